@@ -1,0 +1,1 @@
+"""One network node: a state machine without I/O, and the asyncio shell around it."""

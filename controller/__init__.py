@@ -1,0 +1,1 @@
+"""Runs an emulation: launchers, the slot clock, the collector, the audit, the run folder."""

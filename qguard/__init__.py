@@ -1,0 +1,1 @@
+"""An emulator for distributed entanglement routing in quantum networks."""

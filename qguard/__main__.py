@@ -1,0 +1,3 @@
+from qguard.cli import main
+
+main()

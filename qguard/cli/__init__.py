@@ -1,0 +1,31 @@
+"""The `qguard` command.
+
+Each command imports what it needs inside its function, so that `qguard agent` stays small.
+"""
+
+import sys
+
+import typer
+
+from qguard_core.errors import QGuardError
+
+app = typer.Typer(
+    help="Emulate distributed entanglement routing: one agent a node, every pair audited.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _commands() -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app(prog_name="qguard")
+    except QGuardError as error:
+        print(f"qguard: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)

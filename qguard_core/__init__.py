@@ -1,0 +1,1 @@
+"""Pure functions and frozen data: physics, networks, scenarios, planning and algorithms."""

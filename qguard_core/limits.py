@@ -1,0 +1,17 @@
+"""Bounds on input, set well above real use. Past them, input is refused before work starts."""
+
+MAX_FILE_BYTES = 32 * 2**20
+MAX_NESTING = 64
+MAX_NODES = 20_000
+MAX_LINKS = 200_000
+MAX_CHANNELS = 256
+MAX_QUBITS = 100_000
+MAX_REQUESTS_PER_SLOT = 2_000
+MAX_SLOTS = 100_000_000
+MAX_K = 32
+MAX_ROUNDS = 8
+MAX_RECOVERY_PATHS = 16
+MAX_RETRIES = 16
+MAX_DELAY_MS = 3_600_000.0
+# Path selection keeps c(c+1)/2 probabilities for a link of c channels.
+MAX_TAIL_ENTRIES = 30_000_000

@@ -1,0 +1,133 @@
+"""The static network, which every node knows in advance.
+
+Inside qguard a node is its position in `Network.nodes` and a link its position in `Network.links`.
+Users' ids and names appear only in input and output.
+"""
+
+from collections import Counter
+from collections.abc import Mapping
+from difflib import get_close_matches
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+from msgspec import Struct
+
+from qguard_core.errors import InputError
+
+NETWORK_FORMAT = 1
+
+Label = int | str
+
+
+class Node(Struct, frozen=True, array_like=True):
+    id: Label
+    qubits: int
+    name: str | None = None
+    x_km: float | None = None
+    y_km: float | None = None
+
+
+class Link(Struct, frozen=True, array_like=True):
+    """The parallel channels between two different nodes. Two nodes have at most one link."""
+
+    source: int
+    target: int
+    length_km: float
+    channels: int
+    success: float
+    eta: float
+
+
+class Request(Struct, frozen=True, array_like=True):
+    source: int
+    destination: int
+    threshold: float
+
+
+class Network(Struct, frozen=True, array_like=True, dict=True):
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...]
+
+    def __repr__(self) -> str:
+        return f"<Network of {len(self.nodes)} nodes and {len(self.links)} links>"
+
+    @cached_property
+    def neighbours(self) -> tuple[Mapping[int, int], ...]:
+        """For each node, its neighbours in ascending order, and the link to each."""
+        found: list[dict[int, int]] = [{} for _ in self.nodes]
+        for index, link in enumerate(self.links):
+            found[link.source][link.target] = found[link.target][link.source] = index
+        return tuple(MappingProxyType(dict(sorted(each.items()))) for each in found)
+
+    @cached_property
+    def labels(self) -> tuple[Label, ...]:
+        """What results call each node: its name if that picks it out, or else its id."""
+        uses = Counter(node.name for node in self.nodes)
+        ids = {str(node.id) for node in self.nodes}
+        return tuple(
+            node.name if node.name and uses[node.name] == 1 and node.name not in ids else node.id
+            for node in self.nodes
+        )
+
+    @cached_property
+    def _by_label(self) -> Mapping[str, int]:
+        found = {str(label): index for index, label in enumerate(self.labels)}
+        found.update((str(node.id), index) for index, node in enumerate(self.nodes))
+        return MappingProxyType(found)
+
+    def find(self, label: Label, place: str) -> int:
+        """The node with this id or unique name. `place` starts the error message."""
+        text = str(label)
+        if text in self._by_label:
+            return self._by_label[text]
+        namesakes = [str(node.id) for node in self.nodes if node.name == text]
+        if namesakes:
+            raise InputError(
+                f"{place}: {len(namesakes)} nodes are named {text!r}. "
+                f"Use one of their ids: {', '.join(namesakes[:10])}."
+            )
+        close = get_close_matches(text, self._by_label, n=1) if isinstance(label, str) else []
+        remedy = (
+            f"Did you mean {close[0]!r}?"
+            if close
+            else f"Use an id or a name of one of its {len(self.nodes)} nodes, "
+            f"such as {self.labels[0]!r} or {self.labels[-1]!r}."
+        )
+        raise InputError(f"{place}: the network has no node {label!r}. {remedy}")
+
+    def rings(self, centre: int, radius: int) -> list[list[int]]:
+        """The nodes at exactly 0, 1, ... `radius` hops from `centre`, while there are any."""
+        rings, seen = [[centre]], {centre}
+        while len(rings) <= radius:
+            ring = sorted({near for node in rings[-1] for near in self.neighbours[node]} - seen)
+            if not ring:
+                break
+            seen.update(ring)
+            rings.append(ring)
+        return rings
+
+    def to_node_link(self) -> dict[str, Any]:
+        """The content of the native network file."""
+        optional = ("name", "x_km", "y_km")
+        return {
+            "directed": False,
+            "multigraph": False,
+            "graph": {"qguard_format": NETWORK_FORMAT},
+            "nodes": [
+                {"id": node.id, "qubits": node.qubits}
+                | {key: getattr(node, key) for key in optional if getattr(node, key) is not None}
+                for node in self.nodes
+            ],
+            "edges": [
+                {
+                    "source": self.nodes[link.source].id,
+                    "target": self.nodes[link.target].id,
+                    "length_km": link.length_km,
+                    "channels": link.channels,
+                    "success": link.success,
+                    "eta": link.eta,
+                }
+                for link in self.links
+            ],
+        }

@@ -1,0 +1,1 @@
+"""Message types, their msgpack codec, the transports and fault injection."""
