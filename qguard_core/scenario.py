@@ -1,10 +1,24 @@
 """The scenario: every setting of a run, with its default and its range."""
 
-from typing import Annotated, Any, Literal, Self
+import os
+from numbers import Integral
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, StrictInt, StrictStr, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictInt,
+    StrictStr,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from qguard_core import limits
+from qguard_core.errors import InputError
+from qguard_core.scenario_errors import explain
 
 SCENARIO_FORMAT = 1
 
@@ -19,6 +33,23 @@ Slot = Annotated[int, Field(strict=True, ge=0)]
 Seed = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 Qubits = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_QUBITS)]
 Channels = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_CHANNELS)]
+FilePath = Annotated[
+    StrictStr,
+    Field(min_length=1),
+    BeforeValidator(lambda path: os.fspath(path) if isinstance(path, os.PathLike) else path),
+]
+Generator = Literal["waxman", "grid", "ring", "line"]
+
+
+def _plain(value: Any) -> Any:
+    """numpy's integers as Python's own, which strict fields take."""
+    if isinstance(value, list | tuple):
+        return [_whole(item) for item in value]
+    return _whole(value)
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
 
 
 class Section(BaseModel):
@@ -26,19 +57,59 @@ class Section(BaseModel):
         frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _plain_numbers(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            return {key: _plain(value) for key, value in given.items()}
+        return given
+
+    if not TYPE_CHECKING:  # type checkers keep the signature made from the fields
+
+        def __init__(self, /, **settings):
+            try:
+                super().__init__(**settings)
+            except ValidationError as error:
+                name = type(self).__name__
+                raise InputError(explain(type(self), settings, error, lambda _: name)) from None
+
+        # Keeps pydantic from calling it for inner sections, whose errors would lose their place.
+        __init__.__pydantic_base_init__ = True
+
 
 class NetworkSettings(Section):
-    file: str | None = None
+    file: FilePath | None = None
+    generator: Generator = "waxman"
     seed: Seed | None = None  # unset: the scenario's
     nodes: Annotated[int, Field(strict=True, ge=2, le=limits.MAX_NODES)] = 100
-    degree: Positive = 6
-    side_km: Positive = 100
+    degree: Annotated[float, Field(strict=True, gt=0, lt=limits.MAX_NODES)] = 6
+    side_km: Annotated[float, Field(strict=True, ge=0.001, le=limits.MAX_LENGTH_KM / 2)] = 100
     mean_success: Threshold = 0.7
     loss_db_per_km: NonNegative | None = None
     qubits: Qubits | tuple[Qubits, Qubits] = (20, 31)
     channels: Channels | tuple[Channels, Channels] = (6, 12)
-    eta_mean: Positive = 9.5
-    eta_sigma: NonNegative = 1.0
+    eta_mean: Annotated[float, Field(strict=True, ge=1, le=limits.MAX_ETA)] = 9.5
+    eta_sigma: Annotated[float, Field(strict=True, ge=0, le=limits.MAX_ETA)] = 1.0
+    # For files that leave these open. Unset: detected or assumed, with a note.
+    encoding: StrictStr | None = None
+    decimal: Literal["point", "comma"] | None = None
+    length_unit: Literal["km", "m", "mi"] | None = None
+    coordinates: Literal["degrees", "km", "scaled"] | None = None
+
+    @field_validator("qubits", "channels")
+    @classmethod
+    def _low_first(cls, value: int | tuple[int, int]) -> int | tuple[int, int]:
+        if isinstance(value, tuple) and value[0] > value[1]:
+            raise ValueError(f"the range runs backwards; write [{value[1]}, {value[0]}]")
+        return value
+
+    @model_validator(mode="after")
+    def _one_loss_model(self) -> Self:
+        if self.loss_db_per_km is not None and "mean_success" in self.model_fields_set:
+            raise ValueError(
+                "mean_success and loss_db_per_km each set the links' success; keep only one"
+            )
+        return self
 
 
 class Physics(Section):
@@ -68,7 +139,8 @@ class Requests(Section):
     count: Annotated[int, Field(strict=True, ge=0, le=limits.MAX_REQUESTS_PER_SLOT)] | None = None
     threshold: Threshold = 0.75
     fixed: tuple[FixedRequest, ...] | None = None
-    file: str | None = None
+    file: FilePath | None = None
+    encoding: StrictStr | None = None  # of the file; unset: detected
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -1,0 +1,77 @@
+"""Numbers as people type them: decimal commas, grouped thousands, and a unit at the end."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+MAX_CHARACTERS = 100
+SPELLING = re.compile(r"([+-]?)([0-9.,][0-9.,'’\s]*)((?:[eE][+-]?[0-9]+)?)\s*([^0-9]*)")  # noqa: RUF001
+# 1,234 and 1.234 are each either a fraction or a thousand and more.
+TWO_READINGS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+GROUPED = re.compile(r"[1-9][0-9]{0,2}(\D)(?:[0-9]{2,3}\1)*[0-9]{3}")
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+
+
+class Style(NamedTuple):
+    """What `.` and `,` mean in a number with two readings. A mark in neither field is refused."""
+
+    decimal: str = "."
+    thousands: str = ""
+
+    @classmethod
+    def named(cls, decimal: str | None) -> "Style":
+        return {None: cls(), "point": cls(".", ","), "comma": cls(",", ".")}[decimal]
+
+
+class TwoReadingsError(ValueError):
+    pass
+
+
+def parse_number(text: str, style: Style) -> tuple[float, str]:
+    """The value and its unit, if any. Raises ValueError with the cause."""
+    match = _spelling(text)
+    if not match:
+        raise ValueError("which is not a number")
+    sign, digits, exponent, unit = match.groups()
+    digits = digits.strip()
+    mark = _decimal_mark(digits)
+    if TWO_READINGS.fullmatch(digits) and not exponent:
+        if mark in style.thousands:
+            mark = ""
+        elif mark not in style.decimal:
+            whole, fraction = digits.split(mark)
+            raise TwoReadingsError(f"which may mean {whole}{fraction} or {whole}.{fraction}")
+    whole, _, fraction = digits.rpartition(mark) if mark else (digits, "", "")
+    if grouped := GROUPED.fullmatch(whole):
+        whole = whole.replace(grouped[1], "")
+    if not (whole + fraction).isdigit():
+        raise ValueError("which is not a number")
+    return float(f"{sign}{whole}.{fraction}{exponent}"), unit.strip().lower()
+
+
+def detect_style(cells: Iterable[str], delimiter: str) -> Style:
+    """Goes by the cells that have one reading only, and else by the table's delimiter."""
+    seen = set()
+    for cell in cells:
+        if ("," in cell or "." in cell) and (match := _spelling(cell)):
+            digits = match[2].strip()
+            if not TWO_READINGS.fullmatch(digits):
+                seen.add(_decimal_mark(digits))
+    seen.discard("")
+    if seen == {"."}:
+        return Style(".", "," if delimiter == "," else "")
+    if seen == {","}:
+        return Style(",")
+    return Style("" if seen else "," if delimiter == ";" else ".")
+
+
+def _spelling(text: str) -> re.Match[str] | None:
+    if len(text) > MAX_CHARACTERS:
+        return None
+    # A leading apostrophe is how spreadsheets keep a number as text.
+    return SPELLING.fullmatch(text.strip().lstrip("'").replace("\u2212", "-"))
+
+
+def _decimal_mark(digits: str) -> str:
+    last = max(".,", key=digits.rfind)
+    return last if digits.count(last) == 1 else ""

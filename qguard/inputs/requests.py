@@ -1,0 +1,173 @@
+"""Requests from the scenario or a CSV file, checked against the network."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from difflib import get_close_matches
+from functools import cache
+
+from qguard.inputs.numbers import Style, parse_number
+from qguard.inputs.table import Table, read_table
+from qguard.inputs.text import check_count, decode, plain_key, read_bytes, tidy
+from qguard_core import limits
+from qguard_core.errors import InputError
+from qguard_core.network import Label, Network
+from qguard_core.scenario import FixedRequest, Requests
+
+THRESHOLD_KEYS = ("threshold", "fidelity", "fidelitythreshold", "minfidelity", "fth")
+COLUMNS = (
+    dict.fromkeys(THRESHOLD_KEYS, "threshold")
+    | {f"{key}percent": "threshold" for key in THRESHOLD_KEYS}
+    | dict.fromkeys(("slot", "timeslot"), "slot")
+)
+CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "cp437")
+CODE_PAGES_ELSEWHERE = ("mac_roman", "cp932", "gbk", "cp949", "cp950")
+
+Row = tuple[str, Label, Label, float | None, int | None]  # place, ends, threshold, slot
+
+
+def read_requests(
+    settings: Requests, network: Network, notes: list[str] | None = None
+) -> tuple[FixedRequest, ...] | None:
+    """The listed requests with nodes by id, or None if requests are random.
+
+    Whatever in a file was passed over is told in `notes`.
+    """
+    if settings.fixed is not None:
+        rows = (
+            (f"requests.fixed[{index}]", row.source, row.destination, row.threshold, row.slot)
+            for index, row in enumerate(settings.fixed)
+        )
+        return _checked(rows, network, "requests.fixed")
+    if settings.file is None:
+        return None
+    text = _text(settings.file, settings.encoding, network)
+    table = read_table(text, settings.file, limits.MAX_REQUEST_ROWS, COLUMNS)
+    rows_in_file = _rows(table, settings.file, [] if notes is None else notes)
+    return _checked(rows_in_file, network, settings.file)
+
+
+def _text(path: str, encoding: str | None, network: Network) -> str:
+    """A file in a legacy code page is read in the one that spells the network's names."""
+    data = read_bytes(path)
+    text = decode(data, path, encoding)
+    if text.guessed_at is None:
+        return text.content
+    names = {str(label) for label in network.labels} | {str(node.id) for node in network.nodes}
+    accented = {name for name in names if not name.isascii()}
+    cells = {cell.strip() for cell in re.split(rb'[,;\t"\r\n]+', data, maxsplit=200_000)}
+
+    def names_found(page: str) -> int:
+        return sum(name.encode(page, "xmlcharrefreplace") in cells for name in accented)
+
+    with suppress(InputError):
+        return decode(data, path, max(CODE_PAGES + CODE_PAGES_ELSEWHERE, key=names_found)).content
+    return text.content
+
+
+def _columns(table: Table, path: str, notes: list[str]) -> dict[str, int]:
+    if table.header_line is None:
+        check_count(len(table.columns), 4, "columns in a table with no header", path)
+        return dict(zip(("threshold", "slot"), range(2, len(table.columns)), strict=False))
+    found: dict[str, int] = {}
+    place, others = f"{path}, line {table.header_line}", []
+    for column, title in enumerate(table.columns):
+        meaning = COLUMNS.get(plain_key(title))
+        if meaning in found:
+            raise InputError(f"{place}: two columns give the {meaning}. Keep one.")
+        if meaning:
+            found[meaning] = column
+        elif column not in table.ends and title:
+            others.append(title)
+    for title in others:
+        close = get_close_matches(plain_key(title[:60]), COLUMNS, n=1, cutoff=0.75)
+        if close and COLUMNS[close[0]] not in found:
+            raise InputError(
+                f"{place}: unknown column {title!r}. Did you mean {COLUMNS[close[0]]!r}?"
+            )
+    if others:
+        notes.append(f"Ignored columns of the request file: {', '.join(others)}.")
+    return found
+
+
+def _rows(table: Table, path: str, notes: list[str]) -> Iterator[Row]:
+    columns = _columns(table, path, notes)
+    in_percent = "threshold" in columns and "percent" in plain_key(
+        table.columns[columns["threshold"]]
+    )
+    for line, cells in table.rows:
+        place = f"{path}, line {line}"
+        source, destination = (cells[column] for column in table.ends)
+        if not source or not destination:
+            raise InputError(
+                f"{place}: a request needs a source and a destination. Give both, "
+                "under a header such as source,destination,threshold,slot."
+            )
+        given = {meaning: cells[column] for meaning, column in columns.items() if cells[column]}
+        threshold = slot = None
+        if "threshold" in given:
+            threshold = _threshold(given["threshold"], in_percent, place)
+        if "slot" in given:
+            slot = _slot(given["slot"], place)
+        yield place, source, destination, threshold, slot
+
+
+def _threshold(cell: str, in_percent: bool, place: str) -> float:
+    with suppress(ValueError):
+        value, unit = parse_number(cell, Style(decimal=".,"))  # never in the thousands
+        if unit == "%" or in_percent:
+            value = round(value / 100, 15)
+        if unit in ("", "%") and 0 < value <= 1:
+            return value
+    raise InputError(
+        f"{place}: the threshold is {cell[:40]!r}, but must be a number above 0 and at most 1, "
+        "such as 0.8. Leave it empty for the scenario's."
+    )
+
+
+def _slot(cell: str, place: str) -> int:
+    with suppress(ValueError):
+        value, unit = parse_number(cell, Style(decimal=""))
+        if not unit and 0 <= value < limits.MAX_SLOTS and value.is_integer():
+            return int(value)
+    raise InputError(
+        f"{place}: the slot is {cell[:40]!r}, but must be a whole number from 0 to "
+        f"{limits.MAX_SLOTS - 1}, in digits only. Leave it empty for every slot."
+    )
+
+
+def _finder(network: Network) -> Callable[[Label], int | None]:
+    @cache
+    def find(label: Label) -> int | None:
+        text = str(label)
+        # Spreadsheets turn 3 into 3.0, and shield =1+1 with an apostrophe.
+        for spelling in (text, tidy(text), re.sub(r"^'|(?<=\d)[.,]0{1,2}$", "", tidy(text))):
+            if spelling in known:
+                return network.find(spelling, "")
+        return None
+
+    known = {str(label) for label in network.labels} | {str(node.id) for node in network.nodes}
+    return find
+
+
+def _checked(rows: Iterable[Row], network: Network, source: str) -> tuple[FixedRequest, ...]:
+    find, checked = _finder(network), []
+    for place, *labels, threshold, slot in rows:
+        first, second = (
+            network.find(label, place) if (index := find(label)) is None else index
+            for label in labels
+        )
+        if first == second:
+            raise InputError(
+                f"{place}: the request goes from node {network.labels[first]!r} to itself. "
+                "Name two different nodes."
+            )
+        checked.append((network.nodes[first].id, network.nodes[second].id, threshold, slot))
+    in_slot = Counter(slot for *_, slot in checked)
+    busiest = in_slot.pop(None, 0) + max(in_slot.values(), default=0)
+    check_count(busiest, limits.MAX_REQUESTS_PER_SLOT, "requests in one slot", source)
+    return tuple(
+        FixedRequest(source=start, destination=end, threshold=threshold, slot=slot)
+        for start, end, threshold, slot in checked
+    )

@@ -1,0 +1,123 @@
+"""CSV tables of node pairs, as spreadsheets and people write them."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+
+from qguard.inputs.text import check_count, plain_key
+from qguard_core import limits
+from qguard_core.errors import InputError
+
+DELIMITERS = ",;\t| "
+HEADER_WITHIN_ROWS = 50
+DECLARED_DELIMITER = re.compile(r'\A"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
+END_WORDS = re.compile(r"(?:node|site|city|router)?(.+?)(?:node|site|city|router)?(?:id|name)?")
+FIRST_END = frozenset({"source", "src", "from", "origin", "start", "a", "u", "1"})
+SECOND_END = frozenset({"target", "destination", "dest", "dst", "to", "end", "b", "v", "2"})
+
+
+@dataclass(frozen=True)
+class Table:
+    """Each row is its line number and its cells, trimmed, one for each column."""
+
+    columns: list[str]  # as written; empty strings if there is no header
+    ends: tuple[int, int]  # the columns that name the two nodes
+    rows: list[tuple[int, list[str]]]
+    delimiter: str
+    header_line: int | None
+    skipped_lines: list[int]  # titles and comments
+
+
+def read_table(text: str, source: str, max_rows: int, known: Collection[str]) -> Table:
+    """`known` holds the plain keys of the other columns that the caller understands."""
+    delimiters = DELIMITERS
+    if declared := DECLARED_DELIMITER.match(text):
+        delimiters, text = declared[1].replace('"', ","), text[declared.end() :]
+    check_count(sum(map(text.count, ",;\t|\n")), limits.MAX_VALUES, "cells", source)
+    delimiter, header_line, columns = _find_header(text, delimiters, known)
+    rows, skipped = [], []
+    for line, cells in _rows(text, delimiter, source):
+        if line == header_line:
+            continue
+        if line < (header_line or 0) or _is_comment(cells):
+            skipped.append(line)
+        elif cells != columns:  # joined files repeat their header
+            rows.append((line, cells))
+            check_count(len(rows), max_rows, "rows", source)
+    if not rows:
+        raise InputError(f"{source}: the table has no rows. Add one for each pair of nodes.")
+    columns = columns or [""] * max(2, *(len(cells) for _, cells in rows))
+    check_count(len(columns), limits.MAX_COLUMNS, "columns", source)
+    check_count(len(columns) * len(rows), limits.MAX_VALUES, "cells", source)
+    for line, cells in rows:
+        if len(cells) > len(columns):
+            raise InputError(
+                f"{source}, line {line}: {len(cells)} cells, but the header has {len(columns)}. "
+                f"Put quotes around a value that contains {delimiter!r}, or name the column."
+            )
+        cells.extend([""] * (len(columns) - len(cells)))
+    return Table(columns, _ends(columns) or (0, 1), rows, delimiter, header_line, skipped)
+
+
+def _is_comment(cells: list[str]) -> bool:
+    # "#1,#2" is a pair of nodes; "# from the survey, 2024" is not.
+    return cells[0].startswith("#") and (len(cells) == 1 or cells[0][1:2] in ("", " ", "#"))
+
+
+def _rows(text: str, delimiter: str, source: str) -> Iterator[tuple[int, list[str]]]:
+    """The rows that hold anything, without their empty last cells."""
+    # Spaces after a closing quote are harmless, but a strict reader refuses them.
+    text = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = 1
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f"{source}, line {line}: a cell is too long, or its quotes do not match. "
+            'Close the quote, and write a quote inside quotes as "".'
+        ) from None
+
+
+def _find_header(
+    text: str, delimiters: str, known: Collection[str]
+) -> tuple[str, int | None, list[str]]:
+    """The delimiter, the header's line and its cells. With no header, the likeliest delimiter."""
+    start, splits = text[: 2**18], {}
+    for delimiter in delimiters:
+        rows: list[tuple[int, list[str]]] = []
+        with suppress(InputError):  # the wrong delimiter, or a fault that the full reading reports
+            rows.extend(islice(_rows(start, delimiter, ""), HEADER_WITHIN_ROWS))
+        for line, cells in rows:
+            # A title such as "Links from A to B" must not pass for a header split at spaces.
+            if (ends := _ends(cells)) and (delimiter != " " or max(ends) == 1):
+                return delimiter, line, cells
+            if len(cells) > 2 and delimiter != " " and plain_key(cells[2]) in known:
+                return delimiter, line, cells  # the ends go by other names, such as "West, East"
+        splits[delimiter] = sum(len(cells) > 1 for _, cells in rows)
+    # At a tie, commas are the likelier to be decimal marks.
+    return max(splits, key=lambda mark: (splits[mark], mark != " ", mark != ",")), None, []
+
+
+def _ends(cells: list[str]) -> tuple[int, int] | None:
+    first, second = [], []
+    for column, cell in enumerate(cells[: limits.MAX_COLUMNS]):
+        key = plain_key(cell[:40])
+        if word := END_WORDS.fullmatch(key):
+            # "A,B" and "node1,node2" also make sense as data; then other columns must tell.
+            vague = len(word[1]) == 1 and key not in ("u", "v", "node1", "node2", "nodea", "nodeb")
+            if word[1] in FIRST_END and not vague:
+                first.append((len(word[1]) == 1, column))
+            elif word[1] in SECOND_END and not vague:
+                second.append((len(word[1]) == 1, column))
+    return (min(first)[1], min(second)[1]) if first and second else None

@@ -1,0 +1,248 @@
+"""Reads the attributes of a raw graph, whatever its format, into a draft."""
+
+import re
+import reprlib
+from collections import Counter
+from collections.abc import Mapping
+from difflib import get_close_matches
+from math import fsum
+from numbers import Integral
+from typing import Any
+
+from qguard.inputs.numbers import Style
+from qguard.inputs.text import plain_key, tidy
+from qguard.networks import quantities
+from qguard.networks.draft import Draft, DraftLink, DraftNode, RawGraph, Remarks, counted, some
+from qguard.networks.quantities import Meaning, measure
+from qguard_core import limits, portable
+from qguard_core.errors import InputError
+from qguard_core.network import Label
+from qguard_core.scenario import NetworkSettings
+
+WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+NO_NAMES = ("", "None")  # the Topology Zoo labels its junctions "None"
+BOOKKEEPING = ("id", "key", "qguardformat")
+MOST_SUGGESTIONS = 100
+
+
+class AttributeReader:
+    """Reads the attributes of one kind of thing, and remembers what it passed over or assumed."""
+
+    def __init__(
+        self, kind: str, keys: Mapping[str, Meaning], raw: RawGraph, settings: NetworkSettings
+    ) -> None:
+        self.kind, self.keys, self.source = kind, keys, raw.source
+        self.length_unit = settings.length_unit
+        self.style = Style.named(settings.decimal)
+        if raw.style and not settings.decimal:
+            self.style = raw.style
+        self.meanings: dict[Any, Meaning | None] = {}
+        self.unit_left_out: dict[str, str] = {}
+
+    def read(self, place: str, attributes: Mapping[Any, Any]) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for key, value in attributes.items():
+            if key not in self.meanings:
+                self.meanings[key] = self._meaning(str(key))
+            meaning = self.meanings[key]
+            if meaning is None or value is None or (isinstance(value, str) and not value.strip()):
+                continue
+            try:
+                if meaning.field == "position":
+                    found.update(self._position(value))
+                    continue
+                if meaning.field not in ("name", "label"):
+                    if meaning.assumed_unit and not str(value)[-1].isalpha():
+                        self.unit_left_out[str(key)] = meaning.assumed_unit
+                    value = measure(value, meaning, self.style)
+                    if found.get(meaning.field, value) != value:
+                        raise ValueError(f"contradicts another {meaning.field}. Keep one")
+            except ValueError as error:
+                raise InputError(f"{self.source}, {place}: {key} {error}.") from None
+            found[meaning.field] = value
+        return found
+
+    def _meaning(self, key: str) -> Meaning | None:
+        meaning = self.keys.get(plain_key(key))
+        if meaning and meaning.assumed_unit == "km" and self.length_unit:
+            return Meaning(meaning.field, quantities.KM_PER[self.length_unit])
+        return meaning
+
+    def _position(self, value: Any) -> dict[str, float]:
+        if isinstance(value, str):  # Graphviz writes "1.5,2!"
+            value = re.split(r"[,\s]+", value.strip("()[]! "))
+        elif isinstance(value, Mapping):
+            value = [value.get("x"), value.get("y")]
+        try:
+            x, y, *_ = value
+        except (TypeError, ValueError):
+            raise ValueError("must be a pair of numbers. Correct it, or leave it out") from None
+        return {"x": measure(x, Meaning("x"), Style()), "y": measure(y, Meaning("y"), Style())}
+
+    def tell(self, remarks: Remarks) -> None:
+        for key, unit in self.unit_left_out.items():
+            option = " Set network.length_unit if it is not." if unit == "km" else ""
+            remarks.notes.append(f"Took {key!r} to be in {unit}.{option}")
+        unknown = sorted(str(key) for key, meaning in self.meanings.items() if meaning is None)
+        unknown = [key for key in unknown if plain_key(key) not in BOOKKEEPING]
+        if unknown:
+            remarks.notes.append(f"Ignored {self.kind} attributes: {some(unknown, 40)}.")
+        used = {meaning.field for meaning in self.meanings.values() if meaning}
+        for key in unknown[:MOST_SUGGESTIONS]:
+            plain = plain_key(key[:60])
+            close = get_close_matches(plain, self.keys, n=1, cutoff=0.85) if len(plain) > 4 else []
+            meant = self.keys[close[0]].field if close else None
+            if self.kind == "link":
+                meant = quantities.VAGUE_LINK_KEYS.get(plain, meant)
+            if meant and meant not in used:
+                remarks.warnings.append(
+                    f"The {self.kind} attribute {key!r} is not used. "
+                    f"If it means {meant}, rename it to that."
+                )
+
+
+def interpret(raw: RawGraph, settings: NetworkSettings, remarks: Remarks) -> Draft:
+    native = raw.check_format()
+    of_graph = AttributeReader("network", quantities.GRAPH_KEYS, raw, settings)
+    of_node = AttributeReader("node", quantities.NODE_KEYS, raw, settings)
+    of_link = AttributeReader("link", quantities.LINK_KEYS, raw, settings)
+    defaults = of_graph.read("the network's attributes", raw.attributes)
+
+    node_values = [defaults | of_node.read(node.place, node.attributes) for node in raw.nodes]
+    index_of = _index(raw)
+    nodes = [
+        _node(_label(node.id, raw.source, node.place), values, f"{raw.source}, {node.place}")
+        for node, values in zip(raw.nodes, node_values, strict=True)
+    ]
+    if raw.ids_are_text and all(WHOLE_NUMBER.fullmatch(str(node.id)) for node in nodes):
+        for node in nodes:
+            node.id = int(node.id)
+
+    links, surplus = [], Counter[str]()
+    for edge in raw.edges:
+        ends = []
+        for end in (edge.source, edge.target):
+            label = _label(end, raw.source, edge.place)
+            if str(label) not in index_of:
+                raise InputError(
+                    f"{raw.source}, {edge.place}: the link names node {label!r}, "
+                    "which the file does not list. Add the node, or correct the link."
+                )
+            ends.append(index_of[str(label)])
+        links.append(_link(ends, of_link.read(edge.place, edge.attributes), defaults, surplus))
+
+    for reader in (of_graph, of_node, of_link):
+        reader.tell(remarks)
+    remarks.notes.extend(what.format(counted(count, "link")) for what, count in surplus.items())
+    draft = Draft(raw.source, nodes, links, native=native, directed=raw.directed)
+    draft.swap_success = _common("swap_success", node_values, remarks)
+    draft.coherence_ms = _common("coherence_ms", node_values, remarks)
+    if not native:
+        _tell_of_names(nodes, remarks)
+    return draft
+
+
+def _label(value: Any, source: str, place: str) -> Label:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if (
+        isinstance(value, int | Integral)
+        and not isinstance(value, bool)
+        and abs(int(value)) < 2**63
+    ):
+        return int(value)
+    # networkx writes the tuples that name a grid's nodes as lists.
+    text = tidy(str(tuple(value) if isinstance(value, list) else value))
+    if value is None or not text or (isinstance(value, float) and value != value):
+        raise InputError(f"{source}, {place}: a node's id is missing. Give a number or a name.")
+    if len(text) > limits.MAX_NAME_CHARACTERS or UNPRINTABLE.search(text):
+        raise InputError(
+            f"{source}, {place}: the name {reprlib.repr(text)} has control characters, or more "
+            f"than the limit of {limits.MAX_NAME_CHARACTERS:,} characters. Rename the node."
+        )
+    return text
+
+
+def _index(raw: RawGraph) -> dict[str, int]:
+    index_of: dict[str, int] = {}
+    for index, node in enumerate(raw.nodes):
+        label = _label(node.id, raw.source, node.place)
+        first = index_of.setdefault(str(label), index)
+        if first != index:
+            raise InputError(
+                f"{raw.source}, {node.place}: the id {label!r} is already used "
+                f"({raw.nodes[first].place}). Give each node its own."
+            )
+    return index_of
+
+
+def _node(label: Label, values: dict[str, Any], place: str) -> DraftNode:
+    def pair(first: str, second: str) -> tuple[float, float] | None:
+        return (values[first], values[second]) if first in values and second in values else None
+
+    name = values.get("name", values.get("label"))
+    if name is not None:
+        is_blank = tidy(str(name)) in NO_NAMES or (isinstance(name, float) and name != name)
+        name = None if is_blank else str(_label(name, place, "its name"))
+    return DraftNode(
+        label,
+        name,
+        values.get("qubits"),
+        point_km=pair("x_km", "y_km"),
+        degrees=pair("longitude", "latitude"),
+        point=pair("x", "y"),
+    )
+
+
+def _link(
+    ends: list[int], own: dict[str, Any], defaults: dict[str, Any], surplus: Counter[str]
+) -> DraftLink:
+    link = DraftLink(ends[0], ends[1], own.get("length_km"))
+    link.channels = own.get("channels", defaults.get("channels"))
+    for rivals in (("success", "loss_db", "loss_db_per_km"), ("eta", "fidelity")):
+        values = defaults if own.keys().isdisjoint(rivals) else own
+        given = [key for key in rivals if key in values]
+        if len(given) > 1:
+            surplus[f"Used {given[0]} and ignored {given[1]} on {{}} with both."] += 1
+        if given[:1] == ["fidelity"]:
+            link.eta = eta_for(values["fidelity"])
+            if link.eta == limits.MAX_ETA:
+                surplus[f"Took a fresh fidelity of 1 as eta = {link.eta:g} on {{}}."] += 1
+        elif given:
+            setattr(link, given[0], values[given[0]])
+    return link
+
+
+def eta_for(fidelity: float) -> float:
+    """Solves F = 1/4 + 3/4 exp(-1/eta)."""
+    return 1 / max(-portable.ln((4 * fidelity - 1) / 3), 1 / limits.MAX_ETA)
+
+
+def _common(key: str, node_values: list[dict[str, Any]], remarks: Remarks) -> float | None:
+    """Physics holds for the whole network, so the nodes' values become one."""
+    given: list[float] = [values[key] for values in node_values if key in values]
+    if not given:
+        return None
+    if min(given) == max(given) and len(given) == len(node_values):
+        return given[0]
+    mean = given[0] if min(given) == max(given) else fsum(each / len(given) for each in given)
+    remarks.warnings.append(
+        f"The nodes differ in {key}, but one value holds for all: took {mean:g}, "
+        f"the mean over the {counted(len(given), 'node')} with one."
+    )
+    return mean
+
+
+def _tell_of_names(nodes: list[DraftNode], remarks: Remarks) -> None:
+    uses = Counter(node.name for node in nodes)
+    unnamed = uses.pop(None, 0)
+    if uses and unnamed:
+        remarks.notes.append(f"Ids stand in for the missing names of {counted(unnamed, 'node')}.")
+    if repeated := [str(name) for name, count in uses.items() if count > 1]:
+        remarks.notes.append(f"Nodes with repeated names go by their ids: {some(repeated)}.")
+    ids = {str(node.id) for node in nodes}
+    if clashes := [str(n.name) for n in nodes if n.name in ids and n.name != str(n.id)]:
+        remarks.warnings.append(
+            f"Some names are also ids of other nodes, and mean those: {some(clashes)}."
+        )

@@ -1,0 +1,112 @@
+"""A network on its way in.
+
+A format's reader fills a `RawGraph` with the file's own words. `attributes` turns that into a
+`Draft`, in qguard's units but with gaps. `merging`, `geometry` and `hardware` complete the draft.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any, NamedTuple
+
+from qguard.inputs.numbers import Style
+from qguard.inputs.text import check_count
+from qguard_core import limits
+from qguard_core.errors import InputError
+from qguard_core.network import NETWORK_FORMAT, Label
+
+
+@dataclass
+class Remarks:
+    """Notes tell what was merged, dropped or assumed; warnings, what may spoil the results."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+class RawNode(NamedTuple):
+    place: str
+    id: Any
+    attributes: Mapping[Any, Any]
+
+
+class RawEdge(NamedTuple):
+    place: str
+    source: Any
+    target: Any
+    attributes: Mapping[Any, Any]
+
+
+@dataclass
+class RawGraph:
+    source: str
+    nodes: list[RawNode] = field(default_factory=list)
+    edges: list[RawEdge] = field(default_factory=list)
+    attributes: dict[Any, Any] = field(default_factory=dict)
+    directed: bool = False  # an edge and its reverse are then one link, not two
+    ids_are_text: bool = False  # the format cannot tell 7 from "7"
+    style: Style | None = None
+
+    def check_format(self) -> bool:
+        """Whether this is a native file. One in a format that is not ours is refused."""
+        version = self.attributes.get("qguard_format")
+        if version is not None and str(version) != str(NETWORK_FORMAT):
+            raise InputError(
+                f"{self.source}: qguard_format is {str(version)[:20]}, and this qguard reads "
+                f"format {NETWORK_FORMAT}. Upgrade qguard to read files from a newer one."
+            )
+        return version is not None
+
+    def add_node(self, place: str, label: Any, attributes: Mapping[Any, Any]) -> None:
+        self.nodes.append(RawNode(place, label, attributes))
+        check_count(len(self.nodes), limits.MAX_NODES, "nodes", self.source)
+
+    def add_edge(self, place: str, source: Any, target: Any, attributes: Mapping[Any, Any]) -> None:
+        self.edges.append(RawEdge(place, source, target, attributes))
+        check_count(len(self.edges), limits.MAX_LINKS, "links", self.source)
+
+
+@dataclass(slots=True)
+class DraftNode:
+    id: Label
+    name: str | None = None
+    qubits: int | None = None
+    point_km: tuple[float, float] | None = None
+    degrees: tuple[float, float] | None = None  # longitude, latitude
+    point: tuple[float, float] | None = None  # in a unit that the file does not name
+
+
+@dataclass(slots=True)
+class DraftLink:
+    source: int
+    target: int
+    length_km: float | None = None
+    channels: int | None = None
+    success: float | None = None
+    eta: float | None = None
+    loss_db: float | None = None
+    loss_db_per_km: float | None = None
+
+
+@dataclass
+class Draft:
+    source: str
+    nodes: list[DraftNode]
+    links: list[DraftLink]
+    native: bool = False
+    directed: bool = False
+    swap_success: float | None = None
+    coherence_ms: float | None = None
+
+    def called(self, node: int) -> str:
+        return self.nodes[node].name or str(self.nodes[node].id)
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def some(names: Collection[str], most: int = 5) -> str:
+    """The first few, in a form that is safe to print."""
+    shown = (name[:60] if name.isprintable() else repr(name[:60]) for name in islice(names, most))
+    return ", ".join(shown) + (f" and {len(names) - most:,} more" if len(names) > most else "")

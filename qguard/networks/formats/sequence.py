@@ -1,0 +1,170 @@
+"""SeQUeNCe's router networks. Lengths are in metres, attenuation in dB a metre, time in seconds."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from qguard.inputs.numbers import Style
+from qguard.networks.draft import RawGraph, Remarks, counted, some
+from qguard.networks.formats.node_link import objects_in
+from qguard.networks.quantities import Meaning, measure
+from qguard_core.errors import InputError
+
+QUANTUM = ("qconnections", "qchannels")
+CLASSICAL = ("cconnections", "cchannels")
+# Each setting of a template that is used, and what it means.
+TEMPLATE_SETTINGS = {
+    "MemoryArray.fidelity": Meaning("fidelity"),
+    "MemoryArray.coherence_time": Meaning("coherence_ms", 1000.0),
+    "EntanglementSwapping.swapping_success_prob": Meaning("swap_success"),
+}
+NODE_SETTINGS = ("name", "type", "template", "memo_size")
+FIBRE_SETTINGS = ("node1", "node2", "source", "destination", "distance", "attenuation", "type")
+
+Fibre = tuple[str, str, float | None, float | None]  # place, router, km, dB
+
+
+def is_sequence(content: dict[str, Any]) -> bool:
+    return any(key in content for key in QUANTUM + CLASSICAL)
+
+
+def read_sequence(content: dict[str, Any], source: str, remarks: Remarks) -> RawGraph:
+    reader = _Reader(content, source)
+    reader.read_nodes()
+    reader.read_connections()
+    reader.read_channels()
+    reader.tell(remarks)
+    return reader.raw
+
+
+class _Reader:
+    def __init__(self, content: dict[str, Any], source: str) -> None:
+        self.content, self.source = content, source
+        self.raw = RawGraph(source)
+        self.fidelity: dict[str, float | None] = {}  # of each router
+        self.arms: dict[str, list[Fibre]] = {}  # of each BSM node
+        self.controllers: list[str] = []
+        self.unlike_ends = 0
+        self.ignored = set(content) - {"nodes", "templates", *QUANTUM, *CLASSICAL}
+        templates = content.get("templates") or {}
+        if not isinstance(templates, dict):
+            raise InputError(f'{source}: "templates" must be an object in braces.')
+        self.templates = {name: self._template(name, each) for name, each in templates.items()}
+
+    def _measure(self, place: str, key: str, value: Any, meaning: Meaning) -> float | None:
+        try:
+            return None if value is None else measure(value, meaning, Style())
+        except ValueError as error:
+            raise InputError(f"{self.source}, {place}: {key} {error}.") from None
+
+    def _template(self, name: str, template: Any) -> dict[str, float | None]:
+        values = {}
+        for key, value in _settings(template):
+            meaning = TEMPLATE_SETTINGS.get(key)
+            if meaning is None:
+                self.ignored.add(key)
+            elif not (meaning.field == "coherence_ms" and value in (-1, 0, float("inf"))):
+                # Those three mean a memory that never decays.
+                values[meaning.field] = self._measure(f"template {name!r}", key, value, meaning)
+        return values
+
+    def read_nodes(self) -> None:
+        for index, node in enumerate(objects_in(self.content, "nodes", self.source)):
+            place, name, template = f"nodes[{index}]", node.get("name"), node.get("template")
+            self.ignored.update(key for key in node if key not in NODE_SETTINGS)
+            if name is None or str(name) in self.arms or str(name) in self.fidelity:
+                raise InputError(f"{self.source}, {place}: give the node a name of its own.")
+            if node.get("type") == "BSMNode":
+                self.arms[str(name)] = []
+            elif node.get("type") == "Controller":
+                self.controllers.append(str(name))
+            elif template is not None and str(template) not in self.templates:
+                raise InputError(
+                    f"{self.source}, {place}: there is no template {str(template)[:40]!r}. "
+                    'Add it under "templates", or correct the name.'
+                )
+            else:
+                values = dict(self.templates.get(str(template), {}))
+                self.fidelity[str(name)] = values.pop("fidelity", None)
+                self.raw.add_node(place, name, {"memo_size": node.get("memo_size"), **values})
+
+    def _fibres(self, key: str, *end_keys: str) -> Iterator[tuple[Fibre, str]]:
+        """Each fibre from its first end, and its second end."""
+        for index, entry in enumerate(objects_in(self.content, key, self.source)):
+            place = f"{key}[{index}]"
+            self.ignored.update(name for name in entry if name not in FIBRE_SETTINGS)
+            first, second = ends = [str(entry.get(end)) for end in end_keys]
+            for end_key, end in zip(end_keys, ends, strict=True):
+                if end not in self.fidelity and (key != "qchannels" or end not in self.arms):
+                    raise InputError(
+                        f"{self.source}, {place}: {end_key} is {end[:40]!r}, which is not a "
+                        "router in the file. Add the node, or correct the name."
+                    )
+            km = self._measure(place, "distance", entry.get("distance"), Meaning("length_km", 1e-3))
+            db_per_km = self._measure(
+                place, "attenuation", entry.get("attenuation"), Meaning("loss_db_per_km", 1e3)
+            )
+            if first in self.arms:
+                first, second = second, first
+            yield (
+                (place, first, km, None if km is None or db_per_km is None else km * db_per_km),
+                second,
+            )
+
+    def read_connections(self) -> None:
+        for fibre, other in self._fibres("qconnections", "node1", "node2"):
+            self._link(fibre, (fibre[0], other, 0.0, 0.0))
+
+    def read_channels(self) -> None:
+        for fibre, other in self._fibres("qchannels", "source", "destination"):
+            if other in self.arms:
+                self.arms[other].append(fibre)
+            else:
+                self._link(fibre, (fibre[0], other, 0.0, 0.0))
+        for name, arms in self.arms.items():
+            if len(arms) not in (0, 2) or any(arm[1] in self.arms for arm in arms):
+                raise InputError(
+                    f"{self.source}, {arms[-1][0]}: the BSM node {name!r} has "
+                    f"{counted(len(arms), 'quantum channel')}. It needs two, from routers."
+                )
+            if arms:
+                self._link(*arms)
+
+    def _link(self, one: Fibre, other: Fibre) -> None:
+        def total(first: float | None, second: float | None) -> float | None:
+            return None if first is None or second is None else round(first + second, 12)
+
+        ends = [each for arm in (one, other) if (each := self.fidelity[arm[1]]) is not None]
+        self.unlike_ends += self.fidelity[one[1]] != self.fidelity[other[1]]
+        values = {
+            "length_km": total(one[2], other[2]),
+            "loss_db": total(one[3], other[3]),
+            "fidelity": min(ends, default=None),
+        }
+        self.raw.add_edge(one[0], one[1], other[1], values)
+
+    def tell(self, remarks: Remarks) -> None:
+        notes = remarks.notes
+        if joined := sum(bool(arms) for arms in self.arms.values()):
+            notes.append(f"Joined the two arms of {counted(joined, 'BSM node')} into a link each.")
+        if unused := [name for name, arms in self.arms.items() if not arms] + self.controllers:
+            notes.append(f"Dropped nodes that are neither routers nor on a link: {some(unused)}.")
+        if self.unlike_ends:
+            notes.append(
+                f"Took the lowest fidelity given for {counted(self.unlike_ends, 'link')} "
+                "whose ends differ."
+            )
+        if any(self.content.get(key) for key in CLASSICAL):
+            notes.append(
+                "Ignored the classical channels and their delays: messages follow the links, "
+                "with the latency set under [faults]."
+            )
+        if self.ignored:
+            notes.append(f"Ignored SeQUeNCe settings: {some(sorted(self.ignored), 40)}.")
+
+
+def _settings(template: Any) -> Iterator[tuple[str, Any]]:
+    for part, settings in template.items() if isinstance(template, dict) else ():
+        if isinstance(settings, dict):
+            yield from ((f"{part}.{key}", value) for key, value in settings.items())
+        else:
+            yield part, settings

@@ -1,0 +1,144 @@
+"""Qubits, channels, success and eta: from the user if set, else the file, else the defaults."""
+
+from collections import Counter
+from collections.abc import Sequence
+from math import fsum, sqrt
+
+from qguard.networks.draft import Draft, DraftLink, DraftNode, Remarks, counted
+from qguard.networks.draws import Stream
+from qguard_core import limits, portable
+from qguard_core.scenario import NetworkSettings
+
+NEPERS_PER_DB = portable.ln(10.0) / 10
+DEAD_BELOW_PAIRS_PER_SLOT = 0.01
+
+
+def complete_hardware(
+    draft: Draft, settings: NetworkSettings, seed: int, remarks: Remarks
+) -> list[str]:
+    """Fills the draft. Returns a note for each kind of value that the scenario supplied."""
+    notes = [
+        *_counts(draft.nodes, "node", "qubits", settings, seed),
+        *_counts(draft.links, "link", "channels", settings, seed),
+        *_success(draft.links, settings, remarks),
+        *_eta(draft.links, settings, seed),
+    ]
+    expected_pairs = [(link.success or 0) * (link.channels or 0) for link in draft.links]
+    dead = sum(pairs < DEAD_BELOW_PAIRS_PER_SLOT for pairs in expected_pairs)
+    if dead > len(draft.links) / 2:
+        remarks.warnings.append(
+            f"Loss leaves {dead:,} of {counted(len(draft.links), 'link')} all but dead, with under "
+            f"one pair in {1 / DEAD_BELOW_PAIRS_PER_SLOT:.0f} slots: expect few deliveries. "
+            "To study the network's shape alone, set network.mean_success = 0.7."
+        )
+    return notes
+
+
+def _counts(
+    things: Sequence[DraftNode | DraftLink],
+    kind: str,
+    key: str,
+    settings: NetworkSettings,
+    seed: int,
+) -> list[str]:
+    span = getattr(settings, key)
+    low, high = span if isinstance(span, tuple) else (span, span)
+    overriding = key in settings.model_fields_set
+    given = sum(getattr(thing, key) is not None for thing in things)
+    stream = Stream(seed, key)
+    for thing in things:
+        drawn = stream.integer(low, high)  # even if unused, so that no other draw moves
+        if overriding or getattr(thing, key) is None:
+            setattr(thing, key, drawn)
+    amount = str(low) if low == high else f"drawn from {low} to {high}"
+    return _told(key, amount, kind, len(things), given, key if overriding else None)
+
+
+def _told(what: str, how: str, kind: str, total: int, given: int, setting: str | None) -> list[str]:
+    if setting and given:
+        return [f"network.{setting} overrides the file's {what}: {how} for every {kind}."]
+    if given < total:
+        return [f"No {what} in the file for {counted(total - given, kind)}: {how}."]
+    return []
+
+
+def _success(links: list[DraftLink], settings: NetworkSettings, remarks: Remarks) -> list[str]:
+    notes, from_loss = [], 0
+    for link in links:
+        if link.loss_db is None and link.loss_db_per_km is not None:
+            link.loss_db = link.loss_db_per_km * (link.length_km or 0.0)
+        if link.success is None and link.loss_db is not None:
+            link.success = portable.exp(-NEPERS_PER_DB * link.loss_db)
+            from_loss += 1
+    given = sum(link.success is not None for link in links)
+
+    if settings.loss_db_per_km is not None:
+        for link in links:
+            loss_db = settings.loss_db_per_km * (link.length_km or 0.0)
+            link.success = portable.exp(-NEPERS_PER_DB * loss_db)
+        how = f"fibre loss of {settings.loss_db_per_km:g} dB/km"
+        return _told("success", how, "link", len(links), given, "loss_db_per_km")
+
+    setting = "mean_success" if "mean_success" in settings.model_fields_set else None
+    if from_loss and not setting:
+        notes.append(f"Took the success of {counted(from_loss, 'link')} from the file's loss.")
+    if open_links := [link for link in links if setting or link.success is None]:
+        _decay_to_mean(open_links, settings.mean_success, remarks)
+    how = f"falling with length, to a mean of {settings.mean_success:g}"
+    return notes + _told("success", how, "link", len(links), given, setting)
+
+
+def _decay_to_mean(links: list[DraftLink], mean: float, remarks: Remarks) -> None:
+    """p = exp(-alpha length), with alpha set to give the mean."""
+    # Under a millimetre counts as 0 km, which keeps alpha finite.
+    lengths = [km if (km := link.length_km or 0.0) >= 1e-6 else 0.0 for link in links]
+    lossy = Counter(length for length in lengths if length)
+    lossless = len(links) - lossy.total()
+    wanted = mean * len(links) - lossless
+    if lossy and wanted <= 0:
+        remarks.warnings.append(
+            f"Links of 0 km always succeed, and {lossless:,} of them put a mean success of "
+            f"{mean:g} out of reach. The other links have that mean."
+        )
+        wanted = mean * lossy.total()
+    if len(lossy) > 1 or (lossy and lossless):
+        alpha = _alpha(lossy, wanted)
+        success = {length: portable.exp(-alpha * length) for length in (0.0, *lossy)}
+    else:
+        success = {lengths[0]: mean}
+    for link, length in zip(links, lengths, strict=True):
+        link.success = success[length]
+
+
+def _alpha(lengths: Counter[float], wanted: float) -> float:
+    """Newton's method on the logarithm of the sum, which is convex: it never overshoots."""
+    alpha = 0.0
+    for _ in range(100):
+        terms = [count * portable.exp(-alpha * length) for length, count in lengths.items()]
+        total = fsum(terms)
+        if total <= max(wanted * (1 + 1e-12), 1e-290):
+            break
+        mean_length = fsum(t * km for t, km in zip(terms, lengths, strict=True)) / total
+        alpha += (portable.ln(total) - portable.ln(wanted)) / mean_length
+    return alpha
+
+
+def _eta(links: list[DraftLink], settings: NetworkSettings, seed: int) -> list[str]:
+    given = [link.eta for link in links if link.eta is not None]
+    chosen = [key for key in ("eta_mean", "eta_sigma") if key in settings.model_fields_set]
+    if len(given) == len(links) and not chosen:
+        return []
+    mean, sigma = settings.eta_mean, settings.eta_sigma
+    if given and chosen:  # the one that the user left alone stays as the file has it
+        file_mean = fsum(given) / len(given)
+        if "eta_mean" not in chosen:
+            mean = file_mean
+        if "eta_sigma" not in chosen:
+            sigma = sqrt(fsum((eta - file_mean) * (eta - file_mean) for eta in given) / len(given))
+    stream = Stream(seed, "eta")
+    for link in links:
+        drawn = min(max(1.0, mean + sigma * stream.normal()), limits.MAX_ETA)
+        if chosen or link.eta is None:
+            link.eta = drawn
+    how = f"drawn with mean {mean:g} and sigma {sigma:.3g}"
+    return _told("eta", how, "link", len(links), len(given), chosen[0] if chosen else None)

@@ -1,0 +1,112 @@
+"""From the `[network]` settings to a complete network, with an account of what was done."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, cast
+
+from qguard.inputs.text import check_count
+from qguard.networks import formats
+from qguard.networks.attributes import interpret
+from qguard.networks.draft import Draft, Remarks, counted
+from qguard.networks.generators import generate
+from qguard.networks.geometry import complete_geometry
+from qguard.networks.hardware import complete_hardware
+from qguard.networks.merging import Parts, merge_links
+from qguard_core import limits
+from qguard_core.errors import InputError
+from qguard_core.network import Link, Network, Node
+from qguard_core.scenario import NetworkSettings
+
+if TYPE_CHECKING:
+    import networkx
+
+FILE_KEYS = ("encoding", "decimal", "length_unit", "coordinates")
+
+
+@dataclass(frozen=True)
+class LoadedNetwork:
+    network: Network
+    notes: tuple[str, ...] = ()  # what was merged, dropped, estimated or ignored
+    warnings: tuple[str, ...] = ()  # what may spoil the results
+    swap_success: float | None = None  # as the file gave it
+    coherence_ms: float | None = None
+
+
+def load_network(
+    settings: NetworkSettings, seed: int, graph: "networkx.Graph[Any] | Network | None" = None
+) -> LoadedNetwork:
+    """The network in `graph`, else in `settings.file`, else a generated one.
+
+    Keys that were set override the source's values. Defaults only fill its gaps.
+    """
+    seed = seed if settings.seed is None else settings.seed
+    remarks = Remarks()
+    unused: tuple[str, ...]
+    if graph is None and settings.file is None:
+        draft = generate(settings, seed, remarks)
+        complete_hardware(draft, settings, seed, remarks)
+        unused = FILE_KEYS if settings.generator == "waxman" else ("degree", *FILE_KEYS)
+    else:
+        if graph is None:
+            raw = formats.read_source(str(settings.file), settings.encoding, remarks)
+        else:
+            raw = formats.read_object(graph, remarks)
+        draft = interpret(raw, settings, remarks)
+        del raw  # as large as all the rest
+        merge_links(draft, remarks)
+        if not draft.links:
+            raise InputError(
+                f"{draft.source}: the network has {counted(len(draft.nodes), 'node')} and no "
+                "links. Add a link between two different nodes."
+            )
+        complete_geometry(draft, settings, remarks)
+        remarks.notes += complete_hardware(draft, settings, seed, remarks)
+        _tell_of_parts(draft, remarks)
+        unused = ("generator", "nodes", "degree", *(() if graph is None else ("file",)))
+    given = {key for key in settings.model_fields_set if getattr(settings, key) is not None}
+    if ignored := [f"network.{key}" for key in unused if key in given]:
+        remarks.notes.append(f"Ignored {', '.join(ignored)}: of no use with this network.")
+    return LoadedNetwork(
+        _freeze(draft),
+        tuple(remarks.notes),
+        tuple(remarks.warnings),
+        draft.swap_success,
+        draft.coherence_ms,
+    )
+
+
+def _tell_of_parts(draft: Draft, remarks: Remarks) -> None:
+    parts = Parts(len(draft.nodes), ((link.source, link.target) for link in draft.links))
+    if parts.count > 1:
+        sizes = Counter(map(parts.of, range(len(draft.nodes))))
+        remarks.notes.append(
+            f"Kept {parts.count:,} separate parts, the largest with {max(sizes.values()):,} of "
+            f"{len(draft.nodes):,} nodes. Requests between parts deliver nothing."
+        )
+
+
+def _freeze(draft: Draft) -> Network:
+    """By now the draft has no gaps."""
+    links = tuple(
+        Link(
+            link.source,
+            link.target,
+            cast(float, link.length_km),
+            cast(int, link.channels),
+            cast(float, link.success),
+            cast(float, link.eta),
+        )
+        for link in draft.links
+    )
+    check_count(len(links), limits.MAX_LINKS, "links", draft.source)
+    check_count(
+        sum(link.channels * (link.channels + 1) // 2 for link in links),
+        limits.MAX_TAIL_ENTRIES,
+        "for the sum over links of channels * (channels + 1) / 2",
+        draft.source,
+    )
+    nodes = tuple(
+        Node(node.id, cast(int, node.qubits), node.name, *(node.point_km or ()))
+        for node in draft.nodes
+    )
+    return Network(nodes, links)

@@ -1,0 +1,109 @@
+"""Random networks. Distances here are in units of the spacing, side / sqrt(nodes)."""
+
+from collections.abc import Iterator
+from math import ceil, log, pi, sqrt
+
+from qguard.networks.draws import Stream
+from qguard.networks.geometry import Point, straight
+from qguard.networks.merging import Parts
+
+MIN_DISTANCE = 1 / 1.2
+DECAY_LENGTH = 0.2
+# Pairs this much farther apart than those sure of a link have odds under 1e-7, and are not tried.
+TAIL = 16.2 * DECAY_LENGTH
+FINEST_CELL = 1e-9
+
+
+def scatter(count: int, stream: Stream) -> list[Point]:
+    """Each point falls uniformly on what earlier points leave free of the square.
+
+    The square ends up nearly jammed, so throwing blindly would take thousands of tries a point.
+    Throws go only to cells not yet known to be covered, and the cells are halved as it fills.
+    """
+    side, uniform = sqrt(count), stream.uniform
+    while True:  # a small square can jam before it is full
+        taken = _Taken()
+        across = ceil(side / MIN_DISTANCE)
+        size = side / across
+        cells = [(column * size, row * size) for column in range(across) for row in range(across)]
+        while cells and size > FINEST_CELL:
+            for _ in range(len(cells)):
+                left, bottom = cells[int(uniform() * len(cells))]
+                x, y = left + uniform() * size, bottom + uniform() * size
+                if not taken.covers(x, y, 0.0):
+                    taken.add(x, y)
+                    if len(taken.points) == count:
+                        return taken.points
+            size /= 2
+            cells = [
+                (x, y)
+                for left, bottom in cells
+                if not taken.covers(left + size, bottom + size, size)
+                for x in (left, left + size)
+                for y in (bottom, bottom + size)
+            ]
+
+
+class _Taken:
+    """The points so far, each listed under every unit square that it comes near."""
+
+    def __init__(self) -> None:
+        self.points: list[Point] = []
+        self._near: dict[tuple[int, int], list[Point]] = {}
+
+    def add(self, x: float, y: float) -> None:
+        self.points.append((x, y))
+        for column in range(int(x - MIN_DISTANCE), int(x + MIN_DISTANCE) + 1):
+            for row in range(int(y - MIN_DISTANCE), int(y + MIN_DISTANCE) + 1):
+                self._near.setdefault((column, row), []).append((x, y))
+
+    def covers(self, x: float, y: float, half: float) -> bool:
+        """Whether one point is too close to all of the square with this centre and half side."""
+        for other_x, other_y in self._near.get((int(x), int(y)), ()):
+            across, up = abs(other_x - x) + half, abs(other_y - y) + half
+            if across * across + up * up < MIN_DISTANCE * MIN_DISTANCE:
+                return True
+        return False
+
+
+def connect(points: list[Point], links: int, stream: Stream) -> tuple[list[tuple[int, int]], int]:
+    """The linked pairs, and how many of them were added to join stray parts.
+
+    A pair d apart is linked if its uniform draw u is below A exp(-d / DECAY_LENGTH), that is if
+    d + DECAY_LENGTH ln u is below a bound. So setting A for a number of links keeps the pairs
+    with the lowest such scores.
+    """
+    diagonal = sqrt(2 * len(points))
+    reach = sqrt(2 * links / len(points) / pi) + 0.5 + TAIL
+    while True:
+        # Rounding hides the last bits, in which C libraries' logarithms differ.
+        scored = sorted(
+            (round(apart + DECAY_LENGTH * log(1 - stream.uniform()), 9), apart, first, second)
+            for apart, first, second in _pairs_within(points, reach)
+        )
+        if reach > diagonal or (len(scored) > links and scored[links][0] + TAIL <= reach):
+            chosen = [(first, second) for _, _, first, second in scored[:links]]
+            parts = Parts(len(points), chosen)
+            if parts.count > 1:
+                bridges = sorted(
+                    (apart, first, second)
+                    for _, apart, first, second in scored
+                    if parts.of(first) != parts.of(second)
+                )
+                chosen += [
+                    (first, second) for _, first, second in bridges if parts.join(first, second)
+                ]
+            if parts.count == 1:
+                return sorted(chosen), len(chosen) - links
+        reach *= 1.3
+
+
+def _pairs_within(points: list[Point], reach: float) -> Iterator[tuple[float, int, int]]:
+    cells: dict[tuple[int, int], list[int]] = {}
+    for second, point in enumerate(points):
+        column, row = int(point[0] / reach), int(point[1] / reach)
+        for cell in ((column + i, row + j) for i in (-1, 0, 1) for j in (-1, 0, 1)):
+            for first in cells.get(cell, ()):
+                if (apart := straight(point, points[first])) <= reach:
+                    yield apart, first, second
+        cells.setdefault((column, row), []).append(second)
