@@ -7,6 +7,7 @@ import sys
 
 import typer
 
+from qguard.cli.topology import topology
 from qguard_core.errors import QGuardError
 
 app = typer.Typer(
@@ -21,6 +22,9 @@ app = typer.Typer(
 @app.callback()
 def _commands() -> None:
     pass
+
+
+app.command()(topology)
 
 
 def main() -> None:

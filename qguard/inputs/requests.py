@@ -93,6 +93,7 @@ def _columns(table: Table, path: str, notes: list[str]) -> dict[str, int]:
 
 def _rows(table: Table, path: str, notes: list[str]) -> Iterator[Row]:
     columns = _columns(table, path, notes)
+    notes += table.notes()
     in_percent = "threshold" in columns and "percent" in plain_key(
         table.columns[columns["threshold"]]
     )

@@ -31,6 +31,13 @@ class Table:
     header_line: int | None
     skipped_lines: list[int]  # titles and comments
 
+    def notes(self) -> list[str]:
+        if not self.skipped_lines:
+            return []
+        more = f" and {len(self.skipped_lines) - 5:,} more" if self.skipped_lines[5:] else ""
+        lines = ", ".join(map(str, self.skipped_lines[:5]))
+        return [f"Skipped as a title or a comment: line {lines}{more}."]
+
 
 def read_table(text: str, source: str, max_rows: int, known: Collection[str]) -> Table:
     """`known` holds the plain keys of the other columns that the caller understands."""
@@ -100,13 +107,22 @@ def _find_header(
             rows.extend(islice(_rows(start, delimiter, ""), HEADER_WITHIN_ROWS))
         for line, cells in rows:
             # A title such as "Links from A to B" must not pass for a header split at spaces.
-            if (ends := _ends(cells)) and (delimiter != " " or max(ends) == 1):
+            ends = _ends(cells)
+            if ends and (delimiter != " " or max(ends) == 1) and not _are_nodes(cells, ends, rows):
                 return delimiter, line, cells
             if len(cells) > 2 and delimiter != " " and plain_key(cells[2]) in known:
                 return delimiter, line, cells  # the ends go by other names, such as "West, East"
         splits[delimiter] = sum(len(cells) > 1 for _, cells in rows)
     # At a tie, commas are the likelier to be decimal marks.
     return max(splits, key=lambda mark: (splits[mark], mark != " ", mark != ",")), None, []
+
+
+def _are_nodes(cells: list[str], ends: tuple[int, int], rows: list[tuple[int, list[str]]]) -> bool:
+    """In a table with no header, "node1,node2" may be the first link: then those names recur."""
+    if any(cell[:1].isalpha() for column, cell in enumerate(cells) if column not in ends):
+        return False
+    names = {cells[column] for column in ends}
+    return any(cell in names for _, row in rows if row != cells for cell in row)
 
 
 def _ends(cells: list[str]) -> tuple[int, int] | None:

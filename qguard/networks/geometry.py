@@ -13,8 +13,8 @@ Point = tuple[float, float]
 
 
 def median(values: Sequence[float]) -> float:
-    ordered = sorted(values)
-    return (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
+    """The higher of the two middle values, if there are two."""
+    return sorted(values)[len(values) // 2]
 
 
 def straight(first: Point, second: Point) -> float:
@@ -147,5 +147,5 @@ def _estimate_lengths(draft: Draft, settings: NetworkSettings, remarks: Remarks)
         link.length_km = length_km
     remarks.notes.append(
         f"Estimated {length_km:g} km, {basis}, for {counted(len(missing), 'link')} "
-        "with no length and an end without coordinates."
+        "whose length the file gives neither directly nor by coordinates."
     )

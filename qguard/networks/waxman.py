@@ -1,10 +1,11 @@
 """Random networks. Distances here are in units of the spacing, side / sqrt(nodes)."""
 
 from collections.abc import Iterator
+from itertools import product
 from math import ceil, log, pi, sqrt
 
 from qguard.networks.draws import Stream
-from qguard.networks.geometry import Point, straight
+from qguard.networks.geometry import Point
 from qguard.networks.merging import Parts
 
 MIN_DISTANCE = 1 / 1.2
@@ -99,11 +100,12 @@ def connect(points: list[Point], links: int, stream: Stream) -> tuple[list[tuple
 
 
 def _pairs_within(points: list[Point], reach: float) -> Iterator[tuple[float, int, int]]:
-    cells: dict[tuple[int, int], list[int]] = {}
-    for second, point in enumerate(points):
-        column, row = int(point[0] / reach), int(point[1] / reach)
-        for cell in ((column + i, row + j) for i in (-1, 0, 1) for j in (-1, 0, 1)):
-            for first in cells.get(cell, ()):
-                if (apart := straight(point, points[first])) <= reach:
+    cells: dict[tuple[int, int], list[tuple[int, float, float]]] = {}
+    for second, (x, y) in enumerate(points):
+        column, row = int(x / reach), int(y / reach)
+        for cell in product(range(column - 1, column + 2), range(row - 1, row + 2)):
+            for first, other_x, other_y in cells.get(cell, ()):
+                across, up = x - other_x, y - other_y
+                if (apart := sqrt(across * across + up * up)) <= reach:
                     yield apart, first, second
-        cells.setdefault((column, row), []).append(second)
+        cells.setdefault((column, row), []).append((second, x, y))

@@ -3,7 +3,7 @@
 from qguard.inputs.numbers import detect_style
 from qguard.inputs.table import Table, read_table
 from qguard.inputs.text import plain_key, tidy
-from qguard.networks.draft import RawGraph, Remarks, counted, some
+from qguard.networks.draft import RawGraph, Remarks, some
 from qguard.networks.quantities import LINK_KEYS
 from qguard_core import limits
 from qguard_core.errors import InputError
@@ -33,11 +33,7 @@ def read_edge_list(text: str, source: str, remarks: Remarks) -> RawGraph:
         raw.add_edge(f"line {line}", ends[0], ends[1], values)
     if all(name.isascii() and name.isdigit() for name in seen):
         raw.nodes.sort(key=lambda node: (len(node.id), node.id))
-    if table.skipped_lines:
-        lines = some([str(line) for line in table.skipped_lines])
-        remarks.notes.append(
-            f"Skipped {counted(len(table.skipped_lines), 'line')} of title or comment: {lines}."
-        )
+    remarks.notes += table.notes()
     spellings: dict[str, str] = {}
     if twins := [f"{a} and {b}" for b in seen if (a := spellings.setdefault(b.casefold(), b)) != b]:
         remarks.warnings.append(f"Names that differ only in case are two nodes: {some(twins)}.")

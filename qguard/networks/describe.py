@@ -1,0 +1,38 @@
+"""The facts about a network that `qguard topology` prints."""
+
+from collections.abc import Sequence
+from math import fsum
+from typing import Any
+
+from qguard.networks.geometry import median
+from qguard.networks.loading import LoadedNetwork
+from qguard.networks.merging import Parts
+from qguard_core import portable
+
+DESCRIPTION_FORMAT = 1
+
+
+def describe(loaded: LoadedNetwork) -> dict[str, Any]:
+    nodes, links = loaded.network.nodes, loaded.network.links
+    lengths = [link.length_km for link in links]
+    return {
+        "format": DESCRIPTION_FORMAT,
+        "nodes": len(nodes),
+        "links": len(links),
+        "components": Parts(len(nodes), ((link.source, link.target) for link in links)).count,
+        "median_length_km": median(lengths),
+        "degree": _spread([len(near) for near in loaded.network.neighbours]),
+        "qubits": _spread([node.qubits for node in nodes]),
+        "length_km": _spread(lengths),
+        "channels": _spread([link.channels for link in links]),
+        "success": _spread([link.success for link in links]),
+        "fresh_fidelity": _spread([0.25 + 0.75 * portable.exp(-1 / link.eta) for link in links]),
+        "swap_success": loaded.swap_success,
+        "coherence_ms": loaded.coherence_ms,
+        "notes": [*loaded.notes, *loaded.warnings],
+        "warnings": list(loaded.warnings),
+    }
+
+
+def _spread(values: Sequence[float]) -> dict[str, float]:
+    return {"min": min(values), "mean": fsum(values) / len(values), "max": max(values)}
