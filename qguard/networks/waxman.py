@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import product
-from math import ceil, log, pi, sqrt
+from math import ceil, inf, log, pi, sqrt
 
 from qguard.networks.draws import Stream
 from qguard.networks.geometry import Point
@@ -77,26 +77,29 @@ def connect(points: list[Point], links: int, stream: Stream) -> tuple[list[tuple
     diagonal = sqrt(2 * len(points))
     reach = sqrt(2 * links / len(points) / pi) + 0.5 + TAIL
     while True:
-        # Rounding hides the last bits, in which C libraries' logarithms differ.
+        # Beyond the reach no pair scores this low, so the ranking is whole up to here.
+        highest = inf if reach > diagonal else reach - TAIL
         scored = sorted(
-            (round(apart + DECAY_LENGTH * log(1 - stream.uniform()), 9), apart, first, second)
+            (round(score, 9), first, second)  # hides the last bits, in which logarithms differ
             for apart, first, second in _pairs_within(points, reach)
+            if (score := apart + DECAY_LENGTH * log(1 - stream.uniform())) <= highest
         )
-        if reach > diagonal or (len(scored) > links and scored[links][0] + TAIL <= reach):
-            chosen = [(first, second) for _, _, first, second in scored[:links]]
-            parts = Parts(len(points), chosen)
-            if parts.count > 1:
-                bridges = sorted(
-                    (apart, first, second)
-                    for _, apart, first, second in scored
-                    if parts.of(first) != parts.of(second)
-                )
-                chosen += [
-                    (first, second) for _, first, second in bridges if parts.join(first, second)
-                ]
-            if parts.count == 1:
-                return sorted(chosen), len(chosen) - links
+        if reach > diagonal or len(scored) > links:
+            chosen = [(first, second) for _, first, second in scored[:links]]
+            bridges = _bridges(points, chosen)
+            return sorted(chosen + bridges), len(bridges)
         reach *= 1.3
+
+
+def _bridges(points: list[Point], links: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """The shortest links that join all parts (Kruskal's method)."""
+    parts, bridges, reach = Parts(len(points), links), [], 2.0
+    while parts.count > 1:
+        for _, first, second in sorted(_pairs_within(points, reach)):
+            if parts.join(first, second):
+                bridges.append((first, second))
+        reach *= 2
+    return bridges
 
 
 def _pairs_within(points: list[Point], reach: float) -> Iterator[tuple[float, int, int]]:

@@ -48,7 +48,8 @@ def read_gml(text: str, source: str, remarks: Remarks) -> RawGraph:
             raw.attributes = entries
     if not graphs:
         raise InputError(f"{source}: the file has no 'graph [ ... ]'. Check that it is GML.")
-    _prefer_numeric_labels(raw, remarks)
+    if "Creator" not in raw.attributes:  # Zoo files keep the ids of their GraphML twins
+        _prefer_numeric_labels(raw, remarks)
     return raw
 
 
