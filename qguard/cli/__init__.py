@@ -3,6 +3,7 @@
 Each command imports what it needs inside its function, so that `qguard agent` stays small.
 """
 
+import io
 import sys
 
 import typer
@@ -28,6 +29,8 @@ app.command()(topology)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the locale lacks is no error
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="qguard")
     except QGuardError as error:

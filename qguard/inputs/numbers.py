@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 MAX_CHARACTERS = 100
+PLAIN = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{1,30})?")
 SPELLING = re.compile(r"([+-]?)([0-9.,][0-9.,'’\s]*)((?:[eE][+-]?[0-9]+)?)\s*([^0-9]*)")  # noqa: RUF001
 # 1,234 and 1.234 are each either a fraction or a thousand and more.
 TWO_READINGS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -29,6 +30,8 @@ class TwoReadingsError(ValueError):
 
 def parse_number(text: str, style: Style) -> tuple[float, str]:
     """The value and its unit, if any. Raises ValueError with the cause."""
+    if PLAIN.fullmatch(text) and (style.decimal == "." or not TWO_READINGS.search(text)):
+        return float(text), ""
     match = _spelling(text)
     if not match:
         raise ValueError("which is not a number")
@@ -53,7 +56,7 @@ def detect_style(cells: Iterable[str], delimiter: str) -> Style:
     """Goes by the cells that have one reading only, and else by the table's delimiter."""
     seen = set()
     for cell in cells:
-        if ("," in cell or "." in cell) and (match := _spelling(cell)):
+        if ("," in cell or ("." in cell and "." not in seen)) and (match := _spelling(cell)):
             digits = match[2].strip()
             if not TWO_READINGS.fullmatch(digits):
                 seen.add(_decimal_mark(digits))

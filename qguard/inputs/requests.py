@@ -15,7 +15,15 @@ from qguard_core.errors import InputError
 from qguard_core.network import Label, Network
 from qguard_core.scenario import FixedRequest, Requests
 
-THRESHOLD_KEYS = ("threshold", "fidelity", "fidelitythreshold", "minfidelity", "fth")
+THRESHOLD_KEYS = (
+    "threshold",
+    "fidelity",
+    "fidelitythreshold",
+    "minfidelity",
+    "targetfidelity",
+    "fth",
+)
+FRACTION = re.compile(r"0?[.,][0-9]+|[0-9.,]+ ?%")
 COLUMNS = (
     dict.fromkeys(THRESHOLD_KEYS, "threshold")
     | {f"{key}percent": "threshold" for key in THRESHOLD_KEYS}
@@ -54,8 +62,7 @@ def _text(path: str, encoding: str | None, network: Network) -> str:
     text = decode(data, path, encoding)
     if text.guessed_at is None:
         return text.content
-    names = {str(label) for label in network.labels} | {str(node.id) for node in network.nodes}
-    accented = {name for name in names if not name.isascii()}
+    accented = {name for name in _spellings(network) if not name.isascii()}
     cells = {cell.strip() for cell in re.split(rb'[,;\t"\r\n]+', data, maxsplit=200_000)}
 
     def names_found(page: str) -> int:
@@ -80,11 +87,19 @@ def _columns(table: Table, path: str, notes: list[str]) -> dict[str, int]:
             found[meaning] = column
         elif column not in table.ends and title:
             others.append(title)
-    for title in others:
-        close = get_close_matches(plain_key(title[:60]), COLUMNS, n=1, cutoff=0.75)
+    # Passing over the thresholds or the slots would give wrong results.
+    for column, title in enumerate(table.columns):
+        if column in (*table.ends, *found.values()):
+            continue
+        key = plain_key(title[:60])
+        close = get_close_matches(key, COLUMNS, n=1, cutoff=0.75)
+        close += [known for known in COLUMNS if known in key]
+        if any(FRACTION.fullmatch(cells[column]) for _, cells in table.rows):
+            close.append("threshold")
         if close and COLUMNS[close[0]] not in found:
             raise InputError(
-                f"{place}: unknown column {title!r}. Did you mean {COLUMNS[close[0]]!r}?"
+                f"{place}: unknown column {title!r}. Did you mean {COLUMNS[close[0]]!r}? "
+                "Rename the column, or remove it."
             )
     if others:
         notes.append(f"Ignored columns of the request file: {', '.join(others)}.")
@@ -139,17 +154,27 @@ def _slot(cell: str, place: str) -> int:
 
 
 def _finder(network: Network) -> Callable[[Label], int | None]:
+    """Finds a node as it is spelt, or else by the one spelling that is as good as the same."""
+    known = _spellings(network)
+    names = known | {node.name for node in network.nodes if node.name}
+    uses = Counter(name.casefold() for name in names)
+    in_any_case = {name.casefold(): name for name in known if uses[name.casefold()] == 1}
+
     @cache
     def find(label: Label) -> int | None:
-        text = str(label)
+        text = tidy(str(label))
         # Spreadsheets turn 3 into 3.0, and shield =1+1 with an apostrophe.
-        for spelling in (text, tidy(text), re.sub(r"^'|(?<=\d)[.,]0{1,2}$", "", tidy(text))):
+        bare = re.sub(r"^'|(?<=\d)[.,]0{1,2}$", "", text)
+        for spelling in (text, bare, in_any_case.get(text.casefold(), "")):
             if spelling in known:
                 return network.find(spelling, "")
         return None
 
-    known = {str(label) for label in network.labels} | {str(node.id) for node in network.nodes}
     return find
+
+
+def _spellings(network: Network) -> set[str]:
+    return {str(label) for label in network.labels} | {str(node.id) for node in network.nodes}
 
 
 def _checked(rows: Iterable[Row], network: Network, source: str) -> tuple[FixedRequest, ...]:

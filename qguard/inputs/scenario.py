@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from qguard.inputs.text import decode, read_bytes
+from qguard.inputs.text import decode, looks_misread, read_bytes
 from qguard.inputs.toml import line_of, parse_toml
 from qguard_core import limits
 from qguard_core.errors import InputError
@@ -37,13 +37,19 @@ def load_scenario(
     if path is None:
         return with_overrides(Scenario(), overrides or {})
     source = str(path)
-    text = decode(read_bytes(path, limits.MAX_SCENARIO_BYTES), source).content
+    decoded = decode(read_bytes(path, limits.MAX_SCENARIO_BYTES), source)
+    text = decoded.content
     if re.match(r"\s*(\{|<|graph\s*\[)", text):
         raise InputError(
             f"{source}: a scenario is a TOML file, and this looks like a network. "
             "Give it with --topology, or as network.file in a scenario."
         )
     settings = parse_toml(text, source)
+    # A wrong guess does no harm in comments, and a misread name will not be found.
+    if decoded.guessed_at and looks_misread(repr(settings)):
+        raise InputError(
+            f"{source}, line {decoded.guessed_at}: the text is not UTF-8. Save the file as UTF-8."
+        )
     folder = Path(path).parent
     for name, value in settings.items():
         if isinstance(value, dict):

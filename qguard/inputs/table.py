@@ -32,11 +32,14 @@ class Table:
     skipped_lines: list[int]  # titles and comments
 
     def notes(self) -> list[str]:
-        if not self.skipped_lines:
-            return []
-        more = f" and {len(self.skipped_lines) - 5:,} more" if self.skipped_lines[5:] else ""
-        lines = ", ".join(map(str, self.skipped_lines[:5]))
-        return [f"Skipped as a title or a comment: line {lines}{more}."]
+        notes = []
+        if self.header_line and not _ends(self.columns):
+            notes.append(f"Took the columns {self.columns[0]!r} and {self.columns[1]!r} as nodes.")
+        if self.skipped_lines:
+            more = f" and {len(self.skipped_lines) - 5:,} more" if self.skipped_lines[5:] else ""
+            lines = ", ".join(map(str, self.skipped_lines[:5]))
+            notes.append(f"Skipped as a title or a comment: line {lines}{more}.")
+        return notes
 
 
 def read_table(text: str, source: str, max_rows: int, known: Collection[str]) -> Table:
@@ -110,7 +113,8 @@ def _find_header(
             ends = _ends(cells)
             if ends and (delimiter != " " or max(ends) == 1) and not _are_nodes(cells, ends, rows):
                 return delimiter, line, cells
-            if len(cells) > 2 and delimiter != " " and plain_key(cells[2]) in known:
+            is_known = [plain_key(cell) in known for cell in cells[:3]]
+            if delimiter != " " and is_known == [False, False, True]:
                 return delimiter, line, cells  # the ends go by other names, such as "West, East"
         splits[delimiter] = sum(len(cells) > 1 for _, cells in rows)
     # At a tie, commas are the likelier to be decimal marks.

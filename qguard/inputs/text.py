@@ -26,7 +26,7 @@ NOT_TEXT = {
 }
 XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)""")
 # Other code pages, read as Western European, give runs of accents or symbols inside words.
-MISREAD = re.compile(r"[À-ÿ]{4}|[\ufffd¹³£¥¯¿¾¼©®«»±¶¦¬¤¨ƒ†‡‰Ÿ][A-Za-zÀ-ÿ]|[a-z][¹³¿¾ŸŽŠ]")
+MISREAD = re.compile(r"\ufffd|[À-ÿ]{4}|Ã[¡-¿]|[¹³£¥¯¿¾¼©®«»±¶¦¬¤¨ƒ†‡‰Ÿ][A-Za-zÀ-ÿ]|[a-z][¹³¿¾ŸŽŠ]")
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,9 @@ class Text:
     content: str  # lines end in \n
     guessed_at: int | None = None  # if the code page is a guess: the first line it matters for
 
-    @property
-    def looks_misread(self) -> bool:
-        return self.guessed_at is not None and (
-            "\ufffd" in self.content or MISREAD.search(self.content) is not None
-        )
+
+def looks_misread(guess: str) -> bool:
+    return MISREAD.search(guess) is not None
 
 
 def read_bytes(path: str | Path, max_bytes: int = limits.MAX_FILE_BYTES) -> bytes:

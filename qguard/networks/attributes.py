@@ -10,7 +10,7 @@ from numbers import Integral
 from typing import Any
 
 from qguard.inputs.numbers import Style
-from qguard.inputs.text import plain_key, tidy
+from qguard.inputs.text import check_count, plain_key, tidy
 from qguard.networks import quantities
 from qguard.networks.draft import Draft, DraftLink, DraftNode, RawGraph, Remarks, counted, some
 from qguard.networks.quantities import Meaning, measure
@@ -45,6 +45,7 @@ class AttributeReader:
         for key, value in attributes.items():
             if key not in self.meanings:
                 self.meanings[key] = self._meaning(str(key))
+                check_count(len(self.meanings), limits.MAX_COLUMNS, "attribute names", self.source)
             meaning = self.meanings[key]
             if meaning is None or value is None or (isinstance(value, str) and not value.strip()):
                 continue
@@ -95,6 +96,8 @@ class AttributeReader:
             meant = self.keys[close[0]].field if close else None
             if self.kind == "link":
                 meant = quantities.VAGUE_LINK_KEYS.get(plain, meant)
+                hints = (field for word, field in quantities.LINK_HINTS.items() if word in plain)
+                meant = meant or next(hints, None)
             if meant and meant not in used:
                 remarks.warnings.append(
                     f"The {self.kind} attribute {key!r} is not used. "
@@ -123,7 +126,11 @@ def interpret(raw: RawGraph, settings: NetworkSettings, remarks: Remarks) -> Dra
     for edge in raw.edges:
         ends = []
         for end in (edge.source, edge.target):
-            label = _label(end, raw.source, edge.place)
+            label = (
+                end
+                if end is not None and str(end) in index_of
+                else _label(end, raw.source, edge.place)
+            )
             if str(label) not in index_of:
                 raise InputError(
                     f"{raw.source}, {edge.place}: the link names node {label!r}, "
@@ -156,10 +163,10 @@ def _label(value: Any, source: str, place: str) -> Label:
     text = tidy(str(tuple(value) if isinstance(value, list) else value))
     if value is None or not text or (isinstance(value, float) and value != value):
         raise InputError(f"{source}, {place}: a node's id is missing. Give a number or a name.")
-    if len(text) > limits.MAX_NAME_CHARACTERS or UNPRINTABLE.search(text):
+    check_count(len(text), limits.MAX_NAME_CHARACTERS, "characters in a name", f"{source}, {place}")
+    if UNPRINTABLE.search(text):
         raise InputError(
-            f"{source}, {place}: the name {reprlib.repr(text)} has control characters, or more "
-            f"than the limit of {limits.MAX_NAME_CHARACTERS:,} characters. Rename the node."
+            f"{source}, {place}: the name {reprlib.repr(text)} has control characters. Remove them."
         )
     return text
 

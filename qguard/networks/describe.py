@@ -1,13 +1,12 @@
 """The facts about a network that `qguard topology` prints."""
 
 from collections.abc import Sequence
-from math import fsum
+from math import exp, fsum
 from typing import Any
 
 from qguard.networks.geometry import median
 from qguard.networks.loading import LoadedNetwork
 from qguard.networks.merging import Parts
-from qguard_core import portable
 
 DESCRIPTION_FORMAT = 1
 
@@ -26,7 +25,7 @@ def describe(loaded: LoadedNetwork) -> dict[str, Any]:
         "length_km": _spread(lengths),
         "channels": _spread([link.channels for link in links]),
         "success": _spread([link.success for link in links]),
-        "fresh_fidelity": _spread([0.25 + 0.75 * portable.exp(-1 / link.eta) for link in links]),
+        "fresh_fidelity": _spread([0.25 + 0.75 * exp(-1 / link.eta) for link in links]),
         "swap_success": loaded.swap_success,
         "coherence_ms": loaded.coherence_ms,
         "notes": [*loaded.notes, *loaded.warnings],

@@ -119,12 +119,22 @@ VAGUE_LINK_KEYS = {
     "width": "channels",
     "capacity": "channels",
 }
+LINK_HINTS = {  # a word within a longer name
+    "length": "length_km",
+    "distance": "length_km",
+    "channel": "channels",
+    "success": "success",
+    "fidelity": "fidelity",
+    "loss": "loss_db",
+}
 
 
 def measure(value: Any, meaning: Meaning, style: Style) -> float:
     """The value in qguard's unit. Raises ValueError with the rest of a sentence about it."""
     quantity, factor, number = QUANTITIES[meaning.field], meaning.factor, None
-    if isinstance(value, str):
+    if type(value) is float or type(value) is int:
+        number = value if abs(value) < 1e300 else None
+    elif isinstance(value, str):
         try:
             number, unit = parse_number(value, style)
             factor = quantity.units[unit] if unit else factor
@@ -144,9 +154,9 @@ def measure(value: Any, meaning: Meaning, style: Style) -> float:
             isfinite(number)
             and quantity.low <= number <= quantity.high
             and not (quantity.above_low and number == quantity.low)
-            and not (quantity.whole and not number.is_integer())
+            and not (quantity.whole and number % 1)
         ):
-            return int(number) if quantity.whole else number
+            return int(number) if quantity.whole else float(number)
     raise ValueError(
         f"is {reprlib.repr(value)}, but must be {quantity.expectation()}. "
         "Correct it, or leave it out"

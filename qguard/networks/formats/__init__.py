@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from qguard.inputs.scenario import TOPOHUB_PREFIX
-from qguard.inputs.text import Text, decode, read_bytes
+from qguard.inputs.text import Text, decode, looks_misread, read_bytes
 from qguard.networks.draft import RawGraph, Remarks
 from qguard.networks.formats.edge_list import read_edge_list
 from qguard.networks.formats.gml import read_gml
@@ -54,7 +54,7 @@ def _tell_of_guess(text: Text, source: str, remarks: Remarks) -> None:
     if text.guessed_at is None:
         return
     remedy = "Save the file as UTF-8, or set network.encoding, such as to cp1250 or cp1251."
-    if text.looks_misread:
+    if looks_misread(text.content):
         raise InputError(
             f"{source}, line {text.guessed_at}: the text is not UTF-8, and does not look like "
             f"Western European (cp1252) either. {remedy}"

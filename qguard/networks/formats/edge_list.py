@@ -1,5 +1,8 @@
 """A CSV table with a row for each link."""
 
+import unicodedata
+from collections.abc import Iterable
+
 from qguard.inputs.numbers import detect_style
 from qguard.inputs.table import Table, read_table
 from qguard.inputs.text import plain_key, tidy
@@ -34,10 +37,21 @@ def read_edge_list(text: str, source: str, remarks: Remarks) -> RawGraph:
     if all(name.isascii() and name.isdigit() for name in seen):
         raw.nodes.sort(key=lambda node: (len(node.id), node.id))
     remarks.notes += table.notes()
-    spellings: dict[str, str] = {}
-    if twins := [f"{a} and {b}" for b in seen if (a := spellings.setdefault(b.casefold(), b)) != b]:
-        remarks.warnings.append(f"Names that differ only in case are two nodes: {some(twins)}.")
+    _warn_of_near_twins(seen, remarks)
     return raw
+
+
+def _warn_of_near_twins(names: Iterable[str], remarks: Remarks) -> None:
+    """A table lists no nodes, so a slip in a name makes a new one."""
+    first_spelling: dict[str, str] = {}
+    twins = []
+    for name in names:
+        key = unicodedata.normalize("NFKD", name).casefold().rstrip(".")
+        key = "".join(char for char in key if not unicodedata.combining(char))
+        if first_spelling.setdefault(key, name) != name:
+            twins.append(f"{first_spelling[key]} and {name}")
+    if twins:
+        remarks.warnings.append(f"Names that are nearly the same are two nodes: {some(twins)}.")
 
 
 def _titles(table: Table, source: str, remarks: Remarks) -> dict[int, str]:

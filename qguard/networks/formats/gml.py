@@ -106,6 +106,8 @@ def _put(entries: dict[str, Any], key: str, value: str) -> None:
 
 
 def _unescape(string: str) -> str:
+    if "&" not in string and "\\" not in string:
+        return string
     # Only with its semicolon: "R&D&copy" is a name, not an entity.
     return ENTITY.sub(lambda entity: html.unescape(entity[0]), string.replace('\\"', '"'))
 
