@@ -1,3 +1,4 @@
+# cython: cdivision=True
 """exp, ln and powers that give the same bits on every machine.
 
 C libraries round these functions differently, and two agents that differ in a last bit may choose

@@ -1,0 +1,61 @@
+"""An agent's decisions as trace events. docs/traces.md lists their fields."""
+
+from agents.core.slot import Hop, Slot
+from qguard_core.planning.plan import Path
+from qguard_core.recovery import Repair, exg, purification_rounds
+from qguard_core.view import View
+from wire.messages import SwapRecord
+
+
+def heard(slot: Slot, view: View, at_ms: float) -> None:
+    reserved = sorted({link for path in slot.plan.paths() for link in path.links})
+    slot.log.note("heard", at_ms, {"links": [link for link in reserved if view.has_heard(link)]})
+
+
+def repairs(slot: Slot, view: View, major: Path, decided: list[Repair], at_ms: float) -> None:
+    for each in decided:
+        options = []
+        for detour in each.options:
+            targets = list(slot.algorithm.targets(view, detour))
+            options.append(
+                {
+                    "path": detour.index,
+                    "targets": targets,
+                    "pairs": [len(view.pairs(detour, hop)) for hop in range(len(detour.links))],
+                    "rounds": purification_rounds(view, detour, targets),
+                    "exg": exg(view, detour, targets),
+                }
+            )
+        chosen = None if each.detour is None else each.detour.index
+        facts = {"request": major.request, "path": major.index, "hop": each.hop}
+        slot.log.note("repair", at_ms, facts | {"options": options, "chosen": chosen})
+
+
+def purified(slot: Slot, hops: list[Hop], at_ms: float) -> None:
+    for hop in hops:
+        facts = {
+            "request": hop.path.request,
+            "path": hop.path.index,
+            "hop": hop.index,
+            "target": hop.target,
+            "fresh": [pair.fidelity for pair in hop.fresh],
+            "kept": [pair.fidelity for pair in hop.pairs],
+            "rounds": hop.rounds,
+        }
+        slot.log.note("hop", at_ms, facts)
+
+
+def swapped(slot: Slot, path: Path, record: SwapRecord) -> None:
+    facts = {
+        "request": path.request,
+        "path": path.index,
+        "joined": len(record.joined),
+        "failed": len(record.failed),
+    }
+    slot.log.note("swap", record.at_ms, facts)
+
+
+def judged(slot: Slot, request: int, pair: int, fidelity: float, at_ms: float) -> None:
+    claimed = fidelity >= slot.plan.requests[request].threshold
+    facts = {"request": request, "pair": f"{pair:x}", "fidelity": fidelity, "claimed": claimed}
+    slot.log.note("qualify", at_ms, facts)

@@ -1,0 +1,73 @@
+"""The interface of a routing algorithm. Its defaults are the paper's Q-GUARD."""
+
+from collections.abc import Sequence
+
+from qguard_core.pairs import Couple, Pair
+from qguard_core.physics import fidelity_of, werner
+from qguard_core.planning.plan import Candidate, Path
+from qguard_core.planning.planner import Planner, Score
+from qguard_core.planning.scores import Ext
+from qguard_core.portable import power
+from qguard_core.purification import by_fidelity, couple_best_first, couple_worst_first
+from qguard_core.recovery import exg
+from qguard_core.view import View
+
+
+def equal_split(w_budget: float, hops: int) -> list[float]:
+    """The same target fidelity for each hop, such that their Werner parameters give the budget."""
+    return [fidelity_of(power(w_budget, 1.0 / hops))] * hops
+
+
+class Algorithm:
+    """Subclass this and replace any of its methods. Each node has an object of its own.
+
+    Nodes agree without messages only if each method's result depends on its arguments alone.
+    """
+
+    _compiled_score: type[Ext] = Ext  # stands in for `score_path` until that is replaced
+
+    # Phase 2
+
+    def score_path(self, path: Candidate) -> float:
+        """Score a major path or a prefix of one. Zero rejects it; a further hop must not gain."""
+        return path.ext
+
+    def reserve(self, planner: Planner) -> None:
+        """Reserve the slot's paths."""
+        replaced = type(self).score_path is not Algorithm.score_path
+        score: Score = self.score_path if replaced else self._compiled_score
+        planner.reserve_major_paths(score)
+        planner.reserve_recovery_paths()
+
+    # Phase 4
+
+    def targets(self, view: View, path: Path) -> Sequence[float]:
+        """The target fidelity of each hop of a major path or a detour.
+
+        A node acts on those of its own hops, and the two ends of a hop must give it the same one.
+        """
+        share = (path.end - path.start) / len(view.major(path).links)
+        return equal_split(power(werner(view.threshold(path)), share), len(path.links))
+
+    def choose_detour(self, view: View, options: Sequence[Path]) -> Path | None:
+        """Pick one of the detours that cover a broken hop and have pairs on every hop, or none."""
+        best, best_goodput = None, 0.0
+        for detour in options:
+            goodput = exg(view, detour, self.targets(view, detour))
+            if goodput is not None and goodput > best_goodput:
+                best, best_goodput = detour, goodput
+        return best
+
+    # Phase 5
+
+    def purify_link(self, pairs: Sequence[Pair], target: float) -> Sequence[Couple]:
+        """The couples of one hop's next purification round. With none, the hop is done."""
+        return couple_best_first(pairs, target)
+
+    def swap_order(self, pairs: Sequence[Pair]) -> Sequence[Pair]:
+        """Order a hop's pairs. A repeater swaps the first of each side, then the second, ..."""
+        return sorted(pairs, key=by_fidelity, reverse=True)
+
+    def purify_ends(self, pairs: Sequence[Pair], threshold: float) -> Sequence[Couple]:
+        """The next round's couples among a request's unqualified end-to-end pairs."""
+        return couple_worst_first(pairs)

@@ -1,0 +1,47 @@
+"""The paper's five algorithms, each as its differences from Q-GUARD."""
+
+from collections.abc import Sequence
+
+from qguard_core.algorithms.base import Algorithm
+from qguard_core.algorithms.weighted_split import weighted_targets
+from qguard_core.pairs import Couple, Pair
+from qguard_core.planning.plan import Path
+from qguard_core.planning.scores import PurifiedExt
+from qguard_core.view import View
+
+
+class QGuard(Algorithm):
+    """Equal-split targets, detours by EXG, purification on links and between the ends."""
+
+
+class QGuardWS(Algorithm):
+    """Weighted split: weak hardware gets more of the Werner budget."""
+
+    def targets(self, view: View, path: Path) -> Sequence[float]:
+        return weighted_targets(view, path)
+
+
+class QGuardFP(Algorithm):
+    """Fidelity-aware planning: major paths are scored by the purified pairs that they promise."""
+
+    _compiled_score = PurifiedExt
+
+
+class QCastPur(Algorithm):
+    """Blind to fidelity on the way; the ends purify what falls short."""
+
+    def targets(self, view: View, path: Path) -> Sequence[float]:
+        return [0.0] * len(path.links)
+
+    def choose_detour(self, view: View, options: Sequence[Path]) -> Path | None:
+        return min(options, key=lambda detour: len(detour.links))
+
+    def swap_order(self, pairs: Sequence[Pair]) -> Sequence[Pair]:
+        return pairs  # they come in channel order
+
+
+class QCast(QCastPur):
+    """No purification at all."""
+
+    def purify_ends(self, pairs: Sequence[Pair], threshold: float) -> Sequence[Couple]:
+        return ()

@@ -1,0 +1,1 @@
+"""Phase 2: path selection and resource reservation."""

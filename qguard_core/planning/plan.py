@@ -1,0 +1,49 @@
+"""The result of Phase 2, which every agent must reach to the bit."""
+
+from hashlib import blake2b
+
+from msgspec import Struct, msgpack
+
+from qguard_core.network import Request
+
+
+class Path(Struct, frozen=True, array_like=True, gc=False):
+    """A reserved major path, or a detour: a recovery path beside one. Both run from the source."""
+
+    index: int  # major paths come first, in the order reserved
+    request: int  # its position among the slot's requests
+    nodes: tuple[int, ...]
+    links: tuple[int, ...]
+    width: int
+    channels: tuple[tuple[int, ...], ...]  # each hop's pool: `width` channels or more
+    major: int  # the index of its major path, which for a major path is its own
+    start: int  # it stands for the hops from `start` up to `end` of that path
+    end: int
+    detours: tuple["Path", ...] = ()
+
+    @property
+    def is_detour(self) -> bool:
+        return self.index != self.major
+
+
+class Plan(Struct, frozen=True):
+    requests: tuple[Request, ...]
+    majors: tuple[Path, ...]
+    active: int  # a bit for each node that has a reserved link
+
+    def paths(self) -> list[Path]:
+        """The major paths and then the detours, by index."""
+        return [*self.majors, *(detour for major in self.majors for detour in major.detours)]
+
+    def digest(self) -> bytes:
+        return blake2b(msgpack.encode((self.requests, self.majors)), digest_size=16).digest()
+
+
+class Candidate(Struct, frozen=True, gc=False):
+    """A path that the search wants scored. It starts at the source and may not have arrived yet."""
+
+    request: Request
+    nodes: tuple[int, ...]
+    links: tuple[int, ...]
+    width: int
+    ext: float

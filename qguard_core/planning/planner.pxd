@@ -1,0 +1,15 @@
+cimport cython
+from qguard_core.planning cimport major_paths, recovery_paths
+from qguard_core.planning.reservations cimport Draft, Ledger
+from qguard_core.planning.scores cimport Callback, Ext
+
+cdef class Planner:
+    cdef readonly object network, rules
+    cdef readonly tuple requests
+    cdef object _tables
+    cdef Ledger _ledger
+
+    cdef Ext _scorer(self, score)
+
+@cython.locals(planner=Planner)
+cpdef make_plan(tables, reserve, tuple requests)

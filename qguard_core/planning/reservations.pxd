@@ -1,0 +1,30 @@
+cimport cython
+from qguard_core.planning.search cimport Residual
+
+cdef tuple CHANNEL_NUMBERS
+
+@cython.final
+cdef class Draft:
+    cdef readonly int request, width
+    cdef readonly tuple nodes, links
+    cdef int start, end
+    cdef list channels, detours
+
+    cdef freeze(self, int index, int major, tuple detours)
+
+@cython.final
+cdef class Ledger:
+    cdef tuple requests
+    cdef Residual residual
+    cdef const int[::1] all_qubits, all_channels
+    cdef list majors
+
+    @cython.locals(link=int, used=int)
+    cdef widen(self, Draft path, int hop, int channels)
+
+    @cython.locals(hop=int)
+    cdef reserve(self, Draft path)
+    cdef add_major(self, Draft path)
+
+    @cython.locals(next_index=int, index=int, major=Draft, detour=Draft, node=int, active=bytearray)
+    cpdef close(self)

@@ -1,0 +1,79 @@
+# cython: boundscheck=False, initializedcheck=False, cdivision=True
+"""The ledger of a plan in the making: which channels each path holds."""
+
+from qguard_core.network import Request
+from qguard_core.planning.plan import Path, Plan
+from qguard_core.planning.search import Residual
+from qguard_core.planning.tables import Tables
+
+CHANNEL_NUMBERS = tuple(range(256))
+
+
+class Draft:
+    """A reserved path whose pools and detours may still grow."""
+
+    def __init__(
+        self, request: int, nodes: tuple[int, ...], links: tuple[int, ...], width: int
+    ) -> None:
+        self.request = request
+        self.nodes = nodes
+        self.links = links
+        self.width = width
+        self.start = 0
+        self.end = len(links)
+        self.channels: list[tuple[int, ...]] = [()] * len(links)
+        self.detours: list[Draft] = []
+
+    def freeze(self, index: int, major: int, detours: tuple[Path, ...]) -> Path:
+        return Path(
+            index,
+            self.request,
+            self.nodes,
+            self.links,
+            self.width,
+            tuple(self.channels),
+            major,
+            self.start,
+            self.end,
+            detours,
+        )
+
+
+class Ledger:
+    """Its callers check that a reservation fits."""
+
+    def __init__(self, tables: Tables, requests: tuple[Request, ...]) -> None:
+        self.requests = requests
+        self.residual = Residual(tables)
+        self.all_qubits = tables.qubits
+        self.all_channels = tables.channels
+        self.majors: list[Draft] = []
+
+    def widen(self, path: Draft, hop: int, channels: int) -> None:
+        # A link's channels are handed out from 0 up, so a herald needs only their count.
+        link = path.links[hop]
+        used = self.all_channels[link] - self.residual.channels[link]
+        path.channels[hop] += CHANNEL_NUMBERS[used : used + channels]
+        self.residual.take(path.nodes[hop], path.nodes[hop + 1], link, channels)
+
+    def reserve(self, path: Draft) -> None:
+        for hop in range(len(path.links)):
+            self.widen(path, hop, path.width)
+
+    def add_major(self, path: Draft) -> None:
+        self.reserve(path)
+        self.majors.append(path)
+
+    def close(self) -> Plan:
+        majors, next_index = [], len(self.majors)
+        for index, major in enumerate(self.majors):
+            detours = []
+            for detour in major.detours:
+                detours.append(detour.freeze(next_index, index, ()))
+                next_index += 1
+            majors.append(major.freeze(index, index, tuple(detours)))
+        active = bytearray(self.residual.size // 8 + 1)
+        for node in range(self.residual.size):
+            if self.residual.qubits[node] < self.all_qubits[node]:
+                active[node // 8] |= 1 << node % 8
+        return Plan(self.requests, tuple(majors), int.from_bytes(active, "little"))

@@ -1,0 +1,52 @@
+cimport cython
+from qguard_core cimport physics, portable
+
+cdef class Ext:
+    cdef const double[::1] tails, swaps_succeed
+    cdef const int[::1] tails_at
+    cdef double[::1] products
+    cdef int[::1] hops, parent, parent_link
+    cdef int width, row
+
+    cdef serve(self, request)
+    cdef double ceiling(self, double mean_pairs, int hops) except? -1
+    cdef double discount(self, int hops) noexcept
+
+    @cython.locals(i=int)
+    cdef void plant(self, int source, int width) noexcept
+    cdef void settle(self, int node, int parent, int link) noexcept
+
+    @cython.locals(width=int, tails=int, i=int)
+    cdef void multiply(self, int node, int parent, int link) noexcept
+
+    @cython.locals(width=int, tails=int, i=int, total=double)
+    cdef double extend(self, int node, int link, int neighbour) except? -1
+
+    @cython.locals(nodes=list, links=list, _=int)
+    cdef tuple trace(self, int node)
+
+cdef class PurifiedExt(Ext):
+    cdef const double[::1] purified
+    cdef double[::1] targets
+    cdef int max_rounds, targets_known
+    cdef double w_threshold
+
+    @cython.locals(w_threshold=double)
+    cdef serve(self, request)
+
+    @cython.locals(rounds=int, share=double)
+    cdef int cost(self, int link, int length) noexcept
+
+    @cython.locals(width=int, at=int, length=int, i=int, _=int, cost=int, tails=int, raw=int)
+    cdef void multiply(self, int node, int parent, int link) noexcept
+
+    @cython.locals(width=int, tails=int, cost=int, i=int, total=double)
+    cdef double extend(self, int node, int link, int neighbour) except? -1
+
+cdef class Callback(Ext):
+    cdef object score, request
+
+    cdef serve(self, request)
+    cdef double ceiling(self, double mean_pairs, int hops) except? -1
+    cdef double discount(self, int hops) noexcept
+    cdef double extend(self, int node, int link, int neighbour) except? -1

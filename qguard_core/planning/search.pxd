@@ -1,0 +1,50 @@
+cimport cython
+from qguard_core.planning.scores cimport Ext
+
+@cython.final
+cdef class Residual:
+    cdef const int[::1] first, neighbour, link
+    cdef const double[::1] success
+    cdef int[::1] qubits, channels, avoided, measured, distance, queue, labelled, settled
+    cdef int[::1] label_from, label_link, heap_rank
+    cdef double[::1] label, heap_key
+    cdef int size, max_width, shortest, mark, heap_size
+    cdef bint arrived
+
+    @cython.locals(hops=int, hop=int, node=int, link=int)
+    cdef bint fits(self, tuple nodes, tuple links, int width) except -1
+    cdef void take(self, int node, int neighbour, int link, int width) noexcept
+
+    @cython.locals(widest=int, edge=int, far=int)
+    cdef int widest_at(self, int node) noexcept
+
+    @cython.locals(best=double, edge=int)
+    cdef double best_success_at(self, int node, int width) noexcept
+
+    @cython.locals(mark=int, head=int, tail=int, node=int, hops=int, edge=int, near=int)
+    cdef bint measure(self, int source, int destination, int width, int max_hops) noexcept
+
+    @cython.locals(
+        mark=int, node=int, hops=int, edge=int, near=int, link=int, ahead=int, value=double,
+        key=double,
+    )
+    cdef double search(
+        self, Ext score, int source, int destination, int width, int max_hops, double floor
+    ) except? -1
+
+    @cython.locals(top=int, fewest_hops=int, success=double, best=double, width=int, value=double)
+    cdef tuple best_path(self, Ext score, int source, int destination, int max_hops, bint widest)
+
+    @cython.locals(head=int, tail=int, node=int, edge=int, near=int)
+    cdef void look_around(self, int centre, int radius) noexcept
+
+    @cython.locals(saw=bint, saw_last=bint, node=int)
+    cdef bint sees(self, tuple nodes) except -1
+
+    cdef bint above(self, double key, int rank, int at) noexcept
+
+    @cython.locals(at=int)
+    cdef void push(self, double key, int rank) noexcept
+
+    @cython.locals(top=int, key=double, rank=int, at=int, child=int)
+    cdef int pop(self) noexcept

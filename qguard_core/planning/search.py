@@ -1,0 +1,234 @@
+# cython: boundscheck=False, wraparound=False, initializedcheck=False, cdivision=True
+"""The residual network, and the extended Dijkstra search on it.
+
+The search keeps one label a node. It visits nodes in the order of their score times the best that
+the remaining hops allow, which gives each node the label that plain score order would, but
+reaches the destination sooner.
+"""
+
+from array import array
+
+from qguard_core.planning.scores import Ext
+from qguard_core.planning.tables import Tables
+
+
+class Residual:
+    """The qubits and channels that are still free."""
+
+    def __init__(self, tables: Tables) -> None:
+        nodes = len(tables.qubits)
+        self.size = nodes
+        self.first = tables.first
+        self.neighbour = tables.neighbour
+        self.link = tables.link
+        self.success = tables.success
+        self.max_width = tables.max_width
+        self.qubits = array("i", tables.qubits.tobytes())
+        self.channels = array("i", tables.channels.tobytes())
+        self.avoided = array("i", bytes(4 * nodes))  # nodes that may not serve as repeaters
+        self.arrived = False
+        self.shortest = 0
+        # An entry of the arrays below counts only while its mark equals `mark`: no clearing.
+        self.mark = 0
+        self.measured = array("i", bytes(4 * nodes))
+        self.distance = array("i", bytes(4 * nodes))
+        self.queue = array("i", bytes(4 * nodes))
+        self.labelled = array("i", bytes(4 * nodes))
+        self.settled = array("i", bytes(4 * nodes))
+        self.label = array("d", bytes(8 * nodes))
+        self.label_from = array("i", bytes(4 * nodes))
+        self.label_link = array("i", bytes(4 * nodes))
+        self.heap_key = array("d", bytes(8 * (len(tables.link) + 1)))
+        self.heap_rank = array("i", bytes(4 * (len(tables.link) + 1)))
+        self.heap_size = 0
+
+    def fits(self, nodes: tuple[int, ...], links: tuple[int, ...], width: int) -> bool:
+        hops = len(links)
+        for hop in range(hops):
+            node, link = nodes[hop], links[hop]
+            if self.channels[link] < width or self.qubits[node] < (2 * width if hop else width):
+                return False
+        node = nodes[hops]
+        return self.qubits[node] >= width
+
+    def take(self, node: int, neighbour: int, link: int, width: int) -> None:
+        self.channels[link] -= width
+        self.qubits[node] -= width
+        self.qubits[neighbour] -= width
+
+    def widest_at(self, node: int) -> int:
+        """No path that ends at `node` is wider than this."""
+        widest = 0
+        for edge in range(self.first[node], self.first[node + 1]):
+            far = self.qubits[self.neighbour[edge]]
+            widest = max(widest, min(self.channels[self.link[edge]], far))
+        return min(widest, self.qubits[node])
+
+    def best_success_at(self, node: int, width: int) -> float:
+        best = 0.0
+        for edge in range(self.first[node], self.first[node + 1]):
+            if self.channels[self.link[edge]] >= width:
+                best = max(best, self.success[self.link[edge]])
+        return best
+
+    def measure(self, source: int, destination: int, width: int, max_hops: int) -> bool:
+        """Whether any path of this width exists. Leaves hop counts to the destination behind.
+
+        It stops at the source. Every node not reached by then is at least as far as the source.
+        """
+        if self.qubits[source] < width or self.qubits[destination] < width:
+            return False
+        self.mark += 1
+        mark = self.mark
+        self.measured[destination] = mark
+        self.distance[destination] = 0
+        self.queue[0] = destination
+        head, tail = 0, 1
+        while head < tail:
+            node = self.queue[head]
+            head += 1
+            hops = self.distance[node] + 1
+            if hops > max_hops:
+                break
+            for edge in range(self.first[node], self.first[node + 1]):
+                near = self.neighbour[edge]
+                if self.measured[near] == mark or self.channels[self.link[edge]] < width:
+                    continue
+                if near == source:
+                    self.shortest = hops
+                    return True
+                if self.qubits[near] >= 2 * width and not self.avoided[near]:
+                    self.measured[near] = mark
+                    self.distance[near] = hops
+                    self.queue[tail] = near
+                    tail += 1
+        return False
+
+    def search(
+        self, score: Ext, source: int, destination: int, width: int, max_hops: int, floor: float
+    ) -> float:
+        """Search, after `measure` said yes. If `arrived`, the result is the best path's score.
+
+        Otherwise it is a bound below `floor` that no path exceeds, or zero if none scores at all.
+        """
+        mark, node = self.mark, source
+        self.arrived = False
+        self.heap_size = 0
+        score.plant(source, width)
+        while True:
+            self.settled[node] = mark
+            hops = score.hops[node] + 1
+            for edge in range(self.first[node], self.first[node + 1]):
+                near, link = self.neighbour[edge], self.link[edge]
+                if self.settled[near] == mark or self.channels[link] < width:
+                    continue
+                if self.measured[near] == mark:
+                    ahead = self.distance[near]
+                elif self.qubits[near] >= 2 * width and not self.avoided[near]:
+                    ahead = self.shortest
+                else:
+                    continue
+                if hops + ahead > max_hops:
+                    continue
+                value = score.extend(node, link, near)
+                if value > (self.label[near] if self.labelled[near] == mark else 0.0):
+                    self.labelled[near] = mark
+                    self.label[near] = value
+                    self.label_from[near] = node
+                    self.label_link[near] = link
+                    # Ties go to the shorter path, and then to the lower node.
+                    self.push(value * score.discount(ahead), (hops + ahead) * self.size + near)
+            while self.settled[node] == mark:
+                if self.heap_size == 0:
+                    return 0.0
+                key = self.heap_key[0]
+                node = self.pop() % self.size
+            if key < floor and node != destination:
+                return key
+            score.settle(node, self.label_from[node], self.label_link[node])
+            if node == destination:
+                self.arrived = True
+                return self.label[node]
+
+    def best_path(
+        self, score: Ext, source: int, destination: int, max_hops: int, widest: bool
+    ) -> tuple[tuple[int, ...], tuple[int, ...], int, float] | None:
+        """The nodes, links, width and score of the best path, or of the best of the widest."""
+        top = min(self.widest_at(source), self.widest_at(destination))
+        if top == 0 or not self.measure(source, destination, 1, max_hops):
+            return None
+        fewest_hops, success = self.shortest, self.best_success_at(source, 1)
+        found, best = None, 0.0
+        for width in range(top, 0, -1):
+            if score.ceiling(width * success, fewest_hops) <= best:
+                break
+            if self.measure(source, destination, width, max_hops):
+                value = self.search(score, source, destination, width, max_hops, best)
+                if self.arrived and value > best:
+                    nodes, links = score.trace(destination)
+                    found, best = (nodes, links, width, value), value
+                    if widest:
+                        break
+        return found
+
+    def look_around(self, centre: int, radius: int) -> None:
+        """Mark the nodes within `radius` hops over any link, free or not, for `sees`."""
+        self.mark += 1
+        self.measured[centre] = self.mark
+        self.distance[centre] = 0
+        self.queue[0] = centre
+        head, tail = 0, 1
+        while head < tail and self.distance[self.queue[head]] < radius:
+            node = self.queue[head]
+            head += 1
+            for edge in range(self.first[node], self.first[node + 1]):
+                near = self.neighbour[edge]
+                if self.measured[near] != self.mark:
+                    self.measured[near] = self.mark
+                    self.distance[near] = self.distance[node] + 1
+                    self.queue[tail] = near
+                    tail += 1
+
+    def sees(self, nodes: tuple[int, ...]) -> bool:
+        """Whether `look_around` reached an end of every link along these nodes."""
+        saw_last = True
+        for node in nodes:
+            saw = self.measured[node] == self.mark
+            if not (saw or saw_last):
+                return False
+            saw_last = saw
+        return True
+
+    # A binary heap with the highest key on top, written out because heapq cannot be compiled.
+
+    def above(self, key: float, rank: int, at: int) -> bool:
+        return key > self.heap_key[at] or (key == self.heap_key[at] and rank < self.heap_rank[at])
+
+    def push(self, key: float, rank: int) -> None:
+        at = self.heap_size
+        self.heap_size += 1
+        while at > 0 and self.above(key, rank, (at - 1) // 2):
+            self.heap_key[at] = self.heap_key[(at - 1) // 2]
+            self.heap_rank[at] = self.heap_rank[(at - 1) // 2]
+            at = (at - 1) // 2
+        self.heap_key[at] = key
+        self.heap_rank[at] = rank
+
+    def pop(self) -> int:
+        top = self.heap_rank[0]
+        self.heap_size -= 1
+        key, rank = self.heap_key[self.heap_size], self.heap_rank[self.heap_size]
+        at, child = 0, 1
+        while child < self.heap_size:
+            if child + 1 < self.heap_size and self.above(
+                self.heap_key[child + 1], self.heap_rank[child + 1], child
+            ):
+                child += 1
+            if self.above(key, rank, child):
+                break
+            self.heap_key[at] = self.heap_key[child]
+            self.heap_rank[at] = self.heap_rank[child]
+            at, child = child, 2 * child + 1
+        self.heap_key[at] = key
+        self.heap_rank[at] = rank
+        return top

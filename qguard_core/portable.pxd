@@ -1,0 +1,11 @@
+cimport cython
+
+cdef double LN2_HIGH, LN2_LOW, SQRT_HALF
+
+@cython.locals(twos=int, rest=double, total=double, term=int)
+cpdef double exp(double x)
+
+@cython.locals(mantissa=double, twos=int, ratio=double, total=double, odd=int)
+cpdef double ln(double x)
+
+cpdef double power(double base, double exponent)

@@ -1,0 +1,80 @@
+"""Phase 4: cover broken hops with detours, and EXG, by which Q-GUARD ranks them."""
+
+from collections.abc import Callable, Sequence
+
+from msgspec import Struct
+
+from qguard_core.physics import rounds_to_reach
+from qguard_core.planning.plan import Path
+from qguard_core.view import View
+
+
+class Repair(Struct, frozen=True):
+    """The decision on one broken hop."""
+
+    hop: int
+    options: tuple[Path, ...]
+    detour: Path | None
+
+
+def zones_at(major: Path, position: int) -> range:
+    """The major hops of the zones that the path's `position`-th node lies in, or borders."""
+    start = end = position
+    for detour in sorted(major.detours, key=lambda detour: detour.start):
+        if detour.start <= position <= detour.end or position < detour.start < end:
+            end = max(end, detour.end)
+    for detour in sorted(major.detours, key=lambda detour: -detour.end):
+        if detour.start <= position <= detour.end or start < detour.end < position:
+            start = min(start, detour.start)
+    return range(start, end)
+
+
+def repair(
+    view: View, major: Path, hops: range, choose: Callable[[View, Sequence[Path]], Path | None]
+) -> list[Repair]:
+    """Going from the source, cover each broken hop with a detour that overlaps no earlier one."""
+    repairs = []
+    covered_to = hops.start
+    for hop in hops:
+        if hop < covered_to or view.pairs(major, hop):
+            continue
+        options = tuple(
+            detour
+            for detour in major.detours
+            if covered_to <= detour.start <= hop < detour.end
+            and all(view.pairs(detour, each) for each in range(len(detour.links)))
+        )
+        chosen = choose(view, options) if options else None
+        repairs.append(Repair(hop, options, chosen))
+        if chosen is not None:
+            covered_to = chosen.end
+    return repairs
+
+
+def purification_rounds(view: View, path: Path, targets: Sequence[float]) -> list[int | None]:
+    """For each hop, the rounds that take the mean of its pairs to its target; None if none do."""
+    rounds = []
+    for hop, target in enumerate(targets):
+        pairs = view.pairs(path, hop)
+        total = 0.0
+        for pair in pairs:  # not sum(), whose rounding depends on the Python version
+            total += pair.fidelity
+        mean = total / len(pairs) if pairs else 0.0
+        rounds.append(rounds_to_reach(mean, target, view.rules.max_rounds))
+    return rounds
+
+
+def exg(view: View, path: Path, targets: Sequence[float]) -> float | None:
+    """The expected goodput of a span, or None if it is infeasible."""
+    costs = [1 << r for r in purification_rounds(view, path, targets) if r is not None]
+    held = [len(view.pairs(path, hop)) for hop in range(len(path.links))]
+    if len(costs) < len(held) or any(n < cost for n, cost in zip(held, costs, strict=True)):
+        return None
+    outputs = path.width // max(costs)
+    if outputs == 0:
+        return None
+    availability = min(1.0, *(n / (outputs * c) for n, c in zip(held, costs, strict=True)))
+    goodput = float(path.width)
+    for _ in path.links[1:]:
+        goodput *= view.rules.swap_success
+    return goodput / (1 + sum(costs) - len(costs)) * availability

@@ -1,0 +1,44 @@
+"""The protocol's settings, which every node knows in advance. They hold no seed."""
+
+from collections.abc import Sequence
+
+from msgspec import Struct
+
+from qguard_core.network import Network
+
+
+class Slots(Struct, frozen=True, array_like=True):
+    """A range of slots, both ends included."""
+
+    first: int = 0
+    last: int | None = None
+
+    def __contains__(self, slot: int) -> bool:
+        return self.first <= slot and (self.last is None or slot <= self.last)
+
+
+def direction(network: Network, sender: int, receiver: int) -> int:
+    """Numbers the two directions of every link."""
+    return 2 * network.neighbours[sender][receiver] + (sender > receiver)
+
+
+class Rules(Struct, frozen=True):
+    k: int = 3
+    max_rounds: int = 3
+    recovery_paths: int = 2
+    path_search: str = "best"
+    swap_success: float = 0.9
+    coherence_ms: float | None = None
+    retries: int = 2
+    timeout_ms: float = 1.0  # the window of one exchange, its retries included
+    first_ask_ms: float = 0.5  # into that window
+    delay_bounds_ms: tuple[float, ...] = ()  # by direction; empty when nothing is delayed
+    delayed_slots: Slots = Slots()
+
+    def delay_bound_ms(self, network: Network, slot: int, route: Sequence[int]) -> float:
+        """The longest that a message takes along `route`, if it is not lost."""
+        total_ms = 0.0
+        if self.delay_bounds_ms and slot in self.delayed_slots:
+            for hop in range(len(route) - 1):
+                total_ms += self.delay_bounds_ms[direction(network, route[hop], route[hop + 1])]
+        return total_ms

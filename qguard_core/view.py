@@ -1,0 +1,47 @@
+"""What one node knows in Phase 4."""
+
+from collections.abc import Callable, Sequence
+
+from qguard_core.ids import channel_of
+from qguard_core.network import Network
+from qguard_core.pairs import Pair
+from qguard_core.planning.plan import Path, Plan
+from qguard_core.rules import Rules
+
+
+def on_channels(pairs: Sequence[Pair], channels: tuple[int, ...]) -> list[Pair]:
+    """Those of a link's fresh pairs that belong to one hop's pool."""
+    return [pair for pair in pairs if channel_of(pair.id) in channels]
+
+
+class View:
+    """A node's local view: the static network, the plan, and the link state that it has heard."""
+
+    __slots__ = ("_heard", "network", "node", "plan", "rules")
+
+    def __init__(
+        self,
+        node: int,
+        network: Network,
+        rules: Rules,
+        plan: Plan,
+        heard: Callable[[int], Sequence[Pair] | None],
+    ) -> None:
+        self.node = node
+        self.network = network
+        self.rules = rules
+        self.plan = plan
+        self._heard = heard
+
+    def has_heard(self, link: int) -> bool:
+        return self._heard(link) is not None
+
+    def pairs(self, path: Path, hop: int) -> list[Pair]:
+        """The fresh pairs of a hop. A link that was not heard of has none."""
+        return on_channels(self._heard(path.links[hop]) or (), path.channels[hop])
+
+    def threshold(self, path: Path) -> float:
+        return self.plan.requests[path.request].threshold
+
+    def major(self, path: Path) -> Path:
+        return self.plan.majors[path.major]

@@ -1,0 +1,60 @@
+"""What an agent tells the collector about a slot."""
+
+from typing import Any
+
+from qguard_core.pairs import Fidelity, PairId
+from wire.messages import Index, Instant, NodeId, Record, Route, SwapRecord
+
+PHASES = ("requests", "herald", "link_state", "purify", "swap", "final")
+
+
+class Purification(Record):
+    output: PairId
+    first: PairId
+    second: PairId
+    at_ms: Instant
+
+
+class Chain(Record):
+    """An end-to-end pair as swaps made it: its nodes and its link pairs, from the source."""
+
+    id: PairId
+    path: Index
+    nodes: Route
+    link_pairs: tuple[PairId, ...]
+
+
+class Claim(Record):
+    """At `at_ms` the claimant shares this pair with the request's other end."""
+
+    request: Index
+    pair: PairId
+    fidelity: Fidelity
+    at_ms: Instant
+
+
+class HopCount(Record):
+    """The pairs that a node had on one hop, fresh and after purification."""
+
+    path: Index
+    hop: Index
+    fresh: Index
+    kept: Index
+    missed: bool  # a message about this hop never came
+
+
+class Report(Record, tag="report"):
+    slot: Index
+    node: NodeId
+    plan_digest: bytes
+    attempts: tuple[tuple[Index, Index], ...]  # a link, and how many of its channels were tried
+    purifications: tuple[Purification, ...]
+    swaps: tuple[SwapRecord, ...]
+    chains: tuple[Chain, ...]
+    claims: tuple[Claim, ...]
+    unqualified: tuple[PairId, ...]
+    hops: tuple[HopCount, ...]
+    detours: tuple[Index, ...]  # the chosen ones that start at this node
+    phase_ends_ms: tuple[Instant, Instant, Instant, Instant, Instant, Instant]  # as in PHASES
+    counts: dict[str, Index]  # since the last report, as are the events
+    events: tuple[dict[str, Any], ...]
