@@ -107,6 +107,19 @@ class Network(Struct, frozen=True, array_like=True, dict=True):
             rings.append(ring)
         return rings
 
+    def hops_between(self, source: int, destination: int) -> int | None:
+        """The length of a shortest path, if there is one."""
+        fronts, seen = [{source}, {destination}], [{source}, {destination}]
+        hops = 0
+        while fronts[0].isdisjoint(fronts[1]):
+            side = hops % 2  # the two ends take turns, which visits far fewer nodes
+            fronts[side] = {n for node in fronts[side] for n in self.neighbours[node]} - seen[side]
+            if not fronts[side]:
+                return None
+            seen[side] |= fronts[side]
+            hops += 1
+        return hops
+
     def to_node_link(self) -> dict[str, Any]:
         """The content of the native network file."""
         optional = ("name", "x_km", "y_km")

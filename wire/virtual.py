@@ -1,12 +1,11 @@
 """The virtual transport: an event queue whose clock is the emulated time."""
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from heapq import heappop, heappush
 from math import inf
 from typing import Protocol
 
-from wire.control import Broadcast
 from wire.faults import Injector
 from wire.messages import Message, Send
 from wire.reports import Report
@@ -19,7 +18,6 @@ class Endpoint(Protocol):
 
     @property
     def wake_ms(self) -> float: ...
-    def start(self, broadcast: Broadcast) -> Output: ...
     def receive(self, sender: int, message: Message, at_ms: float) -> Output: ...
     def tick(self, now_ms: float) -> Output: ...
     def count(self, what: str) -> None: ...
@@ -39,14 +37,13 @@ class VirtualSlot:
         self.armed_ms = [inf] * len(agents)
         self.order = 0
 
-    def run(self, broadcasts: Mapping[int, Broadcast]) -> dict[int, Report]:
+    def run(self, started: list[int]) -> dict[int, Report]:
+        """Go on from the first output of the `started` nodes, which has been dispatched."""
         agents = self.agents
-        for node, broadcast in broadcasts.items():
-            self.dispatch(node, agents[node].start(broadcast))
         self.deliver_now()
-        for node in broadcasts:
+        for node in started:
             self.arm(node)
-        while self.later or (self.timers and len(self.reports) < len(broadcasts)):
+        while self.later or (self.timers and len(self.reports) < len(started)):
             # A message that arrives right at its deadline is in time.
             if self.later and not (self.timers and self.timers[0][0] < self.later[0][0]):
                 at_ms, _, sender, node, message = heappop(self.later)
@@ -60,7 +57,7 @@ class VirtualSlot:
             self.arm(node)
             if self.now:
                 self.deliver_now()
-                for node in broadcasts:
+                for node in started:
                     self.arm(node)
         return self.reports
 

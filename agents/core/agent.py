@@ -54,8 +54,11 @@ class Agent:
         plan = make_plan(self.tables, self.algorithm.reserve, requests)
         return plan, plan.digest()
 
-    def start(self, broadcast: Broadcast) -> Output:
-        """Begin a slot. The memories of the one before are cleared, whatever state it was in."""
+    def start(self, broadcast: Broadcast, planned: tuple[Plan, bytes] | None = None) -> Output:
+        """Begin a slot. The memories of the one before are cleared, whatever state it was in.
+
+        Only the virtual runtime passes `planned`, to spare each agent the same computation.
+        """
         if broadcast.slot <= self.mailbox.slot:
             self.count("duplicate")
             return []
@@ -66,7 +69,7 @@ class Agent:
         self.last_mailbox.close()
         mailbox = self.mailbox = Mailbox(broadcast.slot, broadcast.at_ms, self.rules, self.log, 0)
 
-        plan, self.plan_digest = self.plan(broadcast.requests)
+        plan, self.plan_digest = planned or self.plan(broadcast.requests)
         if mailbox.sent:
             self.log.count("planning", len(mailbox.sent))
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from agents.core.log import Log
 from qguard_core.rules import Rules
+from wire.codec import encode
 from wire.messages import KIND_NAMES, Message, Retry, Send
 from wire.reports import Report
 
@@ -77,7 +78,7 @@ class Mailbox:
         self.output.append(send)
         self.log.count(counted_as, len(send.receivers))
         if self.log.messages:
-            self.log.note("send", send.at_ms, {"send": send})
+            self.log.note("send", send.at_ms, {"send": encode(send)})
 
     def expect(
         self,

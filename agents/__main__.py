@@ -1,0 +1,13 @@
+"""A worker of a local run: `python -m agents CONTROLLER RUN NODE...`. Users run `qguard agent`."""
+
+import sys
+
+from agents.host import HostSettings, run_agents
+from qguard_core.errors import QGuardError
+
+controller, run, *nodes = sys.argv[1:]
+try:
+    run_agents(HostSettings(controller, [int(node) for node in nodes], run=int(run), wait_seconds=30))
+except QGuardError as error:
+    print(error, file=sys.stderr)
+    sys.exit(error.exit_code)

@@ -1,0 +1,25 @@
+"""Makes a run's agents from its setup."""
+
+from agents.core.agent import Agent
+from agents.core.device import Device
+from qguard_core.chance import Chance
+from qguard_core.planning.tables import Tables
+from wire.control import Setup
+
+
+def chance_of(setup: Setup) -> Chance:
+    return Chance(setup.seed, setup.fidelity_noise, setup.rules.swap_success)
+
+
+class AgentFactory:
+    """The agents of one factory share the static network and its tables, which never change."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self.tables = Tables(setup.network, setup.rules)
+
+    def device(self, node: int) -> Device:
+        return Device(node, self.setup.network, chance_of(self.setup))
+
+    def agent(self, node: int) -> Agent:
+        return Agent(node, self.tables, self.setup.algorithm.create(), self.device(node))

@@ -1,0 +1,130 @@
+"""A process that hosts one agent or many."""
+
+import asyncio
+import contextlib
+import gc
+import sys
+import traceback
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import zmq
+
+from agents.factory import AgentFactory
+from agents.shell import Shell
+from qguard_core.errors import QGuardError, RunError
+from wire import codec
+from wire.control import Failure, Register
+from wire.reader import Reader
+from wire.sockets import LOOPBACK, Sockets, raise_descriptor_limit
+
+HANDSHAKE_FAILED = (
+    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+    | zmq.EVENT_HANDSHAKE_FAILED_AUTH
+)
+LAST_WORDS_SECONDS = 0.5  # a stop or a refusal may still be queued when the connection closes
+
+
+@dataclass(frozen=True)
+class HostSettings:
+    controller: str  # IP address and port
+    nodes: Sequence[int | None] = (None,)  # one for each agent; None takes any free node
+    host: str = LOOPBACK  # the IP address that the agents listen on
+    advertise: str | None = None  # the one that neighbours use, if it differs
+    first_port: int = 0  # 0: any free ports
+    run: int | None = None
+    secret: str | None = field(default=None, repr=False)
+    wait_seconds: float = 120.0  # for the controller to come up
+
+
+def run_agents(settings: HostSettings) -> None:
+    """Serve until the run is over. Raises RunError if it ends in any other way."""
+    raise_descriptor_limit()
+    # ZeroMQ's descriptors need a selector loop, which is not the default on Windows.
+    with Sockets(settings.secret) as sockets, asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        failure = runner.run(Host(sockets, settings).serve())
+    if failure is not None:
+        raise RunError(failure)
+
+
+class Host:
+    def __init__(self, sockets: Sockets, settings: HostSettings) -> None:
+        self.sockets = sockets
+        self.settings = settings
+        self.shells: list[Shell] = []
+        self.connected = False
+        self.factory_for = lru_cache(maxsize=1)(self.make_factory)
+
+    def make_factory(self, setup: bytes) -> AgentFactory:
+        factory = AgentFactory(codec.decode_setup(setup))
+        gc.freeze()  # what exists by now lives to the end, so the collector need not visit it
+        return factory
+
+    async def serve(self) -> str | None:
+        settings, loop = self.settings, asyncio.get_running_loop()
+        loop.set_exception_handler(self.on_exception)
+        try:
+            for number in range(len(settings.nodes)):
+                port = settings.first_port and settings.first_port + number
+                self.shells.append(Shell(self.sockets, settings.host, port, self.factory_for))
+        except zmq.ZMQError as error:
+            raise RunError(f"cannot open sockets for {len(settings.nodes)} agents: {error}") from None
+        # One connection stands for all: they lead to the same controller.
+        events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | HANDSHAKE_FAILED
+        self.monitor = self.shells[0].control.get_monitor_socket(events)
+        watcher = Reader(self.monitor, self.on_connection_event)
+        for shell, node in zip(self.shells, settings.nodes, strict=True):
+            address = f"{settings.advertise or settings.host}:{shell.port}"
+            shell.register(settings.controller, Register(address, settings.run, node))
+        loop.call_later(settings.wait_seconds, self.check_connected)
+        try:
+            failures = await asyncio.gather(*(shell.finished for shell in self.shells))
+        finally:
+            watcher.close()
+            self.shells[0].control.disable_monitor()
+        return next(filter(None, failures), None)
+
+    def on_connection_event(self, frame: bytes) -> None:
+        event = int.from_bytes(frame[:2], sys.byteorder)
+        self.monitor.recv()  # the event's second frame, its address
+        if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+            self.connected = True
+        elif self.connected:
+            reason = f"lost the controller at {self.settings.controller}"
+            asyncio.get_running_loop().call_later(LAST_WORDS_SECONDS, self.abandon, reason)
+        elif event & HANDSHAKE_FAILED:
+            self.abandon(
+                f"the controller at {self.settings.controller} did not accept the connection. "
+                "Give the controller and its agents the same secret, or none to either."
+            )
+
+    def check_connected(self) -> None:
+        if not self.connected:
+            self.abandon(
+                f"no controller answered at {self.settings.controller} "
+                f"within {self.settings.wait_seconds:g} s"
+            )
+
+    def on_exception(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+        error = context.get("exception")
+        if isinstance(error, QGuardError):
+            reason = str(error)
+        elif isinstance(error, zmq.ZMQError):
+            reason = f"ZeroMQ: {error}"
+        else:
+            reason = "".join(traceback.format_exception(error)) if error else context["message"]
+        serving = [shell for shell in self.shells if not shell.finished.done()]
+        if serving:
+            with contextlib.suppress(RunError):
+                serving[0].tell(Failure(reason[-10_000:]))
+        self.abandon(reason)
+
+    def abandon(self, reason: str) -> None:
+        for shell in self.shells:
+            if not shell.finished.done():
+                if not self.connected:
+                    shell.control.setsockopt(zmq.LINGER, 0)
+                shell.finish(reason)

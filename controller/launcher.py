@@ -1,0 +1,85 @@
+"""Starts and ends the worker processes of a local run."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+from qguard_core.errors import RunError
+from qguard_core.network import Network
+from wire.sockets import raise_descriptor_limit
+
+SPARE_DESCRIPTORS = 64
+
+
+def usable_cores() -> int:
+    if sys.platform == "linux":
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Workers:
+    def __init__(self, network: Network, processes: int) -> None:
+        nodes = range(len(network.nodes))
+        self.shares = [nodes[first::processes] for first in range(processes)]
+        self.network = network
+        self.processes: list[subprocess.Popen[bytes]] = []
+        self.errors = tempfile.TemporaryFile()  # noqa: SIM115 - closed by `stop`
+
+    def start(self, controller: str, run: int) -> None:
+        self._check_descriptors()
+        # Workers import what this process can, be it a checkout or a plug-in's own modules.
+        search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+        for share in self.shares:
+            command = [sys.executable, "-P", "-m", "agents", controller, str(run), *map(str, share)]
+            try:
+                worker = subprocess.Popen(
+                    command,
+                    stdin=subprocess.DEVNULL,
+                    stdout=self.errors,
+                    stderr=self.errors,
+                    env=os.environ | {"PYTHONPATH": search_path},
+                    start_new_session=True,  # Ctrl-C goes to the controller, which winds up
+                )
+            except OSError as error:
+                raise RunError(f"cannot start a worker: {error}. Use fewer --processes.") from None
+            self.processes.append(worker)
+
+    def _check_descriptors(self) -> None:
+        # An agent has a socket and two connections for each neighbour, and four more of its own.
+        neighbours = self.network.neighbours
+        most = max(sum(3 * len(neighbours[node]) + 4 for node in share) for share in self.shares)
+        needed = max(most, len(neighbours)) + SPARE_DESCRIPTORS
+        allowed = raise_descriptor_limit()
+        if allowed is not None and needed > allowed:
+            raise RunError(
+                f"a process of this run needs about {needed} open files, and the system allows "
+                f"{allowed}. Raise `ulimit -Hn`, use more --processes, or use --runtime virtual."
+            )
+
+    def check(self) -> None:
+        for worker, share in zip(self.processes, self.shares, strict=True):
+            code = worker.poll()
+            if code is not None:
+                how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
+                self.errors.seek(0)
+                said = self.errors.read()[-2_000:].decode(errors="replace").strip()
+                raise RunError(
+                    f"worker process {worker.pid}, with {len(share)} of the agents, {how}"
+                    + (f":\n{said}" if said else "")
+                )
+
+    def stop(self, patience_seconds: float) -> None:
+        deadline = time.monotonic() + patience_seconds
+        try:
+            for worker in self.processes:
+                worker.wait(max(0.0, deadline - time.monotonic()))
+        except subprocess.TimeoutExpired:
+            pass
+        finally:
+            for worker in self.processes:
+                worker.kill()
+            for worker in self.processes:
+                worker.wait()
+            self.errors.close()

@@ -1,0 +1,126 @@
+"""The rows of a run's tables. docs/results.md explains each column."""
+
+from typing import Any
+
+from msgspec import Struct
+
+from qguard_core.network import Label
+
+MESSAGE_KINDS = ("requests", "herald", "link_state", "purify", "swap", "retry", "resend", "report")
+WAITING_PHASES = ("herald", "link_state", "purify", "swap", "final")
+MISHAPS = (
+    "injected_loss",
+    "real_loss",
+    "late",
+    "duplicate",
+    "stray",
+    "malformed",
+    "overflow",
+    "host_late",
+)
+
+
+class SlotRow(Struct, frozen=True, kw_only=True):
+    slot: int
+    requests: int
+    swapped: int
+    qualified: int
+    served: int
+    one_sided: int
+    unverified: int
+    refuted: int
+    reporting_agents: int
+    agreement_checked: bool
+    dissenters: int
+    planning_messages: int
+    pairs_planned: int
+    pairs_no_link: int
+    pairs_no_detour: int
+    pairs_purification: int
+    pairs_swap: int
+    pairs_below_threshold: int
+    pairs_decay: int
+    pairs_lost_message: int
+    pairs_delivered: int
+    messages_requests: int
+    messages_herald: int
+    messages_link_state: int
+    messages_purify: int
+    messages_swap: int
+    messages_retry: int
+    messages_resend: int
+    messages_report: int
+    missed_herald: int
+    missed_link_state: int
+    missed_purify: int
+    missed_swap: int
+    missed_final: int
+    injected_loss: int
+    real_loss: int
+    late: int
+    duplicate: int
+    stray: int
+    malformed: int
+    overflow: int
+    host_late: int
+    requests_end_ms: float
+    herald_end_ms: float
+    link_state_end_ms: float
+    purify_end_ms: float
+    swap_end_ms: float
+    final_end_ms: float
+    wall_seconds: float
+
+
+class Delivery(Struct, frozen=True):
+    """A confirmed pair."""
+
+    slot: int
+    source: Label
+    destination: Label
+    threshold: float
+    fidelity: float
+    path: str
+    hops: int
+    made_from: int
+    stored_ms: float
+    request: int
+
+
+class Outcome(Struct, frozen=True):
+    """What one request got in one slot."""
+
+    slot: int
+    request: int
+    source: Label
+    destination: Label
+    threshold: float
+    shortest_hops: int | None  # None: the network does not connect the two
+    paths: int
+    swapped: int
+    qualified: int
+
+
+class Violation(Struct, frozen=True):
+    slot: int
+    node: Label
+    kind: str  # "refuted" or "dissent"
+    reason: str
+
+
+class SlotResult(Struct, frozen=True):
+    row: SlotRow
+    deliveries: list[Delivery]
+    outcomes: list[Outcome]
+    violations: list[Violation]
+    events: list[dict[str, Any]] = []
+
+
+def count_columns(counts: dict[str, int]) -> dict[str, int]:
+    """Agents' counts under the names of their columns."""
+    columns = {name: counts.get(name, 0) for name in MISHAPS}
+    columns |= {f"messages_{kind}": counts.get(kind, 0) for kind in MESSAGE_KINDS}
+    columns["messages_purify"] += counts.get("final", 0)
+    columns |= {f"missed_{phase}": counts.get(f"missed_{phase}", 0) for phase in WAITING_PHASES}
+    columns["planning_messages"] = counts.get("planning", 0)
+    return columns

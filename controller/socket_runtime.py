@@ -1,0 +1,191 @@
+"""The `zmq` runtime: agents on ZeroMQ sockets, in worker processes or on other hosts."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from msgspec.structs import replace
+
+from controller.experiment import Experiment
+from controller.launcher import Workers, usable_cores
+from controller.pacer import Pacer
+from controller.roster import Roster
+from controller.runtime import Played
+from qguard_core.errors import RunError
+from qguard_core.network import Request
+from qguard_core.planning.plan import Plan
+from qguard_core.planning.planner import make_plan
+from qguard_core.planning.tables import Tables
+from qguard_core.schedule import slot_windows
+from wire import codec
+from wire.control import Broadcast, Closing, Stop
+from wire.faults import Injector
+from wire.pacing import wall_ms
+from wire.sockets import LOOPBACK, Sockets, raise_descriptor_limit
+
+ROLL_CALL_SECONDS = 0.5
+CLOSING_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Listening:
+    """Where the controller waits for agents that someone else starts."""
+
+    host: str = LOOPBACK
+    port: int = 0
+    secret: str | None = field(default=None, repr=False)
+    wait_seconds: float = 120.0
+
+
+class SocketRuntime:
+    """Local workers must all last the run. Other people's agents may come and go."""
+
+    name = "zmq"
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        agents: int | Listening,
+        announce: Callable[[str], None] = lambda news: None,
+    ) -> None:
+        """`agents` is a number of worker processes to start, or where to wait for agents."""
+        self.setup = experiment.setup
+        self.announce = announce
+        self.size = len(self.setup.network.nodes)
+        self.workers: Workers | None = None
+        cores = usable_cores()
+        if isinstance(agents, Listening):
+            self.listening = agents
+        else:
+            self.listening = Listening(wait_seconds=60.0 + agents)
+            self.workers = Workers(self.setup.network, agents)
+            cores = min(cores, agents)
+        self.pacer = Pacer(self.size, cores, experiment.scenario.protocol.host_slack_ms)
+        self.first_requests = experiment.workload.requests(0)
+        self.planning_ms = 0.0
+        self.next_roll_call = 0.0
+        self.sockets: Sockets | None = None
+        self.roster: Roster
+
+    def start(self) -> None:
+        listening = self.listening
+        raise_descriptor_limit()
+        sockets = Sockets(listening.secret)
+        try:
+            local = self.workers is not None
+            self.roster = Roster(sockets, listening.host, listening.port, self.setup, self.announce, local)
+        except BaseException:
+            sockets.close()
+            raise
+        self.sockets, roster = sockets, self.roster
+        if self.workers is not None:
+            self.workers.start(f"{LOOPBACK}:{roster.port}", roster.run)
+        else:
+            self.announce(f"waiting for {self.size} agents on {listening.host}:{roster.port}")
+        self.tables = Tables(self.setup.network, self.setup.rules)
+        self.algorithm = self.setup.algorithm.create()
+        self.plan(self.first_requests)  # to learn how long planning takes
+
+        deadline = time.monotonic() + listening.wait_seconds
+        if not self.wait(lambda: roster.complete, deadline):
+            missing = [node for node in range(self.size) if node not in roster.members]
+            raise RunError(
+                f"only {len(roster.members)} of {self.size} agents registered within "
+                f"{listening.wait_seconds:g} s. These nodes have none: {self.names(missing)}"
+            )
+        deadline = time.monotonic() + listening.wait_seconds
+        if not self.wait(lambda: all(each.ready for each in roster.members.values()), deadline):
+            stuck = [node for node, member in roster.members.items() if not member.ready]
+            raise RunError(
+                f"within {listening.wait_seconds:g} s, not all neighbours could connect to the "
+                f"agents of these nodes: {self.names(stuck)}"
+            )
+
+    def plan(self, requests: tuple[Request, ...]) -> Plan:
+        began = time.perf_counter()
+        plan = make_plan(self.tables, self.algorithm.reserve, requests)
+        self.planning_ms = 1000 * (time.perf_counter() - began)
+        return plan
+
+    def play(self, true: Broadcast, heard: Mapping[int, Broadcast], injector: Injector) -> Played:
+        roster, rules = self.roster, self.setup.rules
+        plan = self.plan(true.requests)
+        time.sleep(true.at_ms / 1000)
+        roster.listen(0.0)
+        present = {node for node, member in roster.members.items() if member.ready}
+        waits = len(present) < self.size or injector.may_keep_waiting(rules.timeout_ms)
+        pace = self.pacer.pace(self.planning_ms, waits)
+        frames = {each: codec.encode_control(replace(each, pace=pace)) for each in set(heard.values())}
+        began = time.monotonic()
+        roster.reports.clear()
+        playing = {
+            node: roster.members[node]
+            for node, broadcast in heard.items()
+            if node in present and roster.send(node, frames[broadcast])
+        }
+
+        def silent() -> list[int]:
+            return [
+                node
+                for node, member in playing.items()
+                if (node not in roster.reports or roster.reports[node].slot != true.slot)
+                and roster.members.get(node) is member
+            ]
+
+        longest_ms = wall_ms(pace, rules, slot_windows(rules, plan) * rules.timeout_ms)
+        self.wait(lambda: not silent(), began + CLOSING_SECONDS + longest_ms / 1000)
+        reports = {
+            node: roster.reports[node]
+            for node in playing
+            if node in roster.reports and roster.reports[node].slot == true.slot
+        }
+        if self.workers is not None and len(reports) < len(heard):
+            time.sleep(0.2)  # a dying worker closes its sockets a moment before it can be reaped
+            self.workers.check()
+            missing = self.names(node for node in heard if node not in reports)
+            raise RunError(f"no report for slot {true.slot} came from these nodes: {missing}")
+        if heard and not reports and not roster.members:
+            raise RunError("all agents are gone")
+        if any("host_late" in report.counts for report in reports.values()):
+            self.pacer.note_late()
+        elif not waits and injector.spares_messages and len(reports) == self.size:
+            self.pacer.note_work(1000 * (time.monotonic() - began))
+        return Played(reports, len(present), plan, planned_apart=True)
+
+    def wait(self, done: Callable[[], bool], deadline: float) -> bool:
+        while not done():
+            now = time.monotonic()
+            if now >= deadline:
+                return False
+            self.roster.listen(min(deadline - now, ROLL_CALL_SECONDS / 2))
+            if now >= self.next_roll_call:
+                self.next_roll_call = now + ROLL_CALL_SECONDS
+                self.roster.roll_call()
+                if self.workers is not None:
+                    self.workers.check()
+        return True
+
+    def stop(self, failure: str | None) -> list[Closing]:
+        try:
+            return [] if self.sockets is None else self.dismiss(failure)
+        finally:
+            if self.workers is not None:
+                self.workers.stop(CLOSING_SECONDS if failure is None else 0.0)
+            if self.sockets is not None:
+                self.sockets.close()
+
+    def dismiss(self, failure: str | None) -> list[Closing]:
+        roster, stop = self.roster, Stop(failure and failure[:10_000])
+        if failure is not None and self.workers is not None:
+            return []
+        roster.dismiss_standby(stop)
+        told = [node for node in list(roster.members) if roster.send(node, codec.encode_control(stop))]
+        deadline = time.monotonic() + (CLOSING_SECONDS if failure is None else 1.0)
+        with suppress(RunError):
+            while len(roster.closings) < len(told) and time.monotonic() < deadline:
+                roster.listen(0.05)
+        return list(roster.closings.values())
+
+    def names(self, nodes: Iterable[int]) -> str:
+        return ", ".join(str(self.setup.network.labels[node]) for node in sorted(nodes))

@@ -1,0 +1,113 @@
+"""What a person sees of a run: a progress bar, then the closing table."""
+
+import re
+import signal
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NoReturn
+
+import typer
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from controller.emulation import INTERRUPTED
+from controller.experiment import Experiment
+from controller.records import SlotResult
+from controller.run_folder import fresh_folder, summary_json
+from controller.runtime import Runtime
+from controller.summary import EXIT_CODES, Summary
+from qguard import wording
+from qguard.running import emulate
+
+Observer = Callable[[SlotResult], None]
+
+COLOURS = {"valid": "bold green", "invalid": "bold red", "incomplete": "bold yellow"}
+
+
+def default_folder(parent: Path, experiment: Experiment, scenario_file: Path | None) -> Path:
+    """A new folder, named after the scenario file or else the algorithm."""
+    name = scenario_file.stem if scenario_file else experiment.setup.algorithm.name
+    return fresh_folder(parent, re.sub(r"[^\w.-]+", "-", name).strip(".-") or "run")
+
+
+def run_and_exit(
+    experiment: Experiment,
+    runtime: Runtime,
+    scenario_file: Path | None,
+    out: Path | None,
+    as_json: bool,
+    trace: bool,
+    observers: Sequence[Observer] = (),
+) -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # keep the finished slots
+    folder = out or default_folder(Path("runs"), experiment, scenario_file)
+    with _progress_bar(experiment) as bar:
+        summary = emulate(experiment, runtime, folder, trace, [*bar, *observers]).summary
+    if as_json:
+        print(summary_json(summary))
+    else:
+        print_table(summary, folder)
+    if summary.failure is not None:
+        print(f"qguard: {summary.failure}", file=sys.stderr)
+    raise typer.Exit(130 if summary.failure == INTERRUPTED else EXIT_CODES[summary.verdict])
+
+
+@contextmanager
+def _progress_bar(experiment: Experiment) -> Iterator[list[Observer]]:
+    if not sys.stderr.isatty():
+        yield []
+        return
+    from rich import progress
+
+    columns = (
+        progress.TextColumn("{task.description}"),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+    )
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        starting = f"Starting {len(experiment.network.nodes)} agents"
+        task = bar.add_task(starting, total=experiment.scenario.slots)
+        yield [lambda result: bar.update(task, advance=1, description="Slots")]
+
+
+def print_table(summary: Summary, folder: Path) -> None:
+    served = f"{wording.plus_minus(summary.served_per_slot)} of {summary.requests_per_slot:.4g}"
+    interval = "" if summary.qualified_per_slot.ci95 is None else " (95% interval)"
+    rows = {
+        "Qualified pairs a slot": wording.plus_minus(summary.qualified_per_slot) + interval,
+        "Requests served a slot": served,
+        "Agreement": wording.agreement(summary),
+        "Audit": wording.audit(summary),
+        "Where pairs went": wording.fates(summary),
+        "Messages": wording.messages(summary),
+        "Missed deadlines": wording.deadlines(summary),
+    }
+    slot_ms, stored_ms = summary.phase_ends_ms["final"].median, summary.stored_ms.median
+    if slot_ms:
+        stored = "" if stored_ms is None else f", and a delivered pair was stored {stored_ms:g} ms"
+        rows["Emulated time"] = f"a slot took {slot_ms:g} ms{stored} (medians)"
+    rows["Wall time"] = (
+        f"{summary.seconds_per_slot:.3f} s a slot, after {summary.startup_seconds:.1f} s to start"
+    )
+    rows["Run folder"] = str(folder)
+
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="bold", no_wrap=True)
+    table.add_column(overflow="fold")
+    table.add_row("Verdict", Text(wording.verdict(summary), style=COLOURS[summary.verdict]))
+    for label, text in rows.items():
+        table.add_row(label, Text(text))
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else 1_000)
+    title = (
+        f"{summary.algorithm}: {summary.agents} agents, {wording.counted(summary.slots, 'slot')}, "
+        f"{summary.runtime} runtime"
+    )
+    console.print(Text(title, style="bold"), end="\n\n")
+    console.print(table)
+    for label, lines in (("Note", summary.notes), ("Warning", summary.warnings)):
+        for line in lines:
+            console.print(Text(f"{label}: {line}", style="yellow" if label == "Warning" else "dim"))

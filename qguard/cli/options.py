@@ -1,0 +1,60 @@
+"""The options that several commands share, and the scenario that they make."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from qguard_core.scenario import Scenario
+
+ScenarioFile = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="[SCENARIO.toml]",
+        help="Scenario file. Without one: the paper's reference setting.",
+        show_default=False,
+    ),
+]
+AlgorithmName = Annotated[
+    str | None,
+    typer.Option(
+        "--algorithm",
+        metavar="NAME",
+        help="q-guard (the default), q-cast, q-cast-pur, q-guard-ws or q-guard-fp.",
+    ),
+]
+Topology = Annotated[
+    str | None,
+    typer.Option("--topology", metavar="FILE", help="A network to use instead of a generated one."),
+]
+SlotCount = Annotated[int | None, typer.Option("--slots", metavar="N", help="Time slots to run.")]
+Seed = Annotated[int | None, typer.Option("--seed", metavar="N", help="Seed of all chance.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario key, as in protocol.k=2."),
+]
+RunOut = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="DIR", help="The run folder. Default: a new one under runs/."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON, and nothing else.")]
+Trace = Annotated[
+    bool, typer.Option("--trace", help="Record every message and decision in trace.jsonl.")
+]
+
+
+def scenario_from(
+    file: Path | None,
+    settings: list[str] | None,
+    algorithm: str | None = None,
+    topology: str | None = None,
+    slots: int | None = None,
+    seed: int | None = None,
+) -> "Scenario":
+    from qguard.inputs import load_scenario, parse_setting
+
+    overrides: dict[str, Any] = dict(map(parse_setting, settings or ()))
+    flags = {"algorithm": algorithm, "network.file": topology, "slots": slots, "seed": seed}
+    overrides |= {key: value for key, value in flags.items() if value is not None}
+    return load_scenario(file, overrides)

@@ -1,0 +1,39 @@
+"""`qguard run`."""
+
+from typing import Annotated
+
+import typer
+
+from qguard.cli import options
+
+
+def run(
+    scenario: options.ScenarioFile = None,
+    algorithm: options.AlgorithmName = None,
+    runtime: Annotated[
+        str,
+        typer.Option(
+            metavar="zmq|virtual",
+            help="zmq: agents on real sockets. virtual: the same agents on a virtual clock.",
+        ),
+    ] = "zmq",
+    processes: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Worker processes for zmq, up to one an agent. Default: the cores."),
+    ] = None,
+    topology: options.Topology = None,
+    slots: options.SlotCount = None,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    out: options.RunOut = None,
+    as_json: options.Json = False,
+    trace: options.Trace = False,
+) -> None:
+    """Emulate a scenario on this machine, and write a run folder."""
+    from qguard.cli.closing import run_and_exit
+    from qguard.prepare import prepare
+    from qguard.running import make_runtime
+
+    experiment = prepare(options.scenario_from(scenario, settings, algorithm, topology, slots, seed))
+    chosen = make_runtime(experiment, runtime, processes)
+    run_and_exit(experiment, chosen, scenario, out, as_json, trace)

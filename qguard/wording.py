@@ -1,0 +1,104 @@
+"""A summary in plain words, for the closing table and the report."""
+
+from controller.statistics import Estimate
+from controller.summary import Summary
+
+FATE_WORDS = {
+    "no_link": "no link",
+    "no_detour": "no detour",
+    "purification": "purification",
+    "swap": "swap",
+    "below_threshold": "below threshold",
+    "decay": "decay",
+    "lost_message": "lost message",
+    "delivered": "delivered",
+}
+MOST_NAMED = 5
+
+
+def plus_minus(estimate: Estimate) -> str:
+    interval = "" if estimate.ci95 is None else f" ± {estimate.ci95:.2f}"
+    return f"{estimate.mean:.2f}{interval}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def slot_ranges(slots: list[int]) -> str:
+    runs: list[list[int]] = []
+    for slot in slots:
+        if runs and runs[-1][1] == slot - 1:
+            runs[-1][1] = slot
+        else:
+            runs.append([slot, slot])
+    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)
+
+
+def verdict(summary: Summary) -> str:
+    reasons = []
+    if summary.audit.refuted:
+        reasons.append(f"the audit refuted {counted(summary.audit.refuted, 'pair')}")
+    if summary.agreement.disagreeing_slots:
+        reasons.append(f"plans differed in {counted(summary.agreement.disagreeing_slots, 'slot')}")
+    if summary.failure is not None:
+        reasons.append(f"{summary.slots} of {summary.slots_planned} slots ran: {summary.failure}")
+    return summary.verdict + (f" ({'; '.join(reasons)})" if reasons else "")
+
+
+def agreement(summary: Summary) -> str:
+    found = summary.agreement
+    if found.dissent:
+        named = "; ".join(
+            f"node {each.node} in slot{'s' * (len(each.slots) > 1)} {slot_ranges(each.slots)}"
+            for each in found.dissent[:MOST_NAMED]
+        )
+        more = len(found.dissent) - MOST_NAMED
+        return (
+            f"{len(found.dissent)} of {summary.agents} agents planned differently: {named}"
+            + (f"; and {more} more" if more > 0 else "")
+        )
+    if not found.checked_slots:
+        shared = summary.runtime == "virtual" and summary.slots
+        return "unchecked" + (": the virtual runtime plans once for all agents" if shared else "")
+    plans = (
+        "every plan"
+        if found.checked_slots == summary.slots
+        else f"the plans of the {counted(found.checked_slots, 'slot')} checked"
+    )
+    messages = counted(found.planning_messages, "message")
+    if found.absences:
+        return (
+            f"all agents that reported agreed on {plans}, with {messages}; "
+            f"{counted(found.absences, 'report')} never came"
+        )
+    return f"{summary.agents} of {summary.agents} agents agreed on {plans}, with {messages}"
+
+
+def audit(summary: Summary) -> str:
+    found = summary.audit
+    text = f"{counted(found.confirmed, 'pair')} confirmed, {found.refuted:,} refuted"
+    if found.one_sided or found.unverified:
+        text += f"; not counted: {found.one_sided:,} one-sided, {found.unverified:,} unverified"
+    if found.refutations:
+        first = found.refutations[0]
+        text += f". First, in slot {first.slot}, node {first.node}: {first.reason}"
+    return text
+
+
+def fates(summary: Summary) -> str:
+    slots = max(summary.slots, 1)
+    parts = [f"{FATE_WORDS[fate]} {n / slots:.1f}" for fate, n in summary.pair_fates.items() if n]
+    return f"of {summary.pairs_planned / slots:.1f} planned a slot: {', '.join(parts) or 'none'}"
+
+
+def messages(summary: Summary) -> str:
+    slots = max(summary.slots, 1)
+    parts = [f"{kind.replace('_', ' ')} {n / slots:,.0f}" for kind, n in summary.messages.items() if n]
+    return f"{sum(summary.messages.values()) / slots:,.0f} a slot: {', '.join(parts) or 'none'}"
+
+
+def deadlines(summary: Summary) -> str:
+    by_phase = summary.missed_deadlines_by_phase
+    parts = [f"{phase.replace('_', ' ')} {count:,}" for phase, count in by_phase.items() if count]
+    return f"{summary.missed_deadlines:,}: {', '.join(parts)}" if parts else "none"
