@@ -7,7 +7,9 @@ from qguard_core.errors import QGuardError
 
 controller, run, *nodes = sys.argv[1:]
 try:
-    run_agents(HostSettings(controller, [int(node) for node in nodes], run=int(run), wait_seconds=30))
+    run_agents(
+        HostSettings(controller, [int(node) for node in nodes], run=int(run), wait_seconds=30)
+    )
 except QGuardError as error:
     print(error, file=sys.stderr)
     sys.exit(error.exit_code)

@@ -44,7 +44,10 @@ def run_agents(settings: HostSettings) -> None:
     """Serve until the run is over. Raises RunError if it ends in any other way."""
     raise_descriptor_limit()
     # ZeroMQ's descriptors need a selector loop, which is not the default on Windows.
-    with Sockets(settings.secret) as sockets, asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+    with (
+        Sockets(settings.secret) as sockets,
+        asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner,
+    ):
         failure = runner.run(Host(sockets, settings).serve())
     if failure is not None:
         raise RunError(failure)
@@ -71,7 +74,9 @@ class Host:
                 port = settings.first_port and settings.first_port + number
                 self.shells.append(Shell(self.sockets, settings.host, port, self.factory_for))
         except zmq.ZMQError as error:
-            raise RunError(f"cannot open sockets for {len(settings.nodes)} agents: {error}") from None
+            raise RunError(
+                f"cannot open sockets for {len(settings.nodes)} agents: {error}"
+            ) from None
         # One connection stands for all: they lead to the same controller.
         events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | HANDSHAKE_FAILED
         self.monitor = self.shells[0].control.get_monitor_socket(events)

@@ -80,7 +80,9 @@ class Shell:
             case Broadcast():
                 received_at = self.loop.time()
                 if message.pace.settle_ms:
-                    self.loop.call_later(message.pace.settle_ms / 1000, self.start, message, received_at)
+                    self.loop.call_later(
+                        message.pace.settle_ms / 1000, self.start, message, received_at
+                    )
                 else:
                     self.start(message, received_at)
             case Welcome():
@@ -130,7 +132,9 @@ class Shell:
             self.greeted.add(envelope.sender)
             self.check_ready()
         else:
-            self.dispatch(self.agent.receive(envelope.sender, envelope.message, envelope.arrival_ms))
+            self.dispatch(
+                self.agent.receive(envelope.sender, envelope.message, envelope.arrival_ms)
+            )
 
     def dispatch(self, output: Output) -> None:
         for item in output:
@@ -143,7 +147,9 @@ class Shell:
         if wake_ms < self.armed_ms:
             self.disarm()
             self.armed_ms = wake_ms
-            after_ms = wall_ms(self.broadcast.pace, self.agent.rules, wake_ms - self.broadcast.at_ms)
+            after_ms = wall_ms(
+                self.broadcast.pace, self.agent.rules, wake_ms - self.broadcast.at_ms
+            )
             self.timer = self.loop.call_at(self.received_at + after_ms / 1000, self.on_timer)
 
     def disarm(self) -> None:

@@ -36,7 +36,9 @@ class Collector:
             Violation(slot, labels[node], "dissent", "its plan differs from the others'")
             for node in apart
         ]
-        violations += [Violation(slot, labels[r.node], "refuted", r.reason) for r in findings.refuted]
+        violations += [
+            Violation(slot, labels[r.node], "refuted", r.reason) for r in findings.refuted
+        ]
 
         deliveries = []
         qualified = [0] * len(true.requests)

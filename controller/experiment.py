@@ -95,5 +95,7 @@ def _impairments(faults: Faults, network: Network) -> tuple[Impairment, ...]:
     impairments = []
     for way, values in enumerate(settings):
         in_fibre_ms = faults.latency_us_per_km * network.links[way // 2].length_km / 1000
-        impairments.append(Impairment(**values | {"latency_ms": values["latency_ms"] + in_fibre_ms}))
+        impairments.append(
+            Impairment(**values | {"latency_ms": values["latency_ms"] + in_fibre_ms})
+        )
     return tuple(impairments) if any(each != Impairment() for each in impairments) else ()

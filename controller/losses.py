@@ -72,11 +72,11 @@ class Losses:
         capacity = min([len(path.channels[hop]) for path, hop in route])
         self.planned += capacity
         counts = [count for path, hop in route for count in self.hops.get((path.index, hop), ())]
-        if len(counts) < 2 * len(route) or any([c.missed and not c.fresh for c in counts]):
+        if len(counts) < 2 * len(route) or any(c.missed and not c.fresh for c in counts):
             return
         fresh, kept = min([c.fresh for c in counts]), min([c.kept for c in counts])
         self.fates["no_link" if fresh else "no_detour"] += capacity - fresh
-        if any([count.missed for count in counts]):
+        if any(count.missed for count in counts):
             return
         self.fates["purification"] += fresh - kept
         records = []

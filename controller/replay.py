@@ -57,7 +57,9 @@ class Operations:
             for couple in record.failed:
                 used += couple
         for chain in report.chains:
-            used += chain.link_pairs[:1] if chain.nodes[:1] == (report.node,) else chain.link_pairs[-1:]
+            used += (
+                chain.link_pairs[:1] if chain.nodes[:1] == (report.node,) else chain.link_pairs[-1:]
+            )
         self.used_twice: set[int] = set()
         if len(set(used)) < len(used):
             self.used_twice = {pair for pair, uses in Counter(used).items() if uses > 1}

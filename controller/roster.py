@@ -48,7 +48,9 @@ class Roster:
         closed: bool,
     ) -> None:
         """A `closed` roster takes only agents that name its run."""
-        self.socket, self.port = sockets.listen(zmq.ROUTER, host, port, codec.MAX_CONTROL_FRAME_BYTES)
+        self.socket, self.port = sockets.listen(
+            zmq.ROUTER, host, port, codec.MAX_CONTROL_FRAME_BYTES
+        )
         self.run = secrets.randbits(52)
         self.network = setup.network
         self.encoded_setup = codec.encode(setup)
@@ -137,7 +139,9 @@ class Roster:
             else:
                 self._refuse(identity, f"node {registration.node} has an agent")
             return
-        if not self._send(identity, codec.encode_control(Welcome(self.run, node, self.encoded_setup))):
+        if not self._send(
+            identity, codec.encode_control(Welcome(self.run, node, self.encoded_setup))
+        ):
             return
         self.joins += 1
         self.members[node] = Member(identity, Peer(node, registration.address, self.joins))

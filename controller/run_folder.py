@@ -38,13 +38,17 @@ def fresh_folder(parent: Path, name: str) -> Path:
         try:
             parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(f"{parent}: {error.strerror}. Choose another place with --out.") from None
+            raise InputError(
+                f"{parent}: {error.strerror}. Choose another place with --out."
+            ) from None
         try:
             folder.mkdir()
         except FileExistsError:
             continue
         except OSError as error:
-            raise InputError(f"{folder}: {error.strerror}. Choose another place with --out.") from None
+            raise InputError(
+                f"{folder}: {error.strerror}. Choose another place with --out."
+            ) from None
         break
     return folder
 
@@ -105,7 +109,9 @@ class RunFolder:
                 f"{path}: this is taken, and a run never overwrites. Give a new or empty folder."
             ) from None
         except OSError as error:
-            raise InputError(f"{path}: {error.strerror}. Choose another place with --out.") from None
+            raise InputError(
+                f"{path}: {error.strerror}. Choose another place with --out."
+            ) from None
 
     def _table(self, name: str, row_type: type[msgspec.Struct]) -> TableWriter:
         table = TableWriter(self.path / name, row_type)

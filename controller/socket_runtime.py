@@ -74,7 +74,9 @@ class SocketRuntime:
         sockets = Sockets(listening.secret)
         try:
             local = self.workers is not None
-            self.roster = Roster(sockets, listening.host, listening.port, self.setup, self.announce, local)
+            self.roster = Roster(
+                sockets, listening.host, listening.port, self.setup, self.announce, local
+            )
         except BaseException:
             sockets.close()
             raise
@@ -116,7 +118,9 @@ class SocketRuntime:
         present = {node for node, member in roster.members.items() if member.ready}
         waits = len(present) < self.size or injector.may_keep_waiting(rules.timeout_ms)
         pace = self.pacer.pace(self.planning_ms, waits)
-        frames = {each: codec.encode_control(replace(each, pace=pace)) for each in set(heard.values())}
+        frames = {
+            each: codec.encode_control(replace(each, pace=pace)) for each in set(heard.values())
+        }
         began = time.monotonic()
         roster.reports.clear()
         playing = {
@@ -180,7 +184,9 @@ class SocketRuntime:
         if failure is not None and self.workers is not None:
             return []
         roster.dismiss_standby(stop)
-        told = [node for node in list(roster.members) if roster.send(node, codec.encode_control(stop))]
+        told = [
+            node for node in list(roster.members) if roster.send(node, codec.encode_control(stop))
+        ]
         deadline = time.monotonic() + (CLOSING_SECONDS if failure is None else 1.0)
         with suppress(RunError):
             while len(roster.closings) < len(told) and time.monotonic() < deadline:

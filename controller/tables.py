@@ -50,7 +50,9 @@ def read_table(path: Path, row_type: type[Row]) -> Iterator[Row]:
             lines = (line.decode("utf-8-sig") for line in file if line.endswith(b"\n"))
             reader = csv.DictReader(lines)
             for row in reader:
-                values = {name: text.removeprefix("'") if text else None for name, text in row.items()}
+                values = {
+                    name: text.removeprefix("'") if text else None for name, text in row.items()
+                }
                 yield msgspec.convert(values, row_type, strict=False)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None

@@ -70,7 +70,9 @@ class Totals:
             histogram.add(row[f"{phase}_end_ms"])
         for each in result.deliveries:
             self.stored.add(each.stored_ms)
-            line = f"{each.slot}|{each.request}|{each.threshold!r}|{each.fidelity:.9f}|{each.path}\n"
+            line = (
+                f"{each.slot}|{each.request}|{each.threshold!r}|{each.fidelity:.9f}|{each.path}\n"
+            )
             self.digest.update(line.encode())
         for violation in result.violations:
             if violation.kind == "dissent":
@@ -175,10 +177,12 @@ class Totals:
         if self.experiment.workload.is_random:
             if sums["unreachable"]:
                 warnings.append(
-                    f"{sums['unreachable']} of {sums['requests']} random requests were unreachable: "
-                    "the network does not connect their ends."
+                    f"{sums['unreachable']} of {sums['requests']} random requests were "
+                    "unreachable: the network does not connect their ends."
                 )
             if sums["requests"] and not sums["qualified"]:
                 reason = UNSERVED_BECAUSE[self.furthest]
-                warnings.append(f"Nothing was delivered. Of the request that got furthest, {reason}.")
+                warnings.append(
+                    f"Nothing was delivered. Of the request that got furthest, {reason}."
+                )
         return warnings

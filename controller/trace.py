@@ -71,7 +71,7 @@ def finish(setup: Setup, events: list[Event]) -> list[Event]:
 
 
 def _order(event: Event) -> tuple[int, float, int]:
-    rank = {"plan": -1, "delivery": 2**31}.get(event["event"], event["node"])
+    rank: int = {"plan": -1, "delivery": 2**31}.get(event["event"]) or event["node"]
     return event["slot"], event["at_ms"], rank
 
 

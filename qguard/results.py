@@ -75,7 +75,9 @@ class Result:
 def _rows_by_slot(path: Path, row_type: type[Row], network: Network) -> Iterator[list[Row]]:
     """The rows of slot 0, 1, 2, ... without end. CSV has no types, so labels are looked up."""
     labels = {str(label): label for label in network.labels}
-    named = [name for name in ("source", "destination", "node") if name in row_type.__struct_fields__]
+    named = [
+        name for name in ("source", "destination", "node") if name in row_type.__struct_fields__
+    ]
     next_slot = 0
     for slot, rows in groupby(read_table(path, row_type), lambda row: row.slot):
         yield from [[]] * (slot - next_slot)
@@ -130,5 +132,7 @@ def load_run(folder: str | Path) -> Result:
         for result in read_slots(folder, network):
             totals.add(result)
         rebuilt = totals.summary(summary.runtime, 0.0, UNFINISHED)
-        summary = replace(rebuilt, algorithm=summary.algorithm, qguard_version=summary.qguard_version)
+        summary = replace(
+            rebuilt, algorithm=summary.algorithm, qguard_version=summary.qguard_version
+        )
     return Result(summary, scenario, network, folder)

@@ -48,7 +48,9 @@ def run(
     """
     if trace and out is None:
         raise InputError("trace: a trace is written to the run folder, so give `out` too.")
-    experiment = prepare(scenario if isinstance(scenario, Scenario) else load_scenario(scenario), network)
+    experiment = prepare(
+        scenario if isinstance(scenario, Scenario) else load_scenario(scenario), network
+    )
     folder = None if out is None else Path(out)
     result = emulate(experiment, make_runtime(experiment, runtime, processes), folder, trace)
     if result.summary.failure == INTERRUPTED:
@@ -67,7 +69,9 @@ def make_runtime(experiment: Experiment, name: str, processes: int | None = None
     if name != "zmq":
         raise InputError(f"runtime: there is no runtime {name!r}. Choose zmq or virtual.")
     if processes is not None and not 1 <= processes <= agents:
-        raise InputError(f"processes: {processes} is out of range. Give 1 to {agents}, one an agent.")
+        raise InputError(
+            f"processes: {processes} is out of range. Give 1 to {agents}, one an agent."
+        )
     return SocketRuntime(experiment, processes or min(usable_cores(), agents))
 
 

@@ -54,9 +54,8 @@ def agreement(summary: Summary) -> str:
             for each in found.dissent[:MOST_NAMED]
         )
         more = len(found.dissent) - MOST_NAMED
-        return (
-            f"{len(found.dissent)} of {summary.agents} agents planned differently: {named}"
-            + (f"; and {more} more" if more > 0 else "")
+        return f"{len(found.dissent)} of {summary.agents} agents planned differently: {named}" + (
+            f"; and {more} more" if more > 0 else ""
         )
     if not found.checked_slots:
         shared = summary.runtime == "virtual" and summary.slots
@@ -94,7 +93,9 @@ def fates(summary: Summary) -> str:
 
 def messages(summary: Summary) -> str:
     slots = max(summary.slots, 1)
-    parts = [f"{kind.replace('_', ' ')} {n / slots:,.0f}" for kind, n in summary.messages.items() if n]
+    parts = [
+        f"{kind.replace('_', ' ')} {n / slots:,.0f}" for kind, n in summary.messages.items() if n
+    ]
     return f"{sum(summary.messages.values()) / slots:,.0f} a slot: {', '.join(parts) or 'none'}"
 
 

@@ -24,7 +24,7 @@ class VersionError(FrameError):
     """A frame of another protocol version."""
 
 
-class Envelope(Record):
+class Envelope(Record, frozen=True):
     """A frame between neighbours. With no message it is a greeting."""
 
     version: int

@@ -28,41 +28,41 @@ class Setup(Struct, frozen=True):
     seed: int
 
 
-class Register(Record, tag="register"):
+class Register(Record, tag="register", frozen=True):
     address: Annotated[str, Meta(pattern=r"^[0-9.]{7,15}:[0-9]{1,5}$")]  # where neighbours send
     run: int | None = None  # set by an agent that belongs to one run only
     node: NodeId | None = None  # unset: any free node
 
 
-class Welcome(Record, tag="welcome"):
+class Welcome(Record, tag="welcome", frozen=True):
     run: int
     node: NodeId
     setup: bytes  # encoded, so that a process of many agents decodes it once
 
 
-class Refused(Record, tag="refused"):
+class Refused(Record, tag="refused", frozen=True):
     """Has this shape in every protocol version, so that any agent can read the reason."""
 
     reason: Text
 
 
-class Peer(Record):
+class Peer(Record, frozen=True):
     node: NodeId
     address: str
     joined: Index  # grows when another agent takes the node over
 
 
-class Peers(Record, tag="peers"):
+class Peers(Record, tag="peers", frozen=True):
     """The neighbours that are up. Sent again whenever that changes."""
 
     peers: tuple[Peer, ...]
 
 
-class Ready(Record, tag="ready"):
+class Ready(Record, tag="ready", frozen=True):
     """The agent has had a greeting from each of its peers."""
 
 
-class Pace(Record):
+class Pace(Record, frozen=True):
     """Wall time that a real host needs on top of the emulated timetable."""
 
     settle_ms: float = 0.0  # a pause before planning, in which all agents note the slot's start
@@ -70,7 +70,7 @@ class Pace(Record):
     slack_ms: float = 0.0  # for each window
 
 
-class Broadcast(Record, tag="broadcast"):
+class Broadcast(Record, tag="broadcast", frozen=True):
     slot: Index
     requests: tuple[Request, ...]
     at_ms: Instant = 0.0
@@ -78,22 +78,22 @@ class Broadcast(Record, tag="broadcast"):
     pace: Pace = Pace()
 
 
-class Ping(Record, tag="ping"):
+class Ping(Record, tag="ping", frozen=True):
     """Needs no answer: failing to send it shows that the agent is gone."""
 
 
-class Stop(Record, tag="stop"):
+class Stop(Record, tag="stop", frozen=True):
     failure: Text | None = None
 
 
-class Closing(Record, tag="closing"):
+class Closing(Record, tag="closing", frozen=True):
     """What happened after an agent's last report."""
 
     counts: dict[str, Index]
     events: tuple[dict[str, Any], ...]
 
 
-class Failure(Record, tag="failure"):
+class Failure(Record, tag="failure", frozen=True):
     reason: Text
 
 

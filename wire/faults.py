@@ -81,7 +81,9 @@ class Injector:
             return (0.0,)
         way = direction(self._network, sender, receiver)
         link, message = self._impairments[way], send.message
-        key = ids.mix(ids.mix(self._stream, way), message.step << 16 | send.serial << 3 | message.kind)
+        key = ids.mix(
+            ids.mix(self._stream, way), message.step << 16 | send.serial << 3 | message.kind
+        )
         if chance.uniform(key, 0) < link.loss:
             return ()
         delay_ms = link.latency_ms + link.jitter_ms * chance.uniform(key, 1)

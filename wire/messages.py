@@ -24,7 +24,7 @@ class Record(Struct, frozen=True, array_like=True, forbid_unknown_fields=True, g
     """The base of everything on the wire: an immutable msgpack array."""
 
 
-class Herald(Record, tag="herald"):
+class Herald(Record, tag="herald", frozen=True):
     """The sender tried the link's first `channels` channels at `at_ms`. The step is 0."""
 
     kind: ClassVar[int] = HERALD
@@ -34,7 +34,7 @@ class Herald(Record, tag="herald"):
     at_ms: Instant
 
 
-class LinkState(Record, tag="link_state"):
+class LinkState(Record, tag="link_state", frozen=True):
     """The announcements that the sender first heard in the round before. The step is the round.
 
     An announcement is its origin and its encoded links, which relays pass on unopened.
@@ -46,7 +46,7 @@ class LinkState(Record, tag="link_state"):
     announcements: tuple[tuple[NodeId, bytes], ...]
 
 
-class Purify(Record, tag="purify"):
+class Purify(Record, tag="purify", frozen=True):
     """The results of a purification round on a link, by output id. The step is the round."""
 
     kind: ClassVar[int] = PURIFY
@@ -56,7 +56,7 @@ class Purify(Record, tag="purify"):
     at_ms: Instant
 
 
-class SwapRecord(Record):
+class SwapRecord(Record, frozen=True):
     """One repeater's swaps on one path. Left is towards the source."""
 
     path: Index
@@ -68,7 +68,7 @@ class SwapRecord(Record):
     failed: tuple[tuple[PairId, PairId], ...]
 
 
-class Swap(Record, tag="swap"):
+class Swap(Record, tag="swap", frozen=True):
     """The records of all repeaters behind the message, from the source's side; None if it broke.
 
     The step is twice the index of the path that the hop belongs to, plus 1 towards the source.
@@ -80,7 +80,7 @@ class Swap(Record, tag="swap"):
     records: tuple[SwapRecord, ...] | None
 
 
-class Final(Record, tag="final"):
+class Final(Record, tag="final", frozen=True):
     """The results of a purification round between a request's ends, relayed along `route`."""
 
     kind: ClassVar[int] = FINAL
@@ -91,7 +91,7 @@ class Final(Record, tag="final"):
     route: Route
 
 
-class Retry(Record, tag="retry"):
+class Retry(Record, tag="retry", frozen=True):
     """Asks again for the message of kind `wanted` and this step.
 
     A relay that never got that message passes the request on to the first node of `upstream`.

@@ -8,14 +8,14 @@ from wire.messages import Index, Instant, NodeId, Record, Route, SwapRecord
 PHASES = ("requests", "herald", "link_state", "purify", "swap", "final")
 
 
-class Purification(Record):
+class Purification(Record, frozen=True):
     output: PairId
     first: PairId
     second: PairId
     at_ms: Instant
 
 
-class Chain(Record):
+class Chain(Record, frozen=True):
     """An end-to-end pair as swaps made it: its nodes and its link pairs, from the source."""
 
     id: PairId
@@ -24,7 +24,7 @@ class Chain(Record):
     link_pairs: tuple[PairId, ...]
 
 
-class Claim(Record):
+class Claim(Record, frozen=True):
     """At `at_ms` the claimant shares this pair with the request's other end."""
 
     request: Index
@@ -33,7 +33,7 @@ class Claim(Record):
     at_ms: Instant
 
 
-class HopCount(Record):
+class HopCount(Record, frozen=True):
     """The pairs that a node had on one hop, fresh and after purification."""
 
     path: Index
@@ -43,7 +43,7 @@ class HopCount(Record):
     missed: bool  # a message about this hop never came
 
 
-class Report(Record, tag="report"):
+class Report(Record, tag="report", frozen=True):
     slot: Index
     node: NodeId
     plan_digest: bytes

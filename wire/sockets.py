@@ -41,7 +41,7 @@ class Sockets:
 
     def __init__(self, secret: str | None = None) -> None:
         self._context: zmq.Context[Socket] = zmq.Context()
-        self._context.set(zmq.MAX_SOCKETS, self._context.get(zmq.SOCKET_LIMIT))  # type: ignore[arg-type]
+        self._context.set(zmq.MAX_SOCKETS, self._context.get(zmq.SOCKET_LIMIT))
         self._context.setsockopt(zmq.LINGER, 0)
         self._keys: Keys | None = None
         if secret is not None:

@@ -141,8 +141,12 @@ class RequestEnd:
         mine, theirs = (step, step + 1) if self.is_source else (step + 1, step)
         message = Final(slot.number, mine, outputs, self.now_ms, route)
         slot.mailbox.send((route[1],), message, self.now_ms)
-        window = swap_window(slot.rules) + longest_route(self.majors) + self.round * (len(route) - 1)
-        slot.mailbox.expect(FINAL, theirs, (route[1],), window, route[2:], self.now_ms, self.end_round)
+        window = (
+            swap_window(slot.rules) + longest_route(self.majors) + self.round * (len(route) - 1)
+        )
+        slot.mailbox.expect(
+            FINAL, theirs, (route[1],), window, route[2:], self.now_ms, self.end_round
+        )
 
     def end_round(self, replies: list[Final | None], at_ms: float) -> None:
         slot, reply = self.slot, replies[0]

@@ -37,7 +37,9 @@ def _rings(network: Network, centre: int, k: int) -> list[int]:
 
 
 class LinkStateExchange:
-    def __init__(self, slot: Slot, horizon: Horizon, then: Callable[[Slot, View, float], None]) -> None:
+    def __init__(
+        self, slot: Slot, horizon: Horizon, then: Callable[[Slot, View, float], None]
+    ) -> None:
         self.slot = slot
         self.horizon = horizon
         self.then = then
@@ -56,7 +58,9 @@ class LinkStateExchange:
                 channels += len(hop.path.channels[hop.index])
             slot.attempts[link] = channels
             neighbours.append(hop.neighbour)
-            slot.mailbox.send((hop.neighbour,), Herald(slot.number, 0, channels, start_ms), start_ms)
+            slot.mailbox.send(
+                (hop.neighbour,), Herald(slot.number, 0, channels, start_ms), start_ms
+            )
         slot.mailbox.expect(HERALD, 0, neighbours, 0, (), start_ms, self.heralded)
 
     def heralded(self, heralds: list[Herald | None], at_ms: float) -> None:
@@ -86,7 +90,9 @@ class LinkStateExchange:
             slot.reach(STATE_HEARD, at_ms)
             self.then(slot, View(slot.node, slot.network, slot.rules, slot.plan, self.heard), at_ms)
             return
-        receivers = tuple([near for near, bits in self.horizon.outgoing[self.round] if bits & active])
+        receivers = tuple(
+            [near for near, bits in self.horizon.outgoing[self.round] if bits & active]
+        )
         senders = [near for near, bits in self.horizon.incoming[self.round] if bits & active]
         self.round += 1
         if receivers:

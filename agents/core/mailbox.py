@@ -41,9 +41,7 @@ class Wait:
 
 
 class Mailbox:
-    def __init__(
-        self, slot: int, start_ms: float, rules: Rules, log: Log, capacity: int
-    ) -> None:
+    def __init__(self, slot: int, start_ms: float, rules: Rules, log: Log, capacity: int) -> None:
         self.slot = slot
         self.start_ms = start_ms
         self.timeout_ms = rules.timeout_ms
@@ -188,19 +186,36 @@ class Mailbox:
             if self.resend(send, asker, retry, at_ms):
                 return
         if retry.upstream:
-            self.ask(retry.upstream[0], retry.wanted, retry.step, retry.attempt, retry.upstream[1:], at_ms)
+            self.ask(
+                retry.upstream[0],
+                retry.wanted,
+                retry.step,
+                retry.attempt,
+                retry.upstream[1:],
+                at_ms,
+            )
         else:
             self.owed.append((asker, retry, at_ms))
 
     def resend(self, send: Send, asker: int, retry: Retry, asked_ms: float) -> bool:
         message = send.message
-        if message.step != retry.step or message.kind != retry.wanted or asker not in send.receivers:
+        if (
+            message.step != retry.step
+            or message.kind != retry.wanted
+            or asker not in send.receivers
+        ):
             return False
         self.transmit(Send((asker,), message, max(asked_ms, send.at_ms), retry.attempt), "resend")
         return True
 
     def ask(
-        self, sender: int, kind: int, step: int, attempt: int, upstream: tuple[int, ...], at_ms: float
+        self,
+        sender: int,
+        kind: int,
+        step: int,
+        attempt: int,
+        upstream: tuple[int, ...],
+        at_ms: float,
     ) -> None:
         retry = Retry(self.slot, step, kind, attempt, upstream)
         self.transmit(Send((sender,), retry, at_ms, attempt << 3 | kind), "retry")

@@ -22,7 +22,13 @@ class Junction:
     """A node's place on the route of one path."""
 
     def __init__(
-        self, slot: Slot, path: Path, position: int, left: Hop | None, right: Hop | None, at_ms: float
+        self,
+        slot: Slot,
+        path: Path,
+        position: int,
+        left: Hop | None,
+        right: Hop | None,
+        at_ms: float,
     ) -> None:
         self.slot = slot
         self.path = path

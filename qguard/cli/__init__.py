@@ -8,6 +8,7 @@ import sys
 
 import typer
 
+from qguard.cli.run import run
 from qguard.cli.topology import topology
 from qguard_core.errors import QGuardError
 
@@ -25,6 +26,7 @@ def _commands() -> None:
     pass
 
 
+app.command()(run)
 app.command()(topology)
 
 

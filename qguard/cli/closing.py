@@ -107,7 +107,9 @@ def print_table(summary: Summary, folder: Path) -> None:
         f"{summary.runtime} runtime"
     )
     console.print(Text(title, style="bold"), end="\n\n")
-    console.print(table)
+    with console.capture() as captured:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
     for label, lines in (("Note", summary.notes), ("Warning", summary.warnings)):
         for line in lines:
             console.print(Text(f"{label}: {line}", style="yellow" if label == "Warning" else "dim"))

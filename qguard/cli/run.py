@@ -19,7 +19,9 @@ def run(
     ] = "zmq",
     processes: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Worker processes for zmq, up to one an agent. Default: the cores."),
+        typer.Option(
+            metavar="N", help="Worker processes for zmq, up to one an agent. Default: the cores."
+        ),
     ] = None,
     topology: options.Topology = None,
     slots: options.SlotCount = None,
@@ -34,6 +36,8 @@ def run(
     from qguard.prepare import prepare
     from qguard.running import make_runtime
 
-    experiment = prepare(options.scenario_from(scenario, settings, algorithm, topology, slots, seed))
+    experiment = prepare(
+        options.scenario_from(scenario, settings, algorithm, topology, slots, seed)
+    )
     chosen = make_runtime(experiment, runtime, processes)
     run_and_exit(experiment, chosen, scenario, out, as_json, trace)

@@ -9,6 +9,8 @@ cdef class Planner:
     cdef object _tables
     cdef Ledger _ledger
 
+    cpdef int free_qubits(self, int node) except -1
+    cpdef int free_channels(self, int link) except -1
     cdef Ext _scorer(self, score)
 
 @cython.locals(planner=Planner)

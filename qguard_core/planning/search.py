@@ -111,7 +111,7 @@ class Residual:
 
         Otherwise it is a bound below `floor` that no path exceeds, or zero if none scores at all.
         """
-        mark, node = self.mark, source
+        mark, node, key = self.mark, source, 0.0
         self.arrived = False
         self.heap_size = 0
         score.plant(source, width)

@@ -45,6 +45,8 @@ class Tables:
         self.tails_at = _ints(accumulate((c * (c + 1) // 2 for c in self.channels), initial=0))
         self.tails = _floats(t for link in links for t in _tails(link.success, link.channels))
         # The predicted w of a link's pair after 0 to max_rounds rounds.
-        self.purified = _floats(w for link in links for w in werner_ladder(link.eta, rules.max_rounds))
+        self.purified = _floats(
+            w for link in links for w in werner_ladder(link.eta, rules.max_rounds)
+        )
         factors = [rules.swap_success] * (2 * len(network.nodes))
         self.swaps_succeed = _floats(accumulate(factors, lambda a, b: a * b, initial=1.0))
