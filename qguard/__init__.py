@@ -12,9 +12,13 @@ from qguard_core import VERSION
 if TYPE_CHECKING:
     from controller.summary import Summary as Summary
     from qguard.inputs import load_scenario as load_scenario
+    from qguard.loading import load_network as load_network
     from qguard.results import Result as Result
     from qguard.results import load_run as load_run
     from qguard.running import run as run
+    from qguard.sweeps.results import SweepResult as SweepResult
+    from qguard.sweeps.results import load_sweep as load_sweep
+    from qguard.sweeps.running import sweep as sweep
     from qguard_core.errors import InputError as InputError
     from qguard_core.errors import RunError as RunError
     from qguard_core.network import Network as Network
@@ -29,9 +33,13 @@ _HOMES = {
     "RunError": "qguard_core.errors",
     "Scenario": "qguard_core.scenario",
     "Summary": "controller.summary",
+    "SweepResult": "qguard.sweeps.results",
+    "load_network": "qguard.loading",
     "load_run": "qguard.results",
     "load_scenario": "qguard.inputs",
+    "load_sweep": "qguard.sweeps.results",
     "run": "qguard.running",
+    "sweep": "qguard.sweeps.running",
 }
 
 

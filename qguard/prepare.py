@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from controller.experiment import Experiment
 from qguard.inputs import read_requests
-from qguard.networks import load_network
+from qguard.networks import LoadedNetwork, load_network
 from qguard_core.network import Network
 from qguard_core.scenario import Requests, Scenario
 
@@ -13,7 +13,10 @@ if TYPE_CHECKING:
 
 
 def prepare(scenario: Scenario, graph: "networkx.Graph[Any] | Network | None" = None) -> Experiment:
-    loaded = load_network(scenario.network, scenario.seed, graph)
+    return prepare_on(scenario, load_network(scenario.network, scenario.seed, graph))
+
+
+def prepare_on(scenario: Scenario, loaded: LoadedNetwork) -> Experiment:
     notes, warnings = list(loaded.notes), list(loaded.warnings)
 
     from_file = {}

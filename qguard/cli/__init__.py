@@ -9,6 +9,7 @@ import sys
 import typer
 
 from qguard.cli.run import run
+from qguard.cli.sweep import sweep
 from qguard.cli.topology import topology
 from qguard_core.errors import QGuardError
 
@@ -28,6 +29,7 @@ def _commands() -> None:
 
 app.command()(run)
 app.command()(topology)
+app.command()(sweep)
 
 
 def main() -> None:

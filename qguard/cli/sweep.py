@@ -1,0 +1,179 @@
+"""`qguard sweep`."""
+
+import re
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from hashlib import sha256
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from qguard.cli import options
+from qguard_core.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from qguard.sweeps.grid import Point
+    from qguard.sweeps.job import Job
+    from qguard.sweeps.results import SweepResult
+
+MOST_ROWS = 60
+MOST_REMARKS = 10
+
+Processes = Annotated[
+    int | None,
+    typer.Option("--processes", metavar="N", help="Worker processes. Default: one a core."),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at tcp://HOST:8786."
+    ),
+]
+
+
+def sweep(
+    scenario: options.ScenarioFile = None,
+    varied: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--vary",
+            metavar="KEY=V1,V2,...",
+            help="A scenario key and its values. 1..5 is a range. Vary seed to average over "
+            "networks. Repeat it for every combination.",
+        ),
+    ] = None,
+    settings: options.Settings = None,
+    algorithm: options.AlgorithmName = None,
+    topology: options.Topology = None,
+    slots: options.SlotCount = None,
+    seed: options.Seed = None,
+    runtime: Annotated[
+        str,
+        typer.Option(metavar="virtual|zmq", help="zmq runs one point at a time, on real sockets."),
+    ] = "virtual",
+    processes: Processes = None,
+    scheduler: Scheduler = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="The sweep's folder, to start or resume. Default: under sweeps/."
+        ),
+    ] = None,
+) -> None:
+    """Run a scenario at every combination of some keys' values. The same command resumes it."""
+    from controller.summary import EXIT_CODES
+    from qguard.inputs import parse_setting
+    from qguard.sweeps.grid import PointMaker, grid
+    from qguard.sweeps.job import Resources
+    from qguard.sweeps.running import sweep_into
+
+    flags = {"algorithm": algorithm, "network.file": topology, "slots": slots, "seed": seed}
+    fixed = {key for key, value in flags.items() if value is not None}
+    vary = _axes(varied or [], fixed | {parse_setting(text)[0] for text in settings or ()})
+    resources = Resources(runtime, processes, scheduler)
+    base = options.scenario_from(scenario, settings, algorithm, topology, slots, seed)
+    points = grid(base, vary, PointMaker(runtime))
+    folder = out or _default_folder(scenario, points)
+    with watched(folder) as on_progress:
+        result = sweep_into(folder, base, points, resources, on_progress)
+    _print_result(result, folder)
+    raise typer.Exit(EXIT_CODES[result.verdict])
+
+
+def _axes(varied: list[str], fixed: set[str]) -> dict[str, list[Any]]:
+    from qguard.sweeps.values import parse_vary
+
+    if not varied:
+        raise InputError("a sweep needs --vary, as in --vary algorithm=q-cast,q-guard.")
+    axes: dict[str, list[Any]] = {}
+    for key, values in map(parse_vary, varied):
+        if key in axes:
+            raise InputError(f"--vary {key} is given twice. List all its values in one.")
+        if key in fixed:
+            raise InputError(f"{key} is both varied and set. Keep one of the two.")
+        axes[key] = values
+    return axes
+
+
+def _default_folder(scenario_file: Path | None, points: "list[Point]") -> Path:
+    """The same for the same sweep, so that repeating a command resumes it."""
+    words = [scenario_file.stem] if scenario_file else []
+    words += [key.rpartition(".")[2] for key in points[0].values]
+    name = re.sub(r"[^\w-]+", "-", "-".join(words)).strip("-")[:60]
+    digest = sha256(ascii([(point.values, point.key) for point in points]).encode())
+    return Path("sweeps", f"{name}-{digest.hexdigest()[:8]}")
+
+
+@contextmanager
+def watched(folder: Path) -> "Iterator[Callable[[Job], None]]":
+    """Shows a job's progress on a terminal, and how to go on if it stops."""
+    from rich import progress
+    from rich.console import Console
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    bar = progress.Progress(
+        progress.TextColumn("Slots"),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        refresh_per_second=2,
+        speed_estimate_period=120,
+        disable=not sys.stderr.isatty(),
+    )
+
+    def on_progress(job: "Job") -> None:
+        if not bar.task_ids:
+            bar.add_task("", total=job.slots, completed=job.slots_found)
+            if job.slots_found:
+                print(f"Resuming: {job.slots_found:,} of {job.slots:,} slots were done already.")
+        bar.update(bar.task_ids[0], completed=job.slots_done)
+
+    kept = f"What finished is kept in {folder}. The same command goes on from there."
+    try:
+        with bar:
+            yield on_progress
+    except KeyboardInterrupt:
+        print(f"qguard: interrupted. {kept}", file=sys.stderr)
+        raise typer.Exit(130) from None
+    except RunError as error:
+        raise RunError(f"{error}\n{kept}") from None
+
+
+def print_columns(rows: list[list[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def _print_result(result: "SweepResult", folder: Path) -> None:
+    from controller.statistics import Estimate
+    from qguard.sweeps.charts import AXIS_LABELS
+    from qguard.sweeps.plots import PLOTTED, method
+    from qguard.sweeps.results import SEED_KEYS
+    from qguard.sweeps.running import MEANS, PLOTS, RESULTS
+    from qguard.sweeps.values import shown
+    from qguard.wording import counted, plus_minus
+
+    keys = [key for key in result.varied if key not in SEED_KEYS]
+    rows = [[*keys, *(AXIS_LABELS[name] for name in PLOTTED), ""]]
+    for row in result.means[:MOST_ROWS]:
+        measured = [plus_minus(Estimate(row[name], row[f"{name}_ci95"])) for name in PLOTTED]
+        flag = "" if row["verdict"] == "valid" else row["verdict"]
+        rows.append([*(shown(row[key]) for key in keys), *measured, flag])
+    print_columns(rows)
+    if len(result.means) > MOST_ROWS:
+        print(f"... and {len(result.means) - MOST_ROWS:,} more in {MEANS}")
+    print(f"\n{method(result.means)}")
+    print(f"Verdict: {result.verdict}, {counted(len(result.points), 'point')}.")
+    print(f"Wrote {folder / RESULTS}, {folder / MEANS} and {folder / PLOTS}")
+    notes = list(dict.fromkeys(note for summary in result.summaries for note in summary.notes))
+    for label, lines in (("Note", notes), ("Warning", result.warnings)):
+        for line in lines[:MOST_REMARKS]:
+            print(f"{label}: {line}")
+        if len(lines) > MOST_REMARKS:
+            print(f"{label}: there are {len(lines) - MOST_REMARKS:,} more in the points' files.")

@@ -1,0 +1,142 @@
+"""Plays some slots of a point, and adds a point's batches up."""
+
+import pickle
+import threading
+import zlib
+from collections.abc import Iterable, Iterator
+from copy import copy
+from math import ceil, dist
+from time import perf_counter
+
+from msgspec import Struct, msgpack
+
+from agents.factory import AgentFactory
+from controller.emulation import Emulation
+from controller.experiment import Experiment
+from controller.records import Outcome, SlotResult
+from controller.runtime import Runtime
+from controller.socket_runtime import SocketRuntime
+from controller.summary import Summary
+from controller.totals import Totals
+from controller.virtual_runtime import VirtualRuntime
+from qguard.sweeps.keys import software
+from qguard_core.algorithms.registry import BUILT_IN
+from qguard_core.errors import QGuardError
+from qguard_core.network import Network
+from wire.control import Closing
+
+BATCH_SLOTS = 25
+MOST_BATCHES = 1_000  # of one point
+
+Tally = dict[int, tuple[int, int]]  # requests made and served, by how far apart their ends are
+
+# Dask may run several tasks in one process, and an algorithm need not be safe for threads.
+_playing = threading.Lock()
+
+
+class Batch(Struct, frozen=True):
+    slots: list[bytes]  # each a compressed SlotResult
+    closings: list[Closing]
+    startup_seconds: float
+
+
+class Record(Struct, frozen=True):
+    """What is kept of a finished point."""
+
+    summary: Summary
+    mean_fidelity: float | None
+    by_hops: Tally
+    by_km: Tally  # the straight distance, rounded down
+
+
+def spans(experiment: Experiment, runtime: str) -> list[range]:
+    """The slots of each batch. Slots are independent, so where they are cut changes nothing."""
+    slots = experiment.scenario.slots
+    # A plug-in may remember earlier slots, and agents on sockets are slow to start.
+    if runtime != "virtual" or experiment.setup.algorithm.name not in BUILT_IN:
+        return [range(slots)]
+    count = min(ceil(slots / BATCH_SLOTS), MOST_BATCHES)
+    return [range(slots * part // count, slots * (part + 1) // count) for part in range(count)]
+
+
+def pack(experiment: Experiment, span: range, agent_processes: int | None) -> bytes:
+    """A batch's order. It holds the network and the algorithm, so a worker needs no file."""
+    portable = copy(experiment)
+    name = experiment.setup.algorithm.name
+    portable.scenario = experiment.scenario.model_copy(update={"algorithm": name})
+    return pickle.dumps((portable, span, agent_processes))
+
+
+def play(senders_software: str, order: bytes) -> bytes | str:
+    """The encoded batch, or why there is none."""
+    if senders_software != software():
+        return (
+            f"a worker has qguard {software()}, and the sweep began with {senders_software}. "
+            "Give both the same code."
+        )
+    try:
+        with _playing:
+            return msgpack.encode(_play(*pickle.loads(order)))
+    except QGuardError as error:
+        return str(error)
+
+
+def _play(experiment: Experiment, span: range, agent_processes: int | None) -> Batch:
+    began = perf_counter()
+    runtime: Runtime
+    if agent_processes is None:
+        runtime = VirtualRuntime(AgentFactory(experiment.setup))
+    else:
+        runtime = SocketRuntime(experiment, min(agent_processes, len(experiment.network.nodes)))
+    emulation = Emulation(experiment, runtime)
+    failure: str | None = "the sweep stopped"
+    try:
+        runtime.start()
+        startup_seconds = perf_counter() - began
+        slots = [zlib.compress(msgpack.encode(emulation.play(slot)), 1) for slot in span]
+        failure = None
+    finally:
+        closings = runtime.stop(failure)
+    return Batch(slots, closings, startup_seconds)
+
+
+def results_of(batch: Batch) -> Iterator[SlotResult]:
+    return (msgpack.decode(zlib.decompress(each), type=SlotResult) for each in batch.slots)
+
+
+def add_up(experiment: Experiment, runtime: str, batches: Iterable[Batch]) -> Record:
+    """From all of a point's batches, in order, the summary that a single run would give."""
+    totals = Totals(experiment)
+    startup_seconds = fidelities = 0.0
+    by_hops: Tally = {}
+    by_km: Tally = {}
+    for batch in batches:
+        startup_seconds += batch.startup_seconds
+        for result in results_of(batch):
+            totals.add(result)
+            for delivery in result.deliveries:
+                fidelities += delivery.fidelity
+            for outcome in result.outcomes:
+                _count(by_hops, outcome.shortest_hops, outcome)
+                _count(by_km, _whole_km(experiment.network, outcome), outcome)
+        for closing in batch.closings:
+            totals.add_closing(closing)
+    summary = totals.summary(runtime, startup_seconds, None)
+    pairs = summary.audit.confirmed
+    return Record(summary, fidelities / pairs if pairs else None, by_hops, by_km)
+
+
+def _count(tally: Tally, apart: int | None, outcome: Outcome) -> None:
+    if apart is not None:
+        made, served = tally.get(apart, (0, 0))
+        tally[apart] = (made + 1, served + (outcome.qualified > 0))
+
+
+def _whole_km(network: Network, outcome: Outcome) -> int | None:
+    ends = []
+    for label in (outcome.source, outcome.destination):
+        node = network.nodes[network.find(label, "requests")]
+        if node.x_km is None or node.y_km is None:
+            return None
+        ends.append((node.x_km, node.y_km))
+    return int(dist(*ends))

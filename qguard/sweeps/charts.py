@@ -1,0 +1,128 @@
+"""The look of every chart: colours that suit colour-blind readers, and markers that suit print."""
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, with grey for their yellow.
+COLOURS = ("#666666", "#E69F00", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#000000")
+MARKERS = ("s", "^", "o", "D", "v", "P", "X", "*", "<")
+DASHES = (":", "-.", "-", "--", (0, (5, 1.2, 1, 1.2, 1, 1.2)), "-", "--")
+ALGORITHMS = {
+    "q-cast": "Q-CAST",
+    "q-cast-pur": "Q-CAST-PUR",
+    "q-guard": "Q-GUARD",
+    "q-guard-ws": "Q-GUARD-WS",
+    "q-guard-fp": "Q-GUARD-FP",
+    "q-guard-plus": "Q-GUARD+",
+}
+AXIS_LABELS = {
+    "qualified_per_slot": "Qualified pairs a slot",
+    "served_per_slot": "Requests served a slot",
+    "algorithm": "Algorithm",
+    "requests.threshold": "Fidelity threshold",
+    "requests.count": "Requests a slot",
+    "network.nodes": "Nodes",
+    "network.eta_sigma": "Hardware heterogeneity \N{GREEK SMALL LETTER SIGMA}(η)",
+    "physics.swap_success": "Swap success probability",
+    "physics.coherence_ms": "Coherence time (ms)",
+    "protocol.k": "Link-state radius k (hops)",
+    "faults.latency_ms": "Latency a hop (ms)",
+    "faults.jitter_ms": "Jitter a hop (ms)",
+    "faults.loss": "Message loss probability",
+}
+SIZE_INCHES = (5.2, 3.6)
+STYLE: dict[str, Any] = {
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e8e8e8",
+    "grid.linewidth": 0.6,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "legend.handlelength": 2.8,
+    "figure.constrained_layout.use": True,
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "text.parse_math": False,  # a user's "$" is text
+}
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A value and its 95% interval, which is missing where there are too few samples."""
+
+    x: float
+    y: float
+    low: float | None = None
+    high: float | None = None
+
+
+def symmetric(x: float, mean: float, ci95: float | None) -> Mark:
+    return Mark(x, mean) if ci95 is None else Mark(x, mean, mean - ci95, mean + ci95)
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Neither uses nor disturbs the user's own matplotlib settings."""
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def look(index: int) -> dict[str, Any]:
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": MARKERS[index % len(MARKERS)],
+        "linestyle": DASHES[index % len(DASHES)],
+    }
+
+
+def algorithm_look(name: str) -> dict[str, Any]:
+    """A built-in algorithm looks the same in every chart."""
+    return look(list(ALGORITHMS).index(name))
+
+
+def draw_series(axes: Axes, marks: Sequence[Mark], style: dict[str, Any]) -> Any:
+    """Returns the line, for a legend."""
+    ranged = [(m.x, m.y, m.low, m.high) for m in marks if m.low is not None and m.high is not None]
+    if ranged:
+        axes.errorbar(
+            [x for x, *_ in ranged],
+            [y for _, y, *_ in ranged],
+            [
+                [max(0, y - low) for _, y, low, _ in ranged],
+                [max(0, h - y) for _, y, _, h in ranged],
+            ],
+            fmt="none",
+            ecolor=style["color"],
+            elinewidth=0.8,
+            capsize=2,
+            capthick=0.8,
+        )
+    plain: dict[str, Any] = {"linewidth": 1.4, "markersize": 4.5, "clip_on": False, "zorder": 3}
+    return axes.plot([mark.x for mark in marks], [mark.y for mark in marks], **plain | style)[0]
+
+
+def footnote(figure: Figure, text: str) -> None:
+    figure.supxlabel(text, fontsize=7, color="#555555")
+
+
+def files_of(figure: Figure, name: str) -> list[tuple[str, bytes]]:
+    """The figure as PNG and PDF, with no date in them, so that equal data give equal files."""
+    files = []
+    for kind, metadata in (("png", None), ("pdf", {"CreationDate": None})):
+        content = io.BytesIO()
+        figure.savefig(content, format=kind, metadata=metadata)
+        files.append((f"{name}.{kind}", content.getvalue()))
+    return files

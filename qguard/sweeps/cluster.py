@@ -1,0 +1,83 @@
+"""Plays batches on a Dask cluster."""
+
+import queue
+import time
+from collections.abc import Generator, Iterable
+from itertools import islice
+from typing import Any, TypeVar
+
+from qguard.sweeps.batches import play
+from qguard.sweeps.keys import software
+from qguard_core.errors import InputError, RunError
+
+Tag = TypeVar("Tag")
+
+CONNECT_SECONDS = 10.0
+WORKERLESS_SECONDS = 120.0
+POLL_SECONDS = 1.0
+ORDERS_A_THREAD = 3  # keeps workers busy, and the rest of a large sweep off the scheduler
+
+
+def _connect(address: str) -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("scheduler: this needs Dask. Install qguard[dask].") from None
+    client: Any = distributed.Client
+    try:
+        return client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"scheduler: {address!r} is no address ({error}). Write it as tcp://HOST:8786."
+        ) from None
+    except OSError:
+        raise RunError(
+            f"no Dask scheduler answered at {address} within {CONNECT_SECONDS:g} s. "
+            "Check the address, or start one with `dask scheduler`."
+        ) from None
+
+
+def play_on_dask(
+    orders: Iterable[tuple[Tag, bytes]], address: str
+) -> Generator[tuple[Tag, bytes | str]]:
+    """Each order's batch or failure, as they come."""
+    waiting = iter(orders)
+    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    pending: dict[Any, Tag] = {}
+    gone = RunError(f"lost the Dask scheduler at {address}.")
+    with _connect(address) as client:
+        threads, counted_at, staffed_at = 0, -POLL_SECONDS, time.monotonic()
+        while True:
+            now = time.monotonic()
+            if client.status != "running":
+                raise gone
+            if now - counted_at >= POLL_SECONDS:
+                try:
+                    threads, counted_at = sum(client.nthreads().values()), now
+                except (OSError, AttributeError):
+                    raise gone from None
+            if threads:
+                staffed_at = now
+            elif now - staffed_at > WORKERLESS_SECONDS:
+                raise RunError(
+                    f"the Dask scheduler at {address} has had no worker for "
+                    f"{WORKERLESS_SECONDS:g} s. Start some with `dask worker {address}`."
+                )
+            room = ORDERS_A_THREAD * max(threads, 1) - len(pending)
+            for tag, order in islice(waiting, max(room, 0)):
+                future = client.submit(play, software(), order, pure=False)
+                pending[future] = tag
+                future.add_done_callback(done.put)
+            if not pending:
+                return
+            try:
+                future = done.get(timeout=POLL_SECONDS)
+            except queue.Empty:
+                continue
+            if future.cancelled():
+                raise gone
+            try:
+                answer = future.result()
+            except Exception as error:  # whatever a remote worker raised, or died of
+                answer = f"a Dask worker failed: {error!r}. Each needs qguard {software()}."
+            yield pending.pop(future), answer

@@ -1,0 +1,118 @@
+"""From a scenario and the varied keys to points, all of them checked before any is run."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from typing import TYPE_CHECKING, Any, get_args
+
+from controller.experiment import Experiment
+from qguard.inputs import with_overrides
+from qguard.networks import LoadedNetwork, load_network
+from qguard.prepare import prepare_on
+from qguard.running import RuntimeName
+from qguard.sweeps.keys import key_of
+from qguard.sweeps.values import MAX_POINTS, Cell, cell_of, described, shown
+from qguard_core.algorithms.registry import find_algorithm
+from qguard_core.errors import InputError
+from qguard_core.network import Network
+from qguard_core.scenario import Scenario
+
+if TYPE_CHECKING:
+    import networkx
+
+
+@dataclass(frozen=True)
+class Point:
+    values: dict[str, Cell]
+    experiment: Experiment
+    runtime: str
+    key: str
+
+
+class PointMaker:
+    """Loads each network once, however many points share it."""
+
+    def __init__(
+        self, runtime: str = "virtual", graph: "networkx.Graph[Any] | Network | None" = None
+    ) -> None:
+        if runtime not in get_args(RuntimeName):
+            raise InputError(f"runtime: there is no runtime {runtime!r}. Choose virtual or zmq.")
+        self._runtime = runtime
+        self._graph = graph
+        self._loaded: dict[object, LoadedNetwork] = {}
+
+    def point(self, scenario: Scenario, values: dict[str, Cell]) -> Point:
+        settings = scenario.network
+        seed = scenario.seed if settings.seed is None else settings.seed
+        which = (settings, frozenset(settings.model_fields_set), seed)
+        if which not in self._loaded:
+            self._loaded[which] = load_network(settings, seed, self._graph)
+        experiment = prepare_on(scenario, self._loaded[which])
+        return Point(values, experiment, self._runtime, key_of(experiment, self._runtime))
+
+
+def grid(base: Scenario, vary: Mapping[str, Iterable[Any]], maker: PointMaker) -> list[Point]:
+    """A point for each combination. The last key changes fastest."""
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError("vary: give at least one scenario key with its values.")
+    axes = {key: _axis(key, values) for key, values in vary.items()}
+    size = prod(map(len, axes.values()))
+    if size > MAX_POINTS:
+        raise InputError(f"vary: that makes {size:,} points. A sweep has {MAX_POINTS:,} at most.")
+    points = []
+    for chosen in product(*axes.values()):
+        cells = {key: cell for key, (cell, _) in zip(axes, chosen, strict=True)}
+        overrides = {key: value for key, (_, value) in zip(axes, chosen, strict=True)}
+        try:
+            points.append(maker.point(with_overrides(base, overrides), cells))
+        except InputError as error:
+            raise InputError(f"at {described(cells)}: {error}") from None
+    return points
+
+
+def _axis(key: str, given: Iterable[Any]) -> list[tuple[Cell, Any]]:
+    if isinstance(given, str | bytes | Mapping | Set) or not isinstance(given, Iterable):
+        raise InputError(f"vary: {key} needs a list of values, not {given!r}.")
+    values = list(given)
+    if not values:
+        raise InputError(f"vary: {key} has no values. Give at least one.")
+    cells = _algorithm_cells(values) if key == "algorithm" else list(map(cell_of, values))
+    cell, uses = Counter(cells).most_common(1)[0]
+    if uses > 1:
+        raise InputError(f"vary: {key} has {shown(cell)} {uses} times. Give each value once.")
+    return list(zip(cells, values, strict=True))
+
+
+def _algorithm_cells(algorithms: list[Any]) -> list[Cell]:
+    """Objects go by their names, and those of one name are numbered."""
+    cells: list[Cell] = []
+    uses: Counter[str] = Counter()
+    for algorithm in algorithms:
+        if algorithm is None or isinstance(algorithm, str):
+            cells.append(algorithm)
+        else:
+            name = find_algorithm(algorithm).name
+            uses[name] += 1
+            cells.append(name if uses[name] == 1 else f"{name} ({uses[name]})")
+    return cells
+
+
+def idle_keys(points: list[Point]) -> list[str]:
+    """The varied keys that change nothing, such as `network.nodes` beside a network file."""
+    idle = []
+    for name in points[0].values:
+        keys: dict[object, set[str]] = {}
+        for point in points:
+            others = tuple(cell for other, cell in point.values.items() if other != name)
+            keys.setdefault(others, set()).add(point.key)
+        if len(keys) < len(points) and all(len(each) == 1 for each in keys.values()):
+            idle.append(name)
+    if "requests.threshold" in points[0].values and all(
+        (fixed := point.experiment.scenario.requests.fixed)
+        and all(row.threshold is not None for row in fixed)
+        for point in points
+    ):
+        idle.append("requests.threshold")  # each request has its own
+    return idle

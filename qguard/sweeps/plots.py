@@ -1,0 +1,172 @@
+"""A sweep's plots: one key along the axis, a line for each value of another, and panels."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise, product
+from math import ceil
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from qguard.results import Table
+from qguard.sweeps import charts
+from qguard.sweeps.charts import ALGORITHMS, AXIS_LABELS
+from qguard.sweeps.results import SEED_KEYS, SweepResult
+from qguard.sweeps.values import Cell, described, shown
+
+PLOTTED = ("qualified_per_slot", "served_per_slot")
+PANELS_A_PAGE = 9
+MOST_TICKS = 12
+LOG_AXIS_RATIO = 50
+LONGEST_LABEL = 48
+
+
+@dataclass(frozen=True)
+class Layout:
+    levels: dict[str, list[Any]]  # each key's values
+    x: str
+    lines: str | None
+    panels: list[dict[str, Cell]]
+
+
+def _numeric(values: Sequence[Cell]) -> bool:
+    return all(isinstance(value, int | float) for value in values)
+
+
+def layout_of(table: Table, keys: Sequence[str]) -> Layout:
+    levels = {key: list(dict.fromkeys(row[key] for row in table)) for key in keys}
+    moving = [key for key in keys if len(levels[key]) > 1] or [keys[0]]
+    x = max(moving, key=lambda key: (_numeric(levels[key]), key != "algorithm", len(levels[key])))
+    others = [key for key in moving if key != x]
+    lines = "algorithm" if "algorithm" in others else next(iter(others), None)
+    rest = [key for key in others if key != lines]
+    panels = [
+        dict(zip(rest, each, strict=True)) for each in product(*map(levels.__getitem__, rest))
+    ]
+    return Layout(levels, x, lines, panels)
+
+
+def draw_sweep(result: SweepResult) -> list[tuple[str, bytes]]:
+    """Each plot's file name and content."""
+    keys = [key for key in result.varied if key not in SEED_KEYS]
+    table = result.means if keys else result.points  # seeds alone are shown one by one
+    layout = layout_of(table, keys or result.varied)
+    files = []
+    with charts.styled():
+        for measure in PLOTTED:
+            for page, first in enumerate(range(0, len(layout.panels), PANELS_A_PAGE), start=1):
+                panels = layout.panels[first : first + PANELS_A_PAGE]
+                figure = _figure(table, layout, panels, measure)
+                charts.footnote(figure, method(table))
+                files += charts.files_of(figure, measure if page == 1 else f"{measure}-{page}")
+    return files
+
+
+def method(table: Table) -> str:
+    samples = sorted({row.get("samples", 1) for row in table})
+    counts = str(samples[0]) if len(samples) == 1 else f"up to {samples[-1]}"
+    over = "the slots of one run" if samples == [1] else f"{counts} seeds"
+    invalid = sum(row["verdict"] != "valid" for row in table)
+    return f"Means with 95% intervals over {over}." + (
+        f" {invalid} of {len(table)} rest on INVALID runs." if invalid else ""
+    )
+
+
+def _name(key: str, value: Cell) -> str:
+    text = shown(value)
+    if key == "algorithm":
+        return ALGORITHMS.get(text, text)
+    return text if len(text) <= LONGEST_LABEL else f"{text[:22]}…{text[-25:]}"
+
+
+def _figure(table: Table, layout: Layout, panels: list[dict[str, Cell]], measure: str) -> Figure:
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    rows = ceil(len(panels) / columns)
+    width, height = charts.SIZE_INCHES if len(panels) == 1 else (3.4 * columns, 2.8 * rows + 0.4)
+    series = layout.levels[layout.lines] if layout.lines else [None]
+    names = [_name(layout.lines or "", value) for value in series]
+    legend_columns = ceil(len(series) / 14)
+    if layout.lines:
+        width += legend_columns * (0.6 + 0.075 * max(map(len, names)))
+    figure = Figure(figsize=(width, height))
+    all_axes: list[Axes] = []
+    for place, panel in enumerate(panels):
+        axes = figure.add_subplot(rows, columns, place + 1, sharey=next(iter(all_axes), None))
+        all_axes.append(axes)
+        shown_rows = [row for row in table if all(row[key] == panel[key] for key in panel)]
+        handles = _panel(axes, shown_rows, layout, series, measure)
+        axes.set_title(textwrap.fill(described(panel), 40, max_lines=3))
+        if place % columns == 0:
+            axes.set_ylabel(AXIS_LABELS[measure])
+    all_axes[0].set_ylim(0, max(all_axes[0].get_ylim()[1], 0.1))
+    if layout.lines:
+        title = None if layout.lines == "algorithm" else layout.lines
+        figure.legend(handles, names, loc="outside right center", title=title, ncols=legend_columns)
+    return figure
+
+
+def _looks(key: str | None, series: Sequence[Cell]) -> list[dict[str, Any]]:
+    if key is None:
+        return [charts.algorithm_look("q-guard")]
+    taken = {list(ALGORITHMS).index(str(name)) for name in series if name in ALGORITHMS}
+    free = (index for index in range(2, len(series) + len(taken) + 2) if index not in taken)
+    return [
+        charts.algorithm_look(str(name)) if name in ALGORITHMS else charts.look(next(free))
+        for name in series
+    ]
+
+
+def _panel(
+    axes: Axes, table: Table, layout: Layout, series: Sequence[Cell], measure: str
+) -> list[Any]:
+    levels = layout.levels[layout.x]
+    on_scale = _numeric(levels) and layout.x not in SEED_KEYS
+    handles = []
+    for index, (value, look) in enumerate(zip(series, _looks(layout.lines, series), strict=True)):
+        beside = (index - (len(series) - 1) / 2) * min(0.15, 0.7 / len(series))
+        marks = [
+            charts.symmetric(
+                row[layout.x] if on_scale else levels.index(row[layout.x]) + beside,
+                row[measure],
+                row[f"{measure}_ci95"],
+            )
+            for row in table
+            if layout.lines is None or row[layout.lines] == value
+        ]
+        style = look if on_scale else look | {"linestyle": "none", "markersize": 6}
+        handles.append(charts.draw_series(axes, sorted(marks, key=lambda mark: mark.x), style))
+    axes.set_xlabel(AXIS_LABELS.get(layout.x, layout.x))
+    if on_scale:
+        _number_axis(axes, sorted(levels))
+    else:
+        _category_axis(axes, [_name(layout.x, value) for value in levels])
+    return handles
+
+
+def _number_axis(axes: Axes, values: list[float]) -> None:
+    positive = [value for value in values if value > 0]
+    steps = [after - before for before, after in pairwise(positive)]
+    widening = len(steps) > 1 and steps[-1] > 5 * steps[0]
+    if widening and positive[-1] >= LOG_AXIS_RATIO * positive[0]:
+        if len(positive) == len(values):
+            axes.set_xscale("log")
+        else:
+            axes.set_xscale("symlog", linthresh=positive[0], linscale=0.6)
+            axes.set_xlim(-0.2 * positive[0], 1.3 * positive[-1])
+        if len(values) <= MOST_TICKS:
+            axes.set_xticks(values, [f"{value:g}" for value in values])
+            axes.minorticks_off()
+    elif all(isinstance(value, int) for value in values):
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def _category_axis(axes: Axes, names: list[str]) -> None:
+    step = ceil(len(names) / (2 * MOST_TICKS))
+    crowded = len(names[::step]) * max(map(len, names)) > 44
+    slanted: dict[str, Any] = {"rotation": 25, "ha": "right"} if crowded else {}
+    axes.set_xticks(range(0, len(names), step), names[::step], **slanted)
+    axes.set_xlim(-0.5, len(names) - 0.5)
+    axes.grid(False, axis="x")

@@ -1,0 +1,98 @@
+"""Plays batches on this machine's cores.
+
+multiprocessing would import the user's script again in each worker, and its workers outlive a
+killed parent. These are plain child processes on pipes.
+"""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Generator, Iterable
+from contextlib import suppress
+from typing import IO, TypeVar, cast
+
+from qguard.sweeps.keys import ROOT, software
+from qguard_core.errors import RunError
+
+Tag = TypeVar("Tag")
+
+
+class _Worker:
+    def __init__(self, answers: "queue.SimpleQueue[tuple[_Worker, bytes | str | None]]") -> None:
+        # Workers import what this process can, be it a checkout or a plug-in's own modules.
+        search_path = os.pathsep.join([*map(os.path.abspath, sys.path), str(ROOT)])
+        try:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "qguard.sweeps.worker"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=os.environ | {"PYTHONPATH": search_path},
+                start_new_session=True,  # Ctrl-C goes to the parent, which winds up
+            )
+        except OSError as error:
+            raise RunError(f"cannot start a worker: {error}. Use fewer --processes.") from None
+        self._orders = cast(IO[bytes], self.process.stdin)
+        self._answers = answers
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def _listen(self) -> None:
+        pipe = cast(IO[bytes], self.process.stdout)
+        with pipe, suppress(EOFError, OSError, pickle.UnpicklingError):
+            while True:
+                self._answers.put((self, pickle.load(pipe)))
+        self._answers.put((self, None))
+
+    def give(self, order: bytes) -> None:
+        with suppress(OSError):  # its listener tells of a dead worker
+            pickle.dump((software(), order), self._orders)
+            self._orders.flush()
+
+    def end(self) -> None:
+        self.process.kill()
+        self.process.wait()
+        with suppress(OSError):
+            self._orders.close()
+
+
+def play_locally(
+    orders: Iterable[tuple[Tag, bytes]], processes: int
+) -> Generator[tuple[Tag, bytes | str]]:
+    """Each order's batch or failure, as they come. A worker that dies fails only its order."""
+    answers: queue.SimpleQueue[tuple[_Worker, bytes | str | None]] = queue.SimpleQueue()
+    waiting = iter(orders)
+    workers: list[_Worker] = []
+    busy: dict[_Worker, Tag] = {}
+
+    def hand_out(worker: _Worker | None) -> bool:
+        tagged = next(waiting, None)
+        if tagged is None:
+            return False
+        if worker is None:
+            worker = _Worker(answers)
+            workers.append(worker)
+        busy[worker] = tagged[0]
+        worker.give(tagged[1])
+        return True
+
+    try:
+        while len(busy) < processes and hand_out(None):
+            pass
+        while busy:
+            worker, answer = answers.get()
+            if worker not in busy:
+                continue
+            tag = busy.pop(worker)
+            if answer is None:
+                code = worker.process.wait()
+                how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
+                yield tag, f"worker process {worker.process.pid} {how}"
+                hand_out(None)
+            else:
+                hand_out(worker)  # first, so that it works while its batch is stored
+                yield tag, answer
+    finally:
+        for worker in workers:
+            worker.end()

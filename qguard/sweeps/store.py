@@ -1,0 +1,92 @@
+"""Finished points and batches, a file each, which appears whole or not at all."""
+
+import errno
+import os
+import shutil
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import msgspec
+
+from controller.run_folder import replace_file
+from qguard.sweeps.batches import Batch, Record, results_of
+from qguard_core.errors import InputError, RunError
+
+POINTS = "points"
+
+
+def save(path: Path, content: bytes) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        replace_file(path, content)
+    except OSError as error:
+        raise RunError(f"cannot write {path}: {error.strerror}") from None
+
+
+@contextmanager
+def claimed(folder: Path, command: str) -> Iterator["Store"]:
+    """The folder, for this process alone. It is new, empty, or one that `command` wrote."""
+    mark = folder / f".qguard-{command}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        ours = mark.exists() or (folder / f"{command}.json").exists()  # a copy may lack the mark
+        if not ours and any(folder.iterdir()):
+            raise InputError(
+                f"{folder}: this holds other files. Give a new or empty folder, "
+                f"or one that `qguard {command}` wrote."
+            )
+        lock = os.open(mark, os.O_RDWR | os.O_CREAT, 0o666)
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}. Choose another place with --out.") from None
+    try:
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:  # some network file systems have no locks
+                if error.errno in (errno.EAGAIN, errno.EACCES):
+                    raise InputError(
+                        f"{folder}: another `qguard {command}` is at work here. "
+                        "Wait for it, or choose another place with --out."
+                    ) from None
+        yield Store(folder)
+    finally:
+        os.close(lock)
+
+
+class Store:
+    """A file that a power cut damaged counts as missing, so its work is done again."""
+
+    def __init__(self, folder: Path) -> None:
+        self._points = folder / POINTS
+
+    def record(self, key: str) -> Record | None:
+        with suppress(OSError, ValueError, msgspec.DecodeError):
+            return msgspec.json.decode((self._points / f"{key}.json").read_bytes(), type=Record)
+        return None
+
+    def save_record(self, key: str, record: Record) -> None:
+        save(self._points / f"{key}.json", msgspec.json.encode(record))
+        shutil.rmtree(self._points / key, ignore_errors=True)
+
+    def batch(self, key: str, span: range) -> Batch:
+        path = self._batch_path(key, span)
+        try:
+            return msgspec.msgpack.decode(path.read_bytes(), type=Batch)
+        except (OSError, ValueError, msgspec.DecodeError) as error:
+            raise RunError(f"cannot read {path} back: {error}") from None
+
+    def has_batch(self, key: str, span: range) -> bool:
+        with suppress(RunError, ValueError, msgspec.DecodeError, zlib.error):
+            return [each.row.slot for each in results_of(self.batch(key, span))] == list(span)
+        return False
+
+    def save_batch(self, key: str, span: range, encoded: bytes) -> None:
+        save(self._batch_path(key, span), encoded)
+
+    def _batch_path(self, key: str, span: range) -> Path:
+        return self._points / key / f"{span.start}-{span.stop - 1}.batch"
