@@ -17,6 +17,7 @@ Event = dict[str, Any]
 def slot_events(true: Broadcast, played: Played, chosen: set[int], found: Findings) -> list[Event]:
     """The slot's plan, which comes first, and its confirmed pairs."""
     head = {"slot": true.slot, "at_ms": 0.0, "node": None}
+    digest = played.plan.digest()
     plan = {
         "event": "plan",
         "requests": [msgspec.structs.asdict(request) for request in true.requests],
@@ -36,6 +37,10 @@ def slot_events(true: Broadcast, played: Played, chosen: set[int], found: Findin
             for path in played.plan.paths()
         ],
         "reporting": sorted(played.reports),
+        # The path and request numbers in these nodes' events are those of their own plans.
+        "other_plan": sorted(
+            node for node, report in played.reports.items() if report.plan_digest != digest
+        ),
     }
     return [head | plan] + [
         head

@@ -8,8 +8,13 @@ from wire.messages import SwapRecord
 
 
 def heard(slot: Slot, view: View, at_ms: float) -> None:
-    reserved = sorted({link for path in slot.plan.paths() for link in path.links})
-    slot.log.note("heard", at_ms, {"links": [link for link in reserved if view.has_heard(link)]})
+    pairs: dict[int, int] = {}
+    for path in slot.plan.paths():
+        for hop, link in enumerate(path.links):
+            if view.has_heard(link):
+                pairs[link] = pairs.get(link, 0) + len(view.pairs(path, hop))
+    links = sorted(pairs)
+    slot.log.note("heard", at_ms, {"links": links, "pairs": [pairs[link] for link in links]})
 
 
 def repairs(slot: Slot, view: View, major: Path, decided: list[Repair], at_ms: float) -> None:
