@@ -2,6 +2,7 @@
 
 from agents.core.agent import Agent
 from agents.core.device import Device
+from agents.watchdog import start_watchdog
 from qguard_core.chance import Chance
 from qguard_core.planning.tables import Tables
 from wire.control import Setup
@@ -17,9 +18,12 @@ class AgentFactory:
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.tables = Tables(setup.network, setup.rules)
+        if setup.algorithm.is_plugin:
+            start_watchdog()
 
     def device(self, node: int) -> Device:
         return Device(node, self.setup.network, chance_of(self.setup))
 
     def agent(self, node: int) -> Agent:
-        return Agent(node, self.tables, self.setup.algorithm.create(), self.device(node))
+        algorithm = self.setup.algorithm.create(f"node {self.setup.network.labels[node]}")
+        return Agent(node, self.tables, algorithm, self.device(node))

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
+from agents.watchdog import start_watchdog
 from controller.workload import Workload
 from qguard_core import schedule
-from qguard_core.algorithms.registry import find_algorithm
+from qguard_core.algorithms.registry import BUILT_IN, find_algorithm
 from qguard_core.errors import InputError
 from qguard_core.network import Label, Network
 from qguard_core.rules import Rules, Slots, direction
@@ -29,10 +30,12 @@ class Experiment:
         self.warnings = tuple(warnings)
         self.workload = Workload(scenario.requests, network, scenario.seed)
         faults = _fault_plan(scenario.faults, network)
+        if scenario.algorithm not in tuple(BUILT_IN):
+            start_watchdog()
         self.setup = Setup(
             network,
             _rules(scenario, faults),
-            find_algorithm(scenario.algorithm),
+            find_algorithm(scenario.algorithm, scenario.protocol.plugin_timeout_s),
             faults,
             scenario.physics.fidelity_noise,
             scenario.seed,

@@ -75,12 +75,12 @@ def sample_slots(experiment: Experiment) -> set[int]:
 
 
 def scenario_toml(experiment: Experiment) -> str:
-    """The scenario with every value resolved. With network.json beside it, it repeats the run."""
+    """The scenario with every value resolved. With the files beside it, it repeats the run."""
     values = experiment.scenario.model_dump(by_alias=True, exclude_none=True, exclude={"algorithm"})
     values["network"] = {"file": NETWORK}  # any other key there would override the file
     if experiment.workload.is_random:
         values["requests"]["count"] = experiment.workload.count
-    return tomli_w.dumps({"algorithm": experiment.setup.algorithm.name} | values)
+    return tomli_w.dumps({"algorithm": experiment.setup.algorithm.reference} | values)
 
 
 class RunFolder:
@@ -97,6 +97,9 @@ class RunFolder:
                 file.write(scenario_toml(experiment))
             network = json.dumps(experiment.network.to_node_link(), indent=1)
             (path / NETWORK).write_text(network, encoding="utf-8")
+            algorithm = experiment.setup.algorithm
+            if algorithm.carries_code:
+                (path / algorithm.file).write_bytes(algorithm.code)
             self.write_summary(first)
             self._slots = self._table(SLOTS, SlotRow)
             self._deliveries = self._table(DELIVERIES, Delivery)

@@ -12,6 +12,7 @@ from controller.launcher import Workers, usable_cores
 from controller.pacer import Pacer
 from controller.roster import Roster
 from controller.runtime import Played
+from qguard_core.algorithms.guard import note_slot
 from qguard_core.errors import RunError
 from qguard_core.network import Request
 from qguard_core.planning.plan import Plan
@@ -112,6 +113,7 @@ class SocketRuntime:
 
     def play(self, true: Broadcast, heard: Mapping[int, Broadcast], injector: Injector) -> Played:
         roster, rules = self.roster, self.setup.rules
+        note_slot(self.algorithm, true.slot)
         plan = self.plan(true.requests)
         time.sleep(true.at_ms / 1000)
         roster.listen(0.0)

@@ -21,6 +21,7 @@ from controller.summary import Agreement, Audit, Dissent, Summary, Unserved, Ver
 from qguard_core import VERSION
 from qguard_core.network import Label
 from wire.control import Closing
+from wire.faults import FaultPlan
 from wire.reports import PHASES
 
 HEADLINES = ("swapped", "qualified", "served")
@@ -166,6 +167,15 @@ class Totals:
             warnings.append(
                 f"{sums['real_loss']} messages could not be sent, because an agent was gone or had "
                 "stopped reading. That was no injected fault."
+            )
+        setup = self.experiment.setup
+        undisturbed = setup.faults == FaultPlan() and not warnings and not sums["disagreeing"]
+        if setup.algorithm.is_plugin and undisturbed and sums["pairs_lost_message"]:
+            warnings.append(
+                f"With no fault injected, {sums['pairs_lost_message']} pairs are unaccounted for, "
+                f"so nodes running {setup.algorithm.name} chose differently where they must agree. "
+                "Both ends of a hop need the same target and couples, and the nodes around a "
+                "broken hop the same detour. Use only what all of them have heard."
             )
         warnings += [
             f"The request from {each.source} to {each.destination} at threshold {each.threshold:g} "

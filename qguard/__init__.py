@@ -19,10 +19,30 @@ if TYPE_CHECKING:
     from qguard.sweeps.results import SweepResult as SweepResult
     from qguard.sweeps.results import load_sweep as load_sweep
     from qguard.sweeps.running import sweep as sweep
+    from qguard_core.algorithms.base import Algorithm as Algorithm
+    from qguard_core.algorithms.paper import QCast as QCast
+    from qguard_core.algorithms.paper import QCastPur as QCastPur
+    from qguard_core.algorithms.paper import QGuard as QGuard
+    from qguard_core.algorithms.paper import QGuardFP as QGuardFP
+    from qguard_core.algorithms.paper import QGuardWS as QGuardWS
     from qguard_core.errors import InputError as InputError
     from qguard_core.errors import RunError as RunError
     from qguard_core.network import Network as Network
+    from qguard_core.pairs import Pair as Pair
+    from qguard_core.physics import bbpssw_fidelity as bbpssw_fidelity
+    from qguard_core.physics import bbpssw_success as bbpssw_success
+    from qguard_core.physics import fidelity_of as fidelity_of
+    from qguard_core.physics import fresh_fidelity as fresh_fidelity
+    from qguard_core.physics import werner as werner
+    from qguard_core.planning.plan import Candidate as Candidate
+    from qguard_core.planning.plan import Path as Path
+    from qguard_core.planning.planner import Planner as Planner
+    from qguard_core.portable import exp as exp
+    from qguard_core.portable import ln as ln
+    from qguard_core.portable import power as power
     from qguard_core.scenario import Scenario as Scenario
+    from qguard_core.view import HopView as HopView
+    from qguard_core.view import View as View
 
 __version__ = VERSION
 
@@ -40,6 +60,27 @@ _HOMES = {
     "load_sweep": "qguard.sweeps.results",
     "run": "qguard.running",
     "sweep": "qguard.sweeps.running",
+    # For plug-ins
+    "Algorithm": "qguard_core.algorithms.base",
+    "QCast": "qguard_core.algorithms.paper",
+    "QCastPur": "qguard_core.algorithms.paper",
+    "QGuard": "qguard_core.algorithms.paper",
+    "QGuardFP": "qguard_core.algorithms.paper",
+    "QGuardWS": "qguard_core.algorithms.paper",
+    "Pair": "qguard_core.pairs",
+    "bbpssw_fidelity": "qguard_core.physics",
+    "bbpssw_success": "qguard_core.physics",
+    "fidelity_of": "qguard_core.physics",
+    "fresh_fidelity": "qguard_core.physics",
+    "werner": "qguard_core.physics",
+    "Candidate": "qguard_core.planning.plan",
+    "Path": "qguard_core.planning.plan",
+    "Planner": "qguard_core.planning.planner",
+    "exp": "qguard_core.portable",
+    "ln": "qguard_core.portable",
+    "power": "qguard_core.portable",
+    "HopView": "qguard_core.view",
+    "View": "qguard_core.view",
 }
 
 

@@ -126,6 +126,7 @@ class Protocol(Section):
     retries: Annotated[int, Field(strict=True, ge=0, le=limits.MAX_RETRIES)] = 2
     timeout_ms: Allowance | None = None
     host_slack_ms: Allowance | None = None  # wall time added to each exchange; unset: measured
+    plugin_timeout_s: Positive = 30  # for one call of a plug-in
 
 
 class FixedRequest(Section):

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
+from msgspec import Struct
+
 from qguard_core.ids import channel_of
 from qguard_core.network import Network
 from qguard_core.pairs import Pair
@@ -45,3 +47,12 @@ class View:
 
     def major(self, path: Path) -> Path:
         return self.plan.majors[path.major]
+
+
+class HopView(Struct, frozen=True):
+    """One of a node's own hops in Phase 5: the `index`-th of `path`, with its target fidelity."""
+
+    view: View
+    path: Path
+    index: int
+    target: float

@@ -10,6 +10,7 @@ from agents.core.mailbox import Mailbox
 from agents.core.route import route
 from agents.core.slot import Slot
 from qguard_core.algorithms.base import Algorithm
+from qguard_core.algorithms.guard import note_slot
 from qguard_core.network import Request
 from qguard_core.planning.plan import Plan
 from qguard_core.planning.planner import make_plan
@@ -63,6 +64,7 @@ class Agent:
             self.count("duplicate")
             return []
         self.log.slot = broadcast.slot
+        note_slot(self.algorithm, broadcast.slot)
         self.log.decisions = broadcast.detail >= DECISIONS
         self.log.messages = broadcast.detail >= MESSAGES
         self.last_mailbox = self.mailbox

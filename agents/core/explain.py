@@ -42,7 +42,7 @@ def purified(slot: Slot, hops: list[Hop], at_ms: float) -> None:
             "request": hop.path.request,
             "path": hop.path.index,
             "hop": hop.index,
-            "target": hop.target,
+            "target": hop.known.target,
             "fresh": [pair.fidelity for pair in hop.fresh],
             "kept": [pair.fidelity for pair in hop.pairs],
             "rounds": hop.rounds,

@@ -25,10 +25,11 @@ class LinkPurification:
         slot = self.slot
         outputs: list[int] = []
         self.couples = []
-        if self.round < slot.rules.max_rounds:
+        rounds_left = slot.rules.max_rounds - self.round
+        if rounds_left > 0:
             for hop in self.hops:
                 if len(hop.pairs) >= 2:
-                    couples = slot.algorithm.purify_link(hop.pairs, hop.target)
+                    couples = slot.algorithm.purify_link(hop.known, hop.pairs, rounds_left)
                     if couples:
                         self.couples.append((hop, couples))
                         outputs += slot.measure(couples, at_ms)

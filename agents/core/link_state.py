@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from itertools import islice
 
+from agents.core.log import Log
 from agents.core.slot import HERALDED, STATE_HEARD, Slot
 from qguard_core.network import Network
 from qguard_core.pairs import Pair
@@ -46,8 +47,7 @@ class LinkStateExchange:
         self.round = 0
         self.announcements: dict[int, bytes] = {}  # by origin, in the order first heard
         self.passed_on = 0
-        self.opened: dict[int, dict[int, tuple[Pair, ...]]] = {}
-        self.links: dict[int, Sequence[Pair] | None] = {}
+        self.heard = Heard(slot.node, slot.network, self.announcements, slot.log)
 
     def start(self) -> None:
         slot, start_ms = self.slot, self.slot.mailbox.start_ms
@@ -76,7 +76,7 @@ class LinkStateExchange:
                 stamp_ms = slot.mailbox.start_ms + herald.at_ms
                 own[link] = slot.device.generate(slot.number, link, channels, stamp_ms)
         if own:
-            self.opened[slot.node] = own
+            self.heard.opened[slot.node] = own
             self.announcements[slot.node] = encode(own)
         slot.reach(HERALDED, at_ms)
         self.next_round([], at_ms)
@@ -88,7 +88,8 @@ class LinkStateExchange:
                 self.announcements.update(message.announcements)
         if self.round == len(self.horizon.outgoing):
             slot.reach(STATE_HEARD, at_ms)
-            self.then(slot, View(slot.node, slot.network, slot.rules, slot.plan, self.heard), at_ms)
+            view = View(slot.node, slot.network, slot.rules, slot.plan, self.heard.link)
+            self.then(slot, view, at_ms)
             return
         receivers = tuple(
             [near for near, bits in self.horizon.outgoing[self.round] if bits & active]
@@ -101,15 +102,29 @@ class LinkStateExchange:
         self.passed_on = len(self.announcements)
         slot.mailbox.expect(LINK_STATE, self.round, senders, self.round, (), at_ms, self.next_round)
 
-    def heard(self, link: int) -> Sequence[Pair] | None:
+
+class Heard:
+    """The link state behind a view. Algorithms hold it, so nothing here leads to the device."""
+
+    def __init__(
+        self, node: int, network: Network, announcements: dict[int, bytes], log: Log
+    ) -> None:
+        self.node = node
+        self.network = network
+        self.announcements = announcements
+        self.log = log
+        self.opened: dict[int, dict[int, tuple[Pair, ...]]] = {}
+        self.links: dict[int, Sequence[Pair] | None] = {}
+
+    def link(self, link: int) -> Sequence[Pair] | None:
         """A link's fresh pairs, or None if neither end was heard on it.
 
         An end that missed the herald announces none, and then there are none to use.
         """
         if link not in self.links:
-            ends = self.slot.network.links[link]
+            ends = self.network.links[link]
             near, far = ends.source, ends.target
-            if far == self.slot.node:
+            if far == self.node:
                 near, far = far, near
             first, second = self.open(near).get(link), self.open(far).get(link)
             self.links[link] = second if first is None or second == () else first
@@ -122,7 +137,7 @@ class LinkStateExchange:
             try:
                 links = {} if blob is None else decode_announcement(blob)
             except FrameError:
-                self.slot.log.count("malformed", 1)
+                self.log.count("malformed", 1)
                 links = {}
             self.opened[origin] = links
         return links

@@ -7,7 +7,7 @@ from agents.core.slot import Hop, Slot
 from agents.core.swapping import DetourRepeater, Junction, PathEnd, Repeater
 from qguard_core.planning.plan import Path
 from qguard_core.recovery import repair, zones_at
-from qguard_core.view import View
+from qguard_core.view import HopView, View
 
 
 def route(slot: Slot, view: View, at_ms: float) -> None:
@@ -18,7 +18,7 @@ def route(slot: Slot, view: View, at_ms: float) -> None:
         targets = slot.algorithm.targets(view, path)
         for hop in slot.sides[path.index]:
             if hop is not None:
-                hop.target = targets[hop.index]
+                hop.known = HopView(view, path, hop.index, targets[hop.index])
                 hop.fresh = hop.pairs = view.pairs(path, hop.index)
 
     junctions: list[Junction] = []

@@ -11,6 +11,7 @@ from qguard_core.network import Network
 from qguard_core.pairs import Couple, Pair
 from qguard_core.planning.plan import Path, Plan
 from qguard_core.rules import Rules
+from qguard_core.view import HopView
 from wire.messages import Final, Purify, SwapRecord
 from wire.reports import PHASES, Chain, Claim, HopCount, Purification, Report
 
@@ -25,7 +26,7 @@ class Hop:
         self.index = index
         self.link = path.links[index]
         self.neighbour = neighbour
-        self.target = 0.0
+        self.known: HopView  # set in Phase 4
         self.fresh: list[Pair] = []
         self.rounds = 0
         self.pairs: list[Pair] = []

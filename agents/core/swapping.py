@@ -101,7 +101,8 @@ class Junction:
             return
         joined, failed = [], []
         order = slot.algorithm.swap_order
-        for first, second in zip(order(left.pairs), order(right.pairs), strict=False):
+        lefts, rights = order(left.known, left.pairs), order(right.known, right.pairs)
+        for first, second in zip(lefts, rights, strict=False):
             if slot.device.swap(slot.number, first, second):
                 joined.append((first, second))
             else:

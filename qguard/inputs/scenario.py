@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from qguard.inputs.text import decode, looks_misread, read_bytes
 from qguard.inputs.toml import line_of, parse_toml
 from qguard_core import limits
+from qguard_core.algorithms.registry import split_reference
 from qguard_core.errors import InputError
 from qguard_core.scenario import Scenario, Section
 from qguard_core.scenario_errors import Key, explain
@@ -155,9 +156,9 @@ def _anchored(key: Key, value: Any, folder: Path) -> Any:
         is_topohub = str(value).startswith(TOPOHUB_PREFIX)
         return value if is_topohub else _absolute(str(value), folder)
     if key == ("algorithm",) and isinstance(value, str):
-        file, colon, name = value.rpartition(":")
-        if file.endswith(".py"):
-            return f"{_absolute(file, folder)}{colon}{name}"
+        file = split_reference(value)[0]
+        if file:
+            return _absolute(file, folder) + value[len(file) :]
     return value
 
 

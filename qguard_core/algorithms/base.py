@@ -10,7 +10,17 @@ from qguard_core.planning.scores import Ext
 from qguard_core.portable import power
 from qguard_core.purification import by_fidelity, couple_best_first, couple_worst_first
 from qguard_core.recovery import exg
-from qguard_core.view import View
+from qguard_core.view import HopView, View
+
+METHODS = (
+    "score_path",
+    "reserve",
+    "targets",
+    "choose_detour",
+    "purify_link",
+    "swap_order",
+    "purify_ends",
+)
 
 
 def equal_split(w_budget: float, hops: int) -> list[float]:
@@ -34,7 +44,7 @@ class Algorithm:
 
     def reserve(self, planner: Planner) -> None:
         """Reserve the slot's paths."""
-        replaced = type(self).score_path is not Algorithm.score_path
+        replaced = getattr(self.score_path, "__func__", None) is not Algorithm.score_path
         score: Score = self.score_path if replaced else self._compiled_score
         planner.reserve_major_paths(score)
         planner.reserve_recovery_paths()
@@ -60,11 +70,13 @@ class Algorithm:
 
     # Phase 5
 
-    def purify_link(self, pairs: Sequence[Pair], target: float) -> Sequence[Couple]:
+    def purify_link(
+        self, hop: HopView, pairs: Sequence[Pair], rounds_left: int
+    ) -> Sequence[Couple]:
         """The couples of one hop's next purification round. With none, the hop is done."""
-        return couple_best_first(pairs, target)
+        return couple_best_first(pairs, hop.target)
 
-    def swap_order(self, pairs: Sequence[Pair]) -> Sequence[Pair]:
+    def swap_order(self, hop: HopView, pairs: Sequence[Pair]) -> Sequence[Pair]:
         """Order a hop's pairs. A repeater swaps the first of each side, then the second, ..."""
         return sorted(pairs, key=by_fidelity, reverse=True)
 

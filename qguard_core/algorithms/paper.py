@@ -7,7 +7,7 @@ from qguard_core.algorithms.weighted_split import weighted_targets
 from qguard_core.pairs import Couple, Pair
 from qguard_core.planning.plan import Path
 from qguard_core.planning.scores import PurifiedExt
-from qguard_core.view import View
+from qguard_core.view import HopView, View
 
 
 class QGuard(Algorithm):
@@ -36,7 +36,7 @@ class QCastPur(Algorithm):
     def choose_detour(self, view: View, options: Sequence[Path]) -> Path | None:
         return min(options, key=lambda detour: len(detour.links))
 
-    def swap_order(self, pairs: Sequence[Pair]) -> Sequence[Pair]:
+    def swap_order(self, hop: HopView, pairs: Sequence[Pair]) -> Sequence[Pair]:
         return pairs  # they come in channel order
 
 

@@ -1,7 +1,10 @@
 """The planner that an algorithm reserves paths through. It refuses to overbook."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
+from math import isfinite
+from numbers import Real
 from operator import index as whole
 
 from qguard_core.errors import AlgorithmError
@@ -97,7 +100,16 @@ class Planner:
         if isinstance(score, type):
             compiled: Ext = score(self._tables)
             return compiled
-        return Callback(self._tables, score)
+        return Callback(self._tables, partial(_checked, score))
+
+
+def _checked(score: Callable[[Candidate], object], path: Candidate) -> float:
+    value = score(path)
+    if not isinstance(value, float | Real) or not isfinite(value):
+        raise AlgorithmError(
+            f"it gave path {path.nodes} the score {value!r:.100}, not a finite number", score
+        )
+    return float(value)
 
 
 def make_plan(
