@@ -19,6 +19,7 @@ from controller.totals import Totals
 from controller.virtual_runtime import VirtualRuntime
 from qguard.inputs import load_scenario
 from qguard.prepare import prepare
+from qguard.report import write_closing_report
 from qguard.results import UNFINISHED, Result
 from qguard_core.errors import InputError, RunError
 from qguard_core.network import Network
@@ -102,7 +103,9 @@ def emulate(
         with uninterrupted():
             folder.add_events(emulation.last_events)
             folder.write_summary(summary)
-    return Result(summary, scenario, network, out.absolute())
+    result = Result(summary, scenario, network, out.absolute())
+    write_closing_report(result, out)
+    return result
 
 
 @cache

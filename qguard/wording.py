@@ -1,7 +1,8 @@
 """A summary in plain words, for the closing table and the report."""
 
 from controller.statistics import Estimate
-from controller.summary import Summary
+from controller.summary import Dissent, Summary
+from controller.totals import MOST_DISSENT_SLOTS
 
 FATE_WORDS = {
     "no_link": "no link",
@@ -13,6 +14,44 @@ FATE_WORDS = {
     "lost_message": "lost message",
     "delivered": "delivered",
 }
+FATE_MEANINGS = {
+    "no_link": "channels that made no pair, on a route whose every hop had one",
+    "no_detour": "a hop had no pair at all, and no detour covered it",
+    "purification": "used up to raise another pair's fidelity, or lost in trying",
+    "swap": "a swap failed at a repeater",
+    "below_threshold": "reached both ends, but stayed below the threshold",
+    "decay": "would have qualified, but decayed in memory",
+    "lost_message": "a message or a report never came",
+    "delivered": "met the threshold, and the audit confirmed it",
+}
+PHASE_WORDS = {
+    "requests": "Requests received",
+    "herald": "Heralds",
+    "link_state": "Link state",
+    "purify": "Link purification",
+    "swap": "Swap results",
+    "final": "Final purification",
+}
+MESSAGE_WORDS = {
+    "requests": "Request broadcast",
+    "herald": "Heralds",
+    "link_state": "Link state",
+    "purify": "Purification results",
+    "swap": "Swap results",
+    "retry": "Retry requests",
+    "resend": "Sent again",
+    "report": "Reports",
+}
+MISHAP_WORDS = {
+    "injected_loss": "Lost to injected faults",
+    "real_loss": "Could not be sent",
+    "late": "Late",
+    "duplicate": "Duplicates",
+    "stray": "Unexpected",
+    "malformed": "Malformed",
+    "overflow": "Dropped by a full inbox",
+    "host_late": "Made late by the host",
+}
 MOST_NAMED = 5
 
 
@@ -23,6 +62,23 @@ def plus_minus(estimate: Estimate) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:].removesuffix('.')}."
+
+
+def percent(part: float, whole: float) -> str:
+    """Never rounds to none or all."""
+    share = 100 * part / whole if whole else 0.0
+    if 0 < share < 0.1:
+        return "<0.1%"
+    return ">99.9%" if 99.9 < share < 100 else f"{share:.1f}%"
+
+
+def duration(ms: float) -> str:
+    """Four significant digits, as the summary's medians have, and no exponent."""
+    return f"{float(f'{ms:.4g}'):,.9f}".rstrip("0").removesuffix(".")
 
 
 def slot_ranges(slots: list[int]) -> str:
@@ -46,13 +102,16 @@ def verdict(summary: Summary) -> str:
     return summary.verdict + (f" ({'; '.join(reasons)})" if reasons else "")
 
 
+def _dissent(dissent: Dissent) -> str:
+    slots = dissent.slots
+    cut = f" (the first {len(slots)})" if len(slots) == MOST_DISSENT_SLOTS else ""
+    return f"node {dissent.node} in slot{'s' * (len(slots) > 1)} {slot_ranges(slots)}{cut}"
+
+
 def agreement(summary: Summary) -> str:
     found = summary.agreement
     if found.dissent:
-        named = "; ".join(
-            f"node {each.node} in slot{'s' * (len(each.slots) > 1)} {slot_ranges(each.slots)}"
-            for each in found.dissent[:MOST_NAMED]
-        )
+        named = "; ".join(map(_dissent, found.dissent[:MOST_NAMED]))
         more = len(found.dissent) - MOST_NAMED
         return f"{len(found.dissent)} of {summary.agents} agents planned differently: {named}" + (
             f"; and {more} more" if more > 0 else ""

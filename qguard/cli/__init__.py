@@ -8,6 +8,7 @@ import sys
 
 import typer
 
+from qguard.cli.report import report
 from qguard.cli.run import run
 from qguard.cli.sweep import sweep
 from qguard.cli.topology import topology
@@ -29,6 +30,7 @@ def _commands() -> None:
 
 app.command()(run)
 app.command()(topology)
+app.command()(report)
 app.command()(sweep)
 
 

@@ -1,0 +1,125 @@
+// The map's controls and what they select: a slot, a request and a node. Starts the page.
+
+const SLOTS = DATA.samples.map((sample) => new Slot(sample));
+
+/** The request with most to show: delivered pairs, over a detour, on paths of some length. */
+function mostTelling(slot) {
+  const interest = (request) =>
+    4 * (request.delivered.length > 0) +
+    3 * request.majors.some((major) => major.whole && major.detours.some((detour) => detour.chosen)) +
+    Math.min(request.shortest_hops ?? 0, 5) / 5;
+  return slot.requests.reduce((best, each) => (best && interest(best) >= interest(each) ? best : each), null);
+}
+
+class Explorer {
+  constructor() {
+    this.selection = { slot: null, request: null, node: null, horizon: null, linkState: null };
+    this.viewport = new Viewport(byId("map"), () => this.draw(), (target) => this.clicked(target));
+    const indexIn = (value) => (value === "" ? null : Number(value));
+    const on = (id, event, act) => byId(id).addEventListener(event, act);
+
+    const byName = [...NAMES.keys()].sort((a, b) => collator.compare(NAMES[a], NAMES[b]));
+    const options = byName.map((node) => html("option", { value: node }, shortened(NAMES[node], 40)));
+    fill(byId("node"), html("option", { value: "" }, "None"), options);
+    on("node", "change", (event) => this.pickNode(indexIn(event.target.value)));
+    on("request", "change", (event) => this.pickRequest(indexIn(event.target.value)));
+    on("previous-slot", "click", () => this.step(-1));
+    on("next-slot", "click", () => this.step(1));
+    on("zoom-in", "click", () => this.viewport.zoom(1.5));
+    on("zoom-out", "click", () => this.viewport.zoom(1 / 1.5));
+    on("zoom-all", "click", () => {
+      this.viewport.fit(POINTS);
+      this.draw();
+    });
+    on("map-frame", "click", (event) => {
+      const { slot, pickNode, pickRequest } = event.target.closest("button")?.dataset ?? {};
+      if (slot !== undefined) this.pickSlot(Number(slot));
+      if (pickNode !== undefined) this.pickNode(indexIn(pickNode));
+      if (pickRequest !== undefined) this.pickRequest(indexIn(pickRequest));
+    });
+    on("map-frame", "keydown", (event) => event.key === "Escape" && this.pickNode(null));
+
+    if (SLOTS.length) this.show(SLOTS[0], mostTelling(SLOTS[0]), null);
+    else this.show(null, null, null);
+    whenResized(byId("map").parentNode, () => this.draw());
+  }
+
+  step(by) {
+    this.pickSlot(SLOTS[SLOTS.indexOf(this.selection.slot) + by].number);
+  }
+
+  /** A request that the new slot has too stays selected, as does the node. */
+  pickSlot(number) {
+    const slot = SLOTS.find((each) => each.number === number);
+    const { request, node } = this.selection;
+    const isSame = (other) => ["source", "destination", "threshold"].every((key) => other?.[key] === request[key]);
+    const next = request && ([slot.requests[request.index], ...slot.requests].find(isSame) ?? mostTelling(slot));
+    this.show(slot, next, node);
+  }
+
+  pickRequest(index) {
+    this.show(this.selection.slot, this.selection.slot.requests[index] ?? null, null);
+  }
+
+  pickNode(node) {
+    this.show(this.selection.slot, this.selection.request, node);
+  }
+
+  /** A click on the map leaves it where it is. */
+  clicked(target) {
+    const mark = target.closest("[data-node]");
+    if (mark) this.show(this.selection.slot, this.selection.request, Number(mark.dataset.node), false);
+  }
+
+  show(slot, request, node, refit = true) {
+    const horizon = node === null ? null : horizonOf(node);
+    const linkState = horizon && slot?.linkState(node, horizon);
+    if (slot !== this.selection.slot) this.listRequests(slot);
+    this.selection = { slot, request, node, horizon, linkState };
+
+    for (const button of document.querySelectorAll("[data-slot]")) {
+      button.setAttribute("aria-pressed", Number(button.dataset.slot) === slot.number);
+    }
+    byId("previous-slot").disabled = slot === SLOTS[0];
+    byId("next-slot").disabled = slot === SLOTS.at(-1);
+    byId("request").value = request?.index ?? "";
+    byId("node").value = node ?? "";
+    fill(byId("panel"), this.panel()).scrollTop = 0;
+
+    if (refit) {
+      const nodes = request && [request.source, request.destination, ...request.paths.flatMap((path) => path.nodes)];
+      this.viewport.fit(nodes ? [...nodes, ...(horizon?.keys() ?? [])].map((each) => POINTS[each]) : POINTS);
+    }
+    this.draw();
+  }
+
+  listRequests(slot) {
+    const option = ({ index, source, destination, delivered }) => {
+      const [from, to] = [source, destination].map((node) => shortened(NAMES[node], 24));
+      return html("option", { value: index }, `${from} to ${to}: ${counted(delivered.length, "pair")}`);
+    };
+    fill(byId("request"), html("option", { value: "" }, "All requests"), slot.requests.map(option));
+  }
+
+  panel() {
+    const { slot, request, node } = this.selection;
+    if (node !== null) return nodePanel(this.selection);
+    if (request) return requestPanel(slot, request);
+    if (slot) return slotPanel(slot);
+    return [html("h3", {}, "Network"), html("p", {}, `${counted(NAMES.length, "node")} and ${counted(LINKS.length, "link")}.`)];
+  }
+
+  draw() {
+    drawMap(this.selection, this.viewport);
+  }
+}
+
+const explorer = new Explorer();
+if (byId("timeline")) {
+  startTimeline((slot) => {
+    explorer.pickSlot(slot);
+    byId("explorer").scrollIntoView();
+  });
+}
+if (byId("fidelities")) whenResized(byId("fidelities").parentNode, drawFidelities);
+if (byId("by-request")) startRequestTable(byId("by-request"));

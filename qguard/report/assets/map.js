@@ -1,0 +1,210 @@
+// The map: the network, its nodes and their names, what is selected, and the legend.
+
+const LINK = { stroke: "#d5dae2", "stroke-width": 1, fill: "none" };
+const CUT = { stroke: COLOUR.ink, "stroke-width": 2 };
+const MOST_NODES_NAMED = 160;
+const LEGEND_ROW_PX = 21;
+
+const ruler = document.createElement("canvas").getContext("2d");
+
+function textWidth(content, size, weight = "normal") {
+  ruler.font = `${weight} ${size}px ${getComputedStyle(document.body).fontFamily}`;
+  return ruler.measureText(content).width;
+}
+
+/** "down", "silent" or "dissenting"; null for an agent that did its part. */
+function troubleOf(slot, node) {
+  if (!slot) return null;
+  if (slot.crashed.has(node)) return "down";
+  if (!slot.reporting.has(node)) return "silent";
+  return slot.otherPlan.has(node) ? "dissenting" : null;
+}
+
+function troubleMark([x, y], trouble) {
+  const fills = { down: COLOUR.red, silent: "#fff", dissenting: "#ffc933" };
+  const outline = { class: trouble, fill: fills[trouble], stroke: COLOUR.red, "stroke-width": 1.6 };
+  const d = trouble === "dissenting" ? `M${x},${y - 8}l8,13h-16z` : `M${x - 5.5},${y - 5.5}h11v11h-11z`;
+  return svg("path", { d, ...outline });
+}
+
+function endMark([cx, cy], letter, colour) {
+  return [
+    svg("circle", { cx, cy, r: 9, fill: colour, stroke: "#fff", "stroke-width": 1.5 }),
+    text(cx, cy, letter, { fill: "#fff", "font-size": 11, "font-weight": "bold", "text-anchor": "middle" }),
+  ];
+}
+
+const selectionRing = ([cx, cy], r) =>
+  svg("circle", { class: "selected", cx, cy, r, fill: "none", stroke: COLOUR.violet, "stroke-width": 3 });
+
+/** Two short bars across a link, as on a cut wire. */
+function cutMark(from, to) {
+  const [[x, y], [nx, ny]] = [midpoint(from, to), normal(from, to)];
+  const bar = (along) => trace([-5, 5].map((aside) => [x + nx * aside + ny * along, y + ny * aside - nx * along]));
+  return svg("path", { class: "cut", d: bar(-2) + bar(2), ...CUT, "stroke-width": 1.3 });
+}
+
+/** How each node takes part in what is shown. */
+function rolesOf({ slot, request }) {
+  const [ends, onPath] = [new Map(), new Set()];
+  for (const each of request ? [request] : (slot?.requests ?? [])) {
+    const colour = request ? COLOUR.ink : requestColour(each);
+    ends.set(each.source, ["S", colour]).set(each.destination, ["D", colour]);
+  }
+  for (const path of request?.paths ?? []) for (const node of path.nodes) onPath.add(node);
+  return { ends, onPath };
+}
+
+function drawNode(node, view, { ends, onPath }, [cx, cy], radius) {
+  const trouble = troubleOf(view.slot, node);
+  const inSight = view.horizon?.has(node);
+  let body = svg("circle", { cx, cy, r: radius, fill: inSight ? COLOUR.violet : "#9aa4b2" });
+  if (onPath.has(node)) body = svg("circle", { cx, cy, r: 5, fill: "#fff", stroke: COLOUR.ink, "stroke-width": 1.8 });
+  if (ends.has(node)) body = endMark([cx, cy], ...ends.get(node));
+  const beside = ends.has(node) ? [cx - 10, cy - 10] : [cx, cy];
+  return svg(
+    "g",
+    { "data-node": node, class: inSight && "in-horizon" },
+    svg("title", {}, NAMES[node]),
+    svg("circle", { class: "screen-only", cx, cy, r: radius * 3.4, fill: "transparent" }),
+    body,
+    trouble && troubleMark(beside, trouble),
+    node === view.node && selectionRing([cx, cy], ends.has(node) ? 13 : 10),
+  );
+}
+
+/** Names go, the most important first, where they hide no other name and the fewest lines. */
+function drawNames(nodes, view, { ends, onPath }, at, taken) {
+  const rank = (node) => (node === view.node || ends.has(node) ? 0 : onPath.has(node) ? 1 : 2);
+  const shown = nodes.filter((node) => rank(node) < 2 || nodes.length <= MOST_NODES_NAMED);
+  const reach = (node) => (node === view.node ? 14 : [11, 8, 4][rank(node)]);
+  for (const node of shown) {
+    const [[x, y], r] = [at[node], reach(node) - 2];
+    taken.push([x - r, y - r, x + r, y + r]);
+  }
+  const lines = grouped(
+    (view.request?.paths ?? []).flatMap((path) => path.hops.flatMap(({ from, to }) => [[from, to], [to, from]])),
+    ([node]) => node,
+  );
+  const isFree = ([left, top, right, bottom]) =>
+    left > 0 && right < view.width && taken.every((box) => right < box[0] || left > box[2] || bottom < box[1] || top > box[3]);
+
+  return shown.sort((a, b) => rank(a) - rank(b)).slice(0, MOST_NODES_NAMED).map((node) => {
+    const [[x, y], name] = [at[node], shortened(NAMES[node], 22)];
+    const [size, weight] = [[13, "bold"], [12, "normal"], [10, "normal"]][rank(node)];
+    const width = textWidth(name, size, weight);
+    const others = lines.get(node)?.map(([, far]) => far) ?? NEIGHBOURS[node];
+    const bearings = others.map((far) => Math.atan2(at[far][1] - y, at[far][0] - x));
+    const places = [7, 1, 5, 3, 0, 4, 6, 2].map((eighth) => {
+      const angle = (eighth * Math.PI) / 4;
+      const [dx, dy] = [Math.cos(angle), Math.sin(angle)];
+      const [cx, cy] = [x + dx * reach(node) + (Math.round(dx) * width) / 2, y + dy * reach(node) + (Math.round(dy) * size) / 2];
+      const crowding = Math.max(-1, ...bearings.map((bearing) => Math.cos(bearing - angle)));
+      return { cx, cy, crowding, box: [cx - width / 2, cy - size / 2, cx + width / 2, cy + size / 2] };
+    });
+    places.sort((a, b) => a.crowding - b.crowding);
+    const place = places.find(({ box }) => isFree(box)) ?? (rank(node) === 0 && places[0]);
+    if (!place) return null;
+    taken.push(place.box);
+    const style = { "font-size": size, "font-weight": weight, "text-anchor": "middle", "pointer-events": "none" };
+    const halo = { fill: "#fff", stroke: "#fff", "stroke-width": 3, "stroke-linejoin": "round", opacity: 0.85 };
+    return [
+      rank(node) < 2 && text(place.cx, place.cy, name, { ...style, ...halo, "aria-hidden": true }),
+      text(place.cx, place.cy, name, { ...style, class: "name", fill: rank(node) < 2 ? COLOUR.ink : "#7d8796" }),
+    ];
+  });
+}
+
+/** Each entry is a label and a symbol drawn about the origin. */
+function legendEntries({ slot, request, horizon, linkState }) {
+  const stroke = (style) => line([-11, 0], [11, 0], style);
+  const troubles = new Set(NAMES.map((_, node) => troubleOf(slot, node)));
+  const shades = () =>
+    [0, 1, 2].map((step) => svg("rect", { x: 8 * step - 12, y: -6, width: 8, height: 12, ...horizonShade((DATA.k * (step + 1)) / 3) }));
+  return [
+    request && ["Major path", stroke(MAJOR)],
+    request && ["Detour in reserve", stroke(DETOUR)],
+    request && ["Chosen detour", stroke(CHOSEN_DETOUR)],
+    request && ["Chosen route", line([-6, 0], [6, 0], ROUTE)],
+    slot && !request && ["Whole route, coloured by request", stroke(MAJOR)],
+    slot && !request && ["Route left broken", stroke({ ...MAJOR, opacity: 0.3 })],
+    slot && ["Broken hop", cross([0, 0], 4)],
+    request && ["Delivered pairs", svg("path", { d: trace(wave([-11, 0], [11, 0], 0)), ...ENTANGLED })],
+    horizon && [`${DATA.k}-hop horizon`, shades()],
+    linkState && ["Link heard of", stroke(HEARD)],
+    linkState?.missing.length && ["Due, but not heard of", stroke(NOT_HEARD)],
+    slot?.sides.length && ["Cut by a partition", [stroke(LINK), cutMark([-11, 0], [11, 0])]],
+    troubles.has("down") && ["Node down", troubleMark([0, 0], "down")],
+    troubles.has("silent") && ["Sent no report", troubleMark([0, 0], "silent")],
+    troubles.has("dissenting") && ["Had another plan", troubleMark([0, 0], "dissenting")],
+  ].filter(Boolean);
+}
+
+function drawLegend(view) {
+  let [x, row] = [12, 0];
+  const marks = legendEntries(view).map(([label, symbol]) => {
+    const width = 30 + textWidth(label, 12);
+    if (x > 12 && x + width > view.width - 8) [x, row] = [12, row + 1];
+    const transform = `translate(${x + 12} ${16 + row * LEGEND_ROW_PX})`;
+    x += width + 14;
+    return svg("g", { transform }, symbol, text(17, 0, label, { fill: COLOUR.ink }));
+  });
+  return { marks, height: marks.length ? 32 + row * LEGEND_ROW_PX : 0 };
+}
+
+function drawScaleBar(viewport) {
+  if (DATA.network.extent_km === null) return null;
+  const kmPerPixel = DATA.network.extent_km / viewport.scale;
+  const km = roundStep(50 * kmPerPixel);
+  const [pixels, y] = [km / kmPerPixel, viewport.height - 12];
+  return svg(
+    "g",
+    { class: "scale" },
+    svg("path", { d: `M14,${y - 4}v4h${pixels}v-4`, fill: "none", stroke: COLOUR.ink }),
+    text(14 + pixels / 2, y - 9, `${number(km, 6)} km`, { fill: COLOUR.ink, "font-size": 11, "text-anchor": "middle" }),
+  );
+}
+
+function drawMap(selection, viewport) {
+  const view = { ...selection, width: viewport.width };
+  const { slot, request, horizon, linkState, width } = view;
+  const legend = drawLegend(view);
+  viewport.footer = legend.height;
+  const [project, height] = [viewport.projection(), viewport.height];
+  const at = POINTS.map(project);
+  const visible = ([x, y], slack = 12) => x > -slack && x < width + slack && y > -slack && y < height + slack;
+  const nodes = [...NAMES.keys()].filter((node) => visible(at[node]));
+  const roles = rolesOf(view);
+  const prominence = (node) => roles.ends.has(node) + roles.onPath.has(node) + (node === view.node);
+  const radius = clamp((TYPICAL_SPAN * viewport.scale) / 22, 1.3, 3.2);
+  const delivered = request?.delivered.length ? drawDelivered(request, at, visible) : null;
+
+  paint(
+    viewport.drawing,
+    width,
+    height + legend.height,
+    horizon && drawHorizon(horizon, project),
+    svg("path", { d: LINKS.map(([near, far]) => trace([at[near], at[far]])).join(""), ...LINK }),
+    linkState && drawLinkState(linkState, at),
+    request ? drawRequest(request, at) : slot && drawAllRequests(slot, at),
+    LINKS.map(([near, far], link) => slot?.isCut(link) && cutMark(at[near], at[far])),
+    delivered?.marks,
+    nodes.sort((a, b) => prominence(a) - prominence(b)).map((node) => drawNode(node, view, roles, at[node], radius)),
+    drawNames(nodes, view, roles, at, delivered ? [delivered.box] : []),
+    drawScaleBar(viewport),
+    svg(
+      "g",
+      { class: "legend", transform: `translate(0 ${height})` },
+      svg("rect", { width, height: legend.height, fill: "#fff" }),
+      line([0, 0.5], [width, 0.5], { stroke: COLOUR.rule }),
+      legend.marks,
+    ),
+  );
+}
+
+/** Fades all but one major path and its detours; with null, fades nothing. */
+function spotlight(major) {
+  for (const mark of byId("map").querySelectorAll("[data-major]")) {
+    mark.classList.toggle("dimmed", major !== null && Number(mark.dataset.major) !== major);
+  }
+}

@@ -1,0 +1,109 @@
+// The network and a sample slot, indexed for the map and its panel. Nothing here draws.
+
+const { names: NAMES, points: POINTS, links: LINKS } = DATA.network;
+
+const NEIGHBOURS = NAMES.map(() => []);
+for (const [near, far] of LINKS) {
+  NEIGHBOURS[near].push(far);
+  NEIGHBOURS[far].push(near);
+}
+
+const distance = ([x1, y1], [x2, y2]) => Math.hypot(x2 - x1, y2 - y1);
+const LINK_SPANS = LINKS.map(([near, far]) => distance(POINTS[near], POINTS[far])).sort((a, b) => a - b);
+const TYPICAL_SPAN = Math.max(LINK_SPANS[LINK_SPANS.length >> 1] ?? 0.2, 0.002);
+
+/** The hops to each node that lies within k of `centre`. */
+function horizonOf(centre) {
+  const hops = new Map([[centre, 0]]);
+  for (const [node, away] of hops) {
+    if (away === DATA.k) break;
+    for (const near of NEIGHBOURS[node]) if (!hops.has(near)) hops.set(near, away + 1);
+  }
+  return hops;
+}
+
+class Slot {
+  constructor(sample) {
+    this.number = sample.slot;
+    this.violations = sample.violations;
+    this.reporting = new Set(sample.reporting);
+    this.otherPlan = new Set(sample.other_plan);
+    this.faults = faultsDuring(sample.slot, sample.slot);
+    const nodesOf = (kind) => this.faults.filter((each) => each.kind === kind).map((each) => new Set(each.nodes));
+    this.crashed = new Set(nodesOf("crash").flatMap((nodes) => [...nodes]));
+    this.sides = nodesOf("partition");
+    this.byNode = Object.fromEntries(
+      Object.entries(sample.events).map(([kind, events]) => [kind, grouped(events, (each) => each.node)]),
+    );
+
+    const accounts = grouped(sample.events.hop, (each) => `${each.path} ${each.hop}`);
+    this.paths = sample.paths.map((path) => ({ ...path, isDetour: path.major !== path.path }));
+    for (const path of this.paths) {
+      path.hops = path.links.map((_, index) => makeHop(path, index, accounts.get(`${path.path} ${index}`)));
+    }
+    this.reserved = new Set(this.paths.flatMap((path) => path.links));
+
+    const majors = grouped(this.paths.filter((path) => !path.isDetour), (path) => path.request);
+    const detours = grouped(this.paths.filter((path) => path.isDetour), (path) => path.major);
+    const delivered = grouped(sample.events.delivery, (each) => each.request);
+    this.requests = sample.requests.map((request, index) => ({
+      ...request,
+      ...sample.outcomes[index],
+      index,
+      majors: majors.get(index) ?? [],
+      delivered: delivered.get(index) ?? [],
+    }));
+    for (const request of this.requests) {
+      request.majors.forEach((major, place) => follow(major, place + 1, detours.get(major.path) ?? []));
+      request.paths = request.majors.flatMap((major) => [major, ...major.detours]);
+    }
+  }
+
+  /** One kind of event, as one node logged it. */
+  events(kind, node) {
+    return this.byNode[kind].get(node) ?? [];
+  }
+
+  /** What a node had heard by Phase 4, and the reserved links that it should have heard of. */
+  linkState(node, horizon) {
+    const [event] = this.events("heard", node);
+    if (!event) return null;
+    const pairs = new Map(event.links.map((link, place) => [link, event.pairs[place]]));
+    const due = [...this.reserved].filter((link) => LINKS[link].some((end) => horizon.has(end)));
+    // A node with another plan listened for other links.
+    const missing = this.otherPlan.has(node) ? [] : due.filter((link) => !pairs.has(link));
+    return { atMs: event.at_ms, pairs, due, missing };
+  }
+
+  isCut(link) {
+    const [near, far] = LINKS[link];
+    return this.sides.some((side) => side.has(near) !== side.has(far));
+  }
+}
+
+/** A hop has a pair only if both ends do. Its counts are null if neither end gave an account. */
+function makeHop(path, index, accounts = []) {
+  const least = (key) => (accounts.length ? Math.min(...accounts.map((each) => each[key].length)) : null);
+  const [from, to] = path.nodes.slice(index);
+  const fresh = least("fresh");
+  return { path, index, from, to, link: path.links[index], fresh, kept: least("kept"), broken: fresh === 0 };
+}
+
+/** Names a major path and its detours, and finds the route: the path with its chosen detours. */
+function follow(major, label, detours) {
+  detours.forEach((detour, place) => (detour.label = `${label}.${place + 1}`));
+  const route = [];
+  for (let position = 0; position < major.end; ) {
+    const detour = detours.find((each) => each.chosen && each.start === position);
+    route.push(...(detour ? detour.hops : [major.hops[position]]));
+    position = detour ? detour.end : position + 1;
+  }
+  Object.assign(major, { label: `${label}`, detours, route, whole: route.every((hop) => hop.fresh > 0) });
+}
+
+/** Four decimals, or as many more as it takes not to look equal to the threshold. */
+function fidelityInWords(fidelity, threshold) {
+  let digits = 4;
+  while (digits < 12 && fidelity < threshold !== Number(fidelity.toFixed(digits)) < threshold) digits += 1;
+  return fidelity.toFixed(digits);
+}

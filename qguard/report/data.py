@@ -1,0 +1,92 @@
+"""What the page's scripts draw from: it goes into the page as JSON."""
+
+from collections import Counter
+from math import cos, sin, sqrt
+from typing import Any
+
+import msgspec
+
+from controller.records import SlotResult
+from qguard.networks import layout
+from qguard.networks.positions import GOLDEN_ANGLE
+from qguard.report.episodes import Episode
+from qguard.report.samples import Sample
+from qguard.report.tally import MARGIN_STEP, Tally
+from qguard.results import Result
+from qguard_core.network import Network
+
+# How each built-in algorithm picks a detour. Of any other the page claims nothing.
+DETOUR_RULES = {
+    "q-cast": "hops",
+    "q-cast-pur": "hops",
+    "q-guard": "exg",
+    "q-guard-ws": "exg",
+    "q-guard-fp": "exg",
+}
+NUDGE = 0.015  # of the map's extent, between nodes that share their coordinates
+
+
+def script_data(
+    result: Result, tally: Tally, faults: list[Episode], samples: list[Sample]
+) -> dict[str, Any]:
+    one_threshold = tally.lowest_threshold == tally.highest_threshold
+    return {
+        "slots": result.summary.slots,
+        "k": result.scenario.protocol.k,
+        "max_rounds": result.scenario.protocol.max_rounds,
+        "detour_rule": DETOUR_RULES.get(result.summary.algorithm),
+        "network": _network(result.network),
+        "faults": msgspec.to_builtins(faults),
+        "slots_per_point": tally.slots_per_point,
+        "series": {
+            name: [(round(each.total / each.slots, 6), each.low, each.high) for each in points]
+            for name, points in tally.series.items()
+        },
+        "invalid_points": sorted(tally.invalid_points),
+        "margins": sorted(tally.margins.items()),
+        "margin_step": MARGIN_STEP,
+        "threshold": tally.lowest_threshold if one_threshold else None,
+        "samples": [_sample(each, tally.sampled[each.slot], result.network) for each in samples],
+    }
+
+
+def _network(network: Network) -> dict[str, Any]:
+    """Positions lie in the unit square, with y downwards as on a screen."""
+    xs, ys = zip(*layout(network), strict=True)
+    left, top = min(xs), max(ys)
+    extent = max(max(xs) - left, top - min(ys)) or 1.0
+    taken: Counter[tuple[float, float]] = Counter()
+    points = []
+    for x_km, y_km in zip(xs, ys, strict=True):
+        x, y = round((x_km - left) / extent, 5), round((top - y_km) / extent, 5)
+        turn = taken[x, y]
+        taken[x, y] += 1
+        radius, angle = NUDGE * sqrt(turn), GOLDEN_ANGLE * turn
+        points.append((round(x + radius * cos(angle), 5), round(y + radius * sin(angle), 5)))
+    located = len({(node.x_km, node.y_km) for node in network.nodes if node.x_km is not None})
+    return {
+        "names": [str(label) for label in network.labels],
+        "qubits": [node.qubits for node in network.nodes],
+        "points": points,
+        "extent_km": extent if located > 1 else None,
+        "links": [(link.source, link.target) for link in network.links],
+    }
+
+
+def _sample(sample: Sample, rows: SlotResult, network: Network) -> dict[str, Any]:
+    return {
+        "slot": sample.slot,
+        **msgspec.to_builtins(sample.plan),
+        "events": msgspec.to_builtins(sample.events),
+        "outcomes": [
+            {"shortest_hops": each.shortest_hops, "swapped": each.swapped} for each in rows.outcomes
+        ],
+        "violations": [
+            {
+                "node": network.find(each.node, "violations"),
+                "kind": each.kind,
+                "reason": each.reason,
+            }
+            for each in rows.violations
+        ],
+    }

@@ -1,0 +1,101 @@
+"""Fills the page's template, and inlines its style and scripts."""
+
+from base64 import b64encode
+from functools import cache
+from hashlib import sha256
+from importlib.resources import files
+from itertools import islice
+from pathlib import Path
+
+from jinja2 import Environment, FunctionLoader, StrictUndefined, Template
+
+from controller import run_folder
+from qguard import wording
+from qguard.report.data import script_data
+from qguard.report.episodes import episodes
+from qguard.report.samples import read_samples
+from qguard.report.tally import Tally
+from qguard.results import Result, read_slots
+from qguard_core.errors import InputError
+
+STYLES = ("page.css", "map.css")
+# They share one scope, and each uses only those before it.
+SCRIPTS = (
+    "dom.js",
+    "charts.js",
+    "tables.js",
+    "model.js",
+    "viewport.js",
+    "horizon.js",
+    "paths.js",
+    "map.js",
+    "request_panel.js",
+    "node_panel.js",
+    "explorer.js",
+)
+
+
+def render(result: Result, folder: Path) -> str:
+    summary, network = result.summary, result.network
+    samples = read_samples(folder / run_folder.SAMPLES, network, summary.slots)
+    tally = Tally(summary.slots, {each.slot for each in samples})
+    # A run that is still going may have added slots since its summary was read.
+    for slot in islice(read_slots(folder, network), summary.slots):
+        tally.add(slot)
+    _check_rows(folder / run_folder.SLOTS, tally.slots, summary.slots, "slot")
+    _check_rows(
+        folder / run_folder.DELIVERIES, tally.margins.total(), summary.audit.confirmed, "pair"
+    )
+    requests = round(summary.requests_per_slot * summary.slots)
+    _check_rows(folder / run_folder.OUTCOMES, tally.overall.made, requests, "request")
+
+    faults = episodes(result.scenario.faults, network, summary.slots)
+    script = "\n".join(map(_asset, SCRIPTS))
+    return _template().render(
+        name=folder.resolve().name,
+        summary=summary,
+        scenario=result.scenario,
+        network=network,
+        unplaced=sum(node.x_km is None for node in network.nodes),
+        tally=tally,
+        by_hops=sorted(tally.by_hops.values(), key=lambda each: (each.hops is None, each.hops)),
+        faults=faults,
+        samples=samples,
+        data=script_data(result, tally, faults, samples),
+        style="\n".join(map(_asset, STYLES)),
+        script=script,
+        script_hash=b64encode(sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _check_rows(path: Path, found: int, expected: int, noun: str) -> None:
+    """Tables that were cut or filtered would give charts that contradict the headline."""
+    if found != expected:
+        raise InputError(
+            f"{path}: this has {wording.counted(found, noun)}, and {run_folder.SUMMARY} counts "
+            f"{expected:,}. Restore the file as the run wrote it."
+        )
+
+
+def _asset(name: str) -> str:
+    return (files("qguard.report") / "assets" / name).read_text(encoding="utf-8")
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(
+        loader=FunctionLoader(_asset),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.globals["wording"] = wording
+    environment.filters |= {
+        "counted": wording.counted,
+        "sentence": wording.sentence,
+        "percent": wording.percent,
+        "show": format,
+    }
+    return environment.get_template("report.html")

@@ -1,0 +1,179 @@
+"""The sample slots' events, read and checked. Nodes and links are indices into the network."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import msgspec
+from msgspec import Struct
+
+from qguard_core.errors import InputError
+from qguard_core.network import Network
+
+DIGITS = 4  # of the link pairs' fidelities, which are most of a report's bytes
+
+
+class Request(Struct):
+    source: int
+    destination: int
+    threshold: float
+
+
+class PlannedPath(Struct):
+    path: int
+    request: int
+    nodes: list[int]
+    links: list[int]
+    width: int
+    channels: list[int]
+    major: int
+    start: int
+    end: int
+    chosen: bool
+
+
+class Plan(Struct):
+    requests: list[Request]
+    paths: list[PlannedPath]
+    reporting: list[int]
+    other_plan: list[int]
+
+
+class Delivery(Struct):
+    request: int
+    pair: str
+    fidelity: float
+    route: list[int]
+
+
+class AgentEvent(Struct):
+    node: int
+
+
+class Heard(AgentEvent):
+    at_ms: float
+    links: list[int]
+    pairs: list[int]
+
+
+class Deadline(AgentEvent):
+    at_ms: float
+    kind: str
+    silent: list[int]
+
+
+class PlanEvent(AgentEvent):
+    """Its request and path numbers are those of the node's own plan."""
+
+    request: int
+
+
+class Option(Struct):
+    path: int
+    targets: list[float]
+    pairs: list[int]
+    rounds: list[int | None]
+    exg: float | None
+
+
+class Repair(PlanEvent):
+    path: int
+    hop: int
+    options: list[Option]
+    chosen: int | None
+
+
+class Hop(PlanEvent):
+    path: int
+    hop: int
+    target: float
+    fresh: list[float]
+    kept: list[float]
+    rounds: int
+
+    def __post_init__(self) -> None:
+        self.fresh = [round(fidelity, DIGITS) for fidelity in self.fresh]
+        self.kept = [round(fidelity, DIGITS) for fidelity in self.kept]
+
+
+class Swap(PlanEvent):
+    path: int
+    joined: int
+    failed: int
+
+
+class Qualify(PlanEvent):
+    pair: str
+    fidelity: float
+    claimed: bool
+
+
+class Head(Struct):
+    slot: int
+    event: str
+
+
+class Sample(Struct):
+    slot: int
+    plan: Plan
+    events: dict[str, list[Struct]]
+
+
+EVENTS = {
+    each.__name__.lower(): msgspec.json.Decoder(each)
+    for each in (Plan, Delivery, Heard, Deadline, Repair, Hop, Swap, Qualify)
+}
+REMEDY = "Restore the file, or delete it to get a report whose map has no slots."
+
+
+def read_samples(path: Path, network: Network, slots: int) -> list[Sample]:
+    """The samples among the first `slots` slots. Later ones were cut short by a kill."""
+    plans: dict[int, Plan] = {}
+    events: dict[int, list[tuple[str, Struct]]] = defaultdict(list)
+    for head, event in _events(path, slots):
+        if isinstance(event, Plan):
+            if not _fits(event, network):
+                raise InputError(f"{path}: slot {head.slot} is of another network. {REMEDY}")
+            plans[head.slot] = event
+        else:
+            events[head.slot].append((head.event, event))
+
+    samples = []
+    for slot, plan in sorted(plans.items()):
+        followers = set(plan.reporting).difference(plan.other_plan)
+        kept: dict[str, list[Struct]] = {name: [] for name in EVENTS if name != "plan"}
+        for name, event in events[slot]:
+            if not isinstance(event, PlanEvent) or event.node in followers:
+                kept[name].append(event)
+        samples.append(Sample(slot, plan, kept))
+    return samples
+
+
+def _events(path: Path, slots: int) -> Iterator[tuple[Head, Struct]]:
+    number = 0
+    try:
+        with path.open("rb") as file:
+            for line in file:
+                number += 1
+                if line.endswith(b"\n") and not line.isspace():  # a kill may leave half a line
+                    head = msgspec.json.decode(line, type=Head)
+                    if head.slot < slots and head.event in EVENTS:
+                        yield head, EVENTS[head.event].decode(line)
+    except FileNotFoundError:
+        return
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. {REMEDY}") from None
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path}, line {number}: this is not as qguard wrote it ({error}). {REMEDY}"
+        ) from None
+
+
+def _fits(plan: Plan, network: Network) -> bool:
+    nodes = [end for request in plan.requests for end in (request.source, request.destination)]
+    nodes += plan.reporting + [node for path in plan.paths for node in path.nodes]
+    return all(0 <= node < len(network.nodes) for node in nodes) and all(
+        path.links == [network.neighbours[near].get(far) for near, far in pairwise(path.nodes)]
+        for path in plan.paths
+    )

@@ -1,0 +1,119 @@
+"""One pass over a run's tables, in memory that does not grow with its slots."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from itertools import count
+from math import floor, inf
+
+from controller.audit import ROUNDING
+from controller.records import MESSAGE_KINDS, WAITING_PHASES, SlotResult, SlotRow
+from controller.statistics import Estimate, estimate
+from qguard_core.network import Label
+
+MOST_POINTS = 400
+MOST_REQUESTS = 1_000
+MARGIN_STEP = 0.001
+
+SERIES: dict[str, Callable[[SlotRow], float]] = {
+    "qualified": lambda row: row.qualified,
+    "served": lambda row: row.served,
+    "swapped": lambda row: row.swapped,
+    "messages": lambda row: sum(getattr(row, f"messages_{kind}") for kind in MESSAGE_KINDS),
+    "missed": lambda row: sum(getattr(row, f"missed_{phase}") for phase in WAITING_PHASES),
+    "slot_ms": lambda row: row.final_end_ms,
+}
+
+
+@dataclass
+class Point:
+    """One quantity over the slots that share a point of the time series."""
+
+    slots: int = 0
+    total: float = 0.0
+    low: float = inf
+    high: float = -inf
+
+    def add(self, value: float) -> None:
+        self.slots += 1
+        self.total += value
+        self.low = min(self.low, value)
+        self.high = max(self.high, value)
+
+
+@dataclass
+class Service:
+    """What a request, or a group of requests, got over the run."""
+
+    hops: int | None = None
+    made: int = 0
+    served: int = 0
+    paths: int = 0
+    pairs: int = 0
+    squared_pairs: int = 0
+    total_fidelity: float = 0.0
+    lowest_fidelity: float = inf
+
+    def add(self, paths: int, fidelities: list[float]) -> None:
+        self.made += 1
+        self.served += bool(fidelities)
+        self.paths += paths
+        self.pairs += len(fidelities)
+        self.squared_pairs += len(fidelities) ** 2
+        self.total_fidelity += sum(fidelities)
+        self.lowest_fidelity = min([self.lowest_fidelity, *fidelities])
+
+    @property
+    def pairs_each_time(self) -> Estimate:
+        return estimate(self.made, self.pairs, self.squared_pairs)
+
+
+def slots_per_point(slots: int) -> int:
+    """The first of 1, 2, 5, 10, 20, ... that keeps the series short."""
+    widths: Iterator[int] = (step * 10**power for power in count() for step in (1, 2, 5))
+    return next(width for width in widths if slots <= width * MOST_POINTS)
+
+
+class Tally:
+    def __init__(self, slots: int, sample_slots: Collection[int]) -> None:
+        self.slots = 0
+        self.slots_per_point = slots_per_point(slots)
+        self.series: dict[str, list[Point]] = {name: [] for name in SERIES}
+        self.invalid_points: set[int] = set()
+        self.requests: dict[tuple[Label, Label, float], Service] = {}
+        self.other_requests = Service()
+        self.by_hops: dict[int | None, Service] = {}
+        self.overall = Service()
+        self.margins: Counter[int] = Counter()  # over the threshold, in steps of MARGIN_STEP
+        self.lowest_threshold, self.highest_threshold = inf, -inf
+        self.sampled: dict[int, SlotResult] = {}
+        self._sample_slots = sample_slots
+
+    def add(self, result: SlotResult) -> None:
+        row = result.row
+        for name, value_of in SERIES.items():
+            if self.slots % self.slots_per_point == 0:
+                self.series[name].append(Point())
+            self.series[name][-1].add(value_of(row))
+        if row.refuted or row.dissenters:
+            self.invalid_points.add(self.slots // self.slots_per_point)
+        if row.slot in self._sample_slots:
+            self.sampled[row.slot] = result
+        self.slots += 1
+
+        fidelities: dict[int, list[float]] = defaultdict(list)
+        for pair in result.deliveries:
+            fidelities[pair.request].append(pair.fidelity)
+            self.margins[floor((pair.fidelity - pair.threshold + ROUNDING) / MARGIN_STEP)] += 1
+        for outcome in result.outcomes:
+            self.lowest_threshold = min(self.lowest_threshold, outcome.threshold)
+            self.highest_threshold = max(self.highest_threshold, outcome.threshold)
+            hops, key = (
+                outcome.shortest_hops,
+                (outcome.source, outcome.destination, outcome.threshold),
+            )
+            if key not in self.requests and len(self.requests) < MOST_REQUESTS:
+                self.requests[key] = Service(hops)
+            own = self.requests.get(key, self.other_requests)
+            for service in (own, self.by_hops.setdefault(hops, Service(hops)), self.overall):
+                service.add(outcome.paths, fidelities[outcome.request])
