@@ -2,25 +2,28 @@
 """Major paths: reserve the best path over all requests, and repeat until none is left."""
 
 from array import array
+from math import inf
 
 from qguard_core.planning.reservations import Draft, Ledger
 from qguard_core.planning.scores import Ext
 
 # A search gives up once it cannot reach this share of the bound that it started from.
-PATIENCE = 0.7
+PATIENCE = 0.6
 
 
 def reserve_best(ledger: Ledger, score: Ext) -> None:
     """Choose over all widths.
 
-    Each request and width has a bound on its score. Reserving only takes options away, so a bound
-    stays one, and only the highest needs a new search. It wins once it belongs to a path that fits.
+    Each request and width has a bound on its score, and only the highest needs a search. It wins
+    once it is the score of a path found since the last reservation.
     """
     residual, count = ledger.residual, len(ledger.requests)
     widths, size = residual.max_width + 1, residual.size
     bounds = array("d", bytes(8 * count * widths))
+    ceilings = array("d", bytes(8 * count * widths))  # bounds that hold for any path at all
     leaders = array("i", bytes(4 * count))  # for each request, the entry with the highest bound
-    found: list[tuple[tuple[int, ...], tuple[int, ...]] | None] = [None] * (count * widths)
+    # The searches since the last reservation, by entry, with the path if they got to one.
+    found: dict[int, tuple[tuple[int, ...], tuple[int, ...]] | None] = {}
     for index in range(count):
         request = ledger.requests[index]
         source, destination = request.source, request.destination
@@ -28,11 +31,9 @@ def reserve_best(ledger: Ledger, score: Ext) -> None:
             score.serve(request)
             top = min(residual.widest_at(source), residual.widest_at(destination))
             for width in range(1, top + 1):
-                success = min(
-                    residual.best_success_at(source, width),
-                    residual.best_success_at(destination, width),
-                )
-                bounds[index * widths + width] = score.ceiling(width * success, residual.shortest)
+                entry = index * widths + width
+                ceiling = residual.ceiling(score, source, destination, width, residual.shortest)
+                bounds[entry] = ceilings[entry] = ceiling
         leaders[index] = _highest(bounds, index * widths, widths)
 
     while count:
@@ -43,22 +44,28 @@ def reserve_best(ledger: Ledger, score: Ext) -> None:
         entry = leaders[index]
         if bounds[entry] <= 0.0:
             return
-        width, path = entry % widths, found[entry]
-        if path is not None and residual.fits(path[0], path[1], width):
+        width, path = entry % widths, found.get(entry)
+        if path is not None:
             ledger.add_major(Draft(index, path[0], path[1], width))
+            for entry in found:
+                bounds[entry] = min(ceilings[entry], score.after_reserving(bounds[entry]))
+                leaders[entry // widths] = _highest(bounds, entry - entry % widths, widths)
+            found.clear()
             continue
         request = ledger.requests[index]
         source, destination = request.source, request.destination
-        found[entry] = None
         if residual.measure(source, destination, width, size):
             score.serve(request)
-            floor = bounds[entry] * PATIENCE if score.discount(1) < 1.0 else 0.0
-            bounds[entry] = residual.search(score, source, destination, width, size, floor)
-            if residual.arrived:
-                found[entry] = score.trace(destination)
+            ceilings[entry] = residual.ceiling(score, source, destination, width, residual.shortest)
+            floor = bounds[entry] * PATIENCE if bounds[entry] < inf else 0.0
+            if ceilings[entry] < floor:
+                bounds[entry] = ceilings[entry]
+            else:
+                bounds[entry] = residual.search(score, source, destination, width, size, floor)
+                found[entry] = score.trace(destination) if residual.arrived else None
         else:
             for wider in range(entry, (index + 1) * widths):
-                bounds[wider] = 0.0
+                bounds[wider] = ceilings[wider] = 0.0
         leaders[index] = _highest(bounds, index * widths, widths)
 
 
@@ -74,9 +81,9 @@ def reserve_widest(ledger: Ledger, score: Ext) -> None:
     """Each request offers the best path of the widest width that has any, as Q-CAST's code does."""
     residual = ledger.residual
     offers = {}
-    outdated = list(range(len(ledger.requests)))
+    waiting = list(range(len(ledger.requests)))
     while True:
-        for index in outdated:
+        for index in waiting:
             request = ledger.requests[index]
             score.serve(request)
             offer = residual.best_path(
@@ -89,6 +96,5 @@ def reserve_widest(ledger: Ledger, score: Ext) -> None:
         winner = -max([(offer[3], -index) for index, offer in offers.items()])[1]
         nodes, links, width, _ = offers[winner]
         ledger.add_major(Draft(winner, nodes, links, width))
-        outdated = [i for i, each in offers.items() if not residual.fits(each[0], each[1], each[2])]
-        for index in outdated:
-            del offers[index]
+        waiting = list(offers)
+        offers.clear()

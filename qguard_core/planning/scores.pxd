@@ -2,7 +2,7 @@ cimport cython
 from qguard_core cimport physics, portable
 
 cdef class Ext:
-    cdef const double[::1] tails, swaps_succeed
+    cdef const double[::1] success, tails, swaps_succeed
     cdef const int[::1] tails_at
     cdef double[::1] products
     cdef int[::1] hops, parent, parent_link
@@ -10,7 +10,10 @@ cdef class Ext:
 
     cdef serve(self, request)
     cdef double ceiling(self, double mean_pairs, int hops) except? -1
+    cdef double link_ceiling(self, int link, int width, int hops) except? -1
     cdef double discount(self, int hops) noexcept
+
+    cdef double after_reserving(self, double result) except? -1
 
     @cython.locals(i=int)
     cdef void plant(self, int source, int width) noexcept
@@ -34,10 +37,15 @@ cdef class PurifiedExt(Ext):
     @cython.locals(w_threshold=double)
     cdef serve(self, request)
 
+    @cython.locals(cost=int, tails=int, mean_pairs=double, i=int)
+    cdef double link_ceiling(self, int link, int width, int hops) except? -1
+
+    cdef double after_reserving(self, double result) except? -1
+
     @cython.locals(rounds=int, share=double)
     cdef int cost(self, int link, int length) noexcept
 
-    @cython.locals(width=int, at=int, length=int, i=int, _=int, cost=int, tails=int, raw=int)
+    @cython.locals(width=int, at=int, length=int, i=int, _=int, cost=int, tails=int, outputs=int)
     cdef void multiply(self, int node, int parent, int link) noexcept
 
     @cython.locals(width=int, tails=int, cost=int, i=int, total=double)

@@ -22,6 +22,7 @@ class Ext:
 
     def __init__(self, tables: Tables) -> None:
         nodes = len(tables.qubits)
+        self.success = tables.success
         self.tails = tables.tails
         self.tails_at = tables.tails_at
         self.swaps_succeed = tables.swaps_succeed
@@ -39,9 +40,21 @@ class Ext:
         """No path of `hops` hops or more scores above this, if one hop expects `mean_pairs`."""
         return mean_pairs * self.swaps_succeed[hops - 1]
 
+    def link_ceiling(self, link: int, width: int, hops: int) -> float:
+        """The same for the paths that use `link`."""
+        return self.ceiling(width * self.success[link], hops)
+
     def discount(self, hops: int) -> float:
         """The largest share of its score that a path can keep over `hops` further hops."""
         return self.swaps_succeed[hops]
+
+    def after_reserving(self, result: float) -> float:
+        """The most that a search may find, once further paths are reserved, if it found `result`.
+
+        With one label a node it can do better, when a label that stood in its way has gone. EXT
+        gains a few percent at most that way.
+        """
+        return 1.15 * result
 
     def plant(self, source: int, width: int) -> None:
         """Start a new tree."""
@@ -105,8 +118,18 @@ class PurifiedExt(Ext):
             self.w_threshold = w_threshold
             self.targets_known = 0
 
+    def link_ceiling(self, link: int, width: int, hops: int) -> float:
+        cost, tails = self.cost(link, hops), self.tails_at[link] + width * (width - 1) // 2 - 1
+        mean_pairs = 0.0
+        for i in range(width // cost):
+            mean_pairs += self.tails[tails + (i + 1) * cost]
+        return self.ceiling(mean_pairs, hops)
+
+    def after_reserving(self, result: float) -> float:
+        return inf  # a shorter way through a node can save a whole round
+
     def cost(self, link: int, length: int) -> int:
-        """The raw pairs that one purified pair takes; more than the width if it is out of reach."""
+        """The raw pairs that one purified pair takes; more than any width if it is out of reach."""
         while self.targets_known < length:
             self.targets_known += 1
             share = 1.0 / self.targets_known
@@ -114,20 +137,23 @@ class PurifiedExt(Ext):
         for rounds in range(self.max_rounds + 1):
             if self.purified[link * (self.max_rounds + 1) + rounds] >= self.targets[length]:
                 return 1 << rounds
-        return self.width + 1
+        return 1 << 16
 
     def multiply(self, node: int, parent: int, link: int) -> None:
         # Kept for one hop more than the node's own, since that is where its extensions end.
         width, at, length = self.width, node * self.width, self.hops[node] + 1
         for i in range(width):
             self.products[at + i] = 1.0
+        outputs = width
         for _ in range(length - 1):
             link = self.parent_link[node]
             cost, tails = self.cost(link, length), self.tails_at[link] + self.row - 1
-            for i in range(width):
-                raw = (i + 1) * cost
-                self.products[at + i] *= self.tails[tails + raw] if raw <= width else 0.0
+            outputs = min(outputs, width // cost)
+            for i in range(outputs):
+                self.products[at + i] *= self.tails[tails + (i + 1) * cost]
             node = self.parent[node]
+        for i in range(outputs, width):
+            self.products[at + i] = 0.0
 
     def extend(self, node: int, link: int, neighbour: int) -> float:
         width, tails = self.width, self.tails_at[link] + self.row - 1

@@ -4,7 +4,6 @@ from qguard_core.planning.scores cimport Ext
 @cython.final
 cdef class Residual:
     cdef const int[::1] first, neighbour, link
-    cdef const double[::1] success
     cdef int[::1] qubits, channels, avoided, measured, distance, queue, labelled, settled
     cdef int[::1] label_from, label_link, heap_rank
     cdef double[::1] label, heap_key
@@ -19,9 +18,17 @@ cdef class Residual:
     cdef int widest_at(self, int node) noexcept
 
     @cython.locals(best=double, edge=int)
-    cdef double best_success_at(self, int node, int width) noexcept
+    cdef double ceiling_at(self, Ext score, int node, int width, int hops) except? -1
 
-    @cython.locals(mark=int, head=int, tail=int, node=int, hops=int, edge=int, near=int)
+    @cython.locals(at_source=double)
+    cdef double ceiling(
+        self, Ext score, int source, int destination, int width, int hops
+    ) except? -1
+
+    @cython.locals(
+        mark=int, head=int, tail=int, node=int, hops=int, edge=int, near=int, free=bint,
+        usable=bint, new=int,
+    )
     cdef bint measure(self, int source, int destination, int width, int max_hops) noexcept
 
     @cython.locals(
@@ -32,7 +39,7 @@ cdef class Residual:
         self, Ext score, int source, int destination, int width, int max_hops, double floor
     ) except? -1
 
-    @cython.locals(top=int, fewest_hops=int, success=double, best=double, width=int, value=double)
+    @cython.locals(top=int, fewest_hops=int, best=double, width=int, value=double)
     cdef tuple best_path(self, Ext score, int source, int destination, int max_hops, bint widest)
 
     @cython.locals(head=int, tail=int, node=int, edge=int, near=int)

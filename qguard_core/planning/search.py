@@ -21,7 +21,6 @@ class Residual:
         self.first = tables.first
         self.neighbour = tables.neighbour
         self.link = tables.link
-        self.success = tables.success
         self.max_width = tables.max_width
         self.qubits = array("i", tables.qubits.tobytes())
         self.channels = array("i", tables.channels.tobytes())
@@ -32,7 +31,7 @@ class Residual:
         self.mark = 0
         self.measured = array("i", bytes(4 * nodes))
         self.distance = array("i", bytes(4 * nodes))
-        self.queue = array("i", bytes(4 * nodes))
+        self.queue = array("i", bytes(4 * (nodes + 1)))
         self.labelled = array("i", bytes(4 * nodes))
         self.settled = array("i", bytes(4 * nodes))
         self.label = array("d", bytes(8 * nodes))
@@ -64,12 +63,17 @@ class Residual:
             widest = max(widest, min(self.channels[self.link[edge]], far))
         return min(widest, self.qubits[node])
 
-    def best_success_at(self, node: int, width: int) -> float:
+    def ceiling_at(self, score: Ext, node: int, width: int, hops: int) -> float:
+        """No path of this width and at least this length that ends at `node` scores higher."""
         best = 0.0
         for edge in range(self.first[node], self.first[node + 1]):
-            if self.channels[self.link[edge]] >= width:
-                best = max(best, self.success[self.link[edge]])
+            if self.channels[self.link[edge]] >= width <= self.qubits[self.neighbour[edge]]:
+                best = max(best, score.link_ceiling(self.link[edge], width, hops))
         return best
+
+    def ceiling(self, score: Ext, source: int, destination: int, width: int, hops: int) -> float:
+        at_source = self.ceiling_at(score, source, width, hops)
+        return min(at_source, self.ceiling_at(score, destination, width, hops))
 
     def measure(self, source: int, destination: int, width: int, max_hops: int) -> bool:
         """Whether any path of this width exists. Leaves hop counts to the destination behind.
@@ -90,18 +94,19 @@ class Residual:
             hops = self.distance[node] + 1
             if hops > max_hops:
                 break
+            # & in place of `and`: these tests are too erratic for the processor to predict.
             for edge in range(self.first[node], self.first[node + 1]):
                 near = self.neighbour[edge]
-                if self.measured[near] == mark or self.channels[self.link[edge]] < width:
-                    continue
-                if near == source:
+                free = self.channels[self.link[edge]] >= width
+                if free & (near == source):
                     self.shortest = hops
                     return True
-                if self.qubits[near] >= 2 * width and not self.avoided[near]:
-                    self.measured[near] = mark
-                    self.distance[near] = hops
-                    self.queue[tail] = near
-                    tail += 1
+                usable = (self.qubits[near] >= 2 * width) & (self.avoided[near] == 0)
+                new = free & usable & (self.measured[near] != mark)
+                self.measured[near] += new * (mark - self.measured[near])
+                self.distance[near] += new * (hops - self.distance[near])
+                self.queue[tail] = near
+                tail += new
         return False
 
     def search(
@@ -157,11 +162,11 @@ class Residual:
         top = min(self.widest_at(source), self.widest_at(destination))
         if top == 0 or not self.measure(source, destination, 1, max_hops):
             return None
-        fewest_hops, success = self.shortest, self.best_success_at(source, 1)
+        fewest_hops = self.shortest
         found, best = None, 0.0
         for width in range(top, 0, -1):
-            if score.ceiling(width * success, fewest_hops) <= best:
-                break
+            if self.ceiling(score, source, destination, width, fewest_hops) <= best:
+                continue
             if self.measure(source, destination, width, max_hops):
                 value = self.search(score, source, destination, width, max_hops, best)
                 if self.arrived and value > best:
