@@ -9,6 +9,7 @@ import sys
 import typer
 
 from qguard.cli.report import report
+from qguard.cli.reproduce import reproduce
 from qguard.cli.run import run
 from qguard.cli.sweep import sweep
 from qguard.cli.topology import topology
@@ -32,6 +33,7 @@ app.command()(run)
 app.command()(topology)
 app.command()(report)
 app.command()(sweep)
+app.command()(reproduce)
 
 
 def main() -> None:

@@ -76,7 +76,9 @@ def sweep(
     resources = Resources(runtime, processes, scheduler)
     base = options.scenario_from(scenario, settings, algorithm, topology, slots, seed)
     points = grid(base, vary, PointMaker(runtime))
-    folder = out or _default_folder(scenario, points)
+    words = [scenario.stem] if scenario else []
+    words += [key.rpartition(".")[2] for key in vary]
+    folder = out or default_folder("-".join(words), points)
     with watched(folder) as on_progress:
         result = sweep_into(folder, base, points, resources, on_progress)
     _print_result(result, folder)
@@ -98,11 +100,9 @@ def _axes(varied: list[str], fixed: set[str]) -> dict[str, list[Any]]:
     return axes
 
 
-def _default_folder(scenario_file: Path | None, points: "list[Point]") -> Path:
+def default_folder(name: str, points: "list[Point]") -> Path:
     """The same for the same sweep, so that repeating a command resumes it."""
-    words = [scenario_file.stem] if scenario_file else []
-    words += [key.rpartition(".")[2] for key in points[0].values]
-    name = re.sub(r"[^\w-]+", "-", "-".join(words)).strip("-")[:60]
+    name = re.sub(r"[^\w-]+", "-", name).strip("-")[:60]
     digest = sha256(ascii([(point.values, point.key) for point in points]).encode())
     return Path("sweeps", f"{name}-{digest.hexdigest()[:8]}")
 
@@ -155,7 +155,7 @@ def _print_result(result: "SweepResult", folder: Path) -> None:
     from qguard.sweeps.charts import AXIS_LABELS
     from qguard.sweeps.plots import PLOTTED, method
     from qguard.sweeps.results import SEED_KEYS
-    from qguard.sweeps.running import MEANS, PLOTS, RESULTS
+    from qguard.sweeps.running import MEANS, RESULTS
     from qguard.sweeps.values import shown
     from qguard.wording import counted, plus_minus
 
@@ -170,7 +170,7 @@ def _print_result(result: "SweepResult", folder: Path) -> None:
         print(f"... and {len(result.means) - MOST_ROWS:,} more in {MEANS}")
     print(f"\n{method(result.means)}")
     print(f"Verdict: {result.verdict}, {counted(len(result.points), 'point')}.")
-    print(f"Wrote {folder / RESULTS}, {folder / MEANS} and {folder / PLOTS}")
+    print(f"Wrote {RESULTS}, {MEANS} and the plots to {folder}")
     notes = list(dict.fromkeys(note for summary in result.summaries for note in summary.notes))
     for label, lines in (("Note", notes), ("Warning", result.warnings)):
         for line in lines[:MOST_REMARKS]:

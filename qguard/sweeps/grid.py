@@ -81,7 +81,7 @@ def _axis(key: str, given: Iterable[Any]) -> list[tuple[Cell, Any]]:
     cells = _algorithm_cells(values) if key == "algorithm" else list(map(cell_of, values))
     cell, uses = Counter(cells).most_common(1)[0]
     if uses > 1:
-        raise InputError(f"vary: {key} has {shown(cell)} {uses} times. Give each value once.")
+        raise InputError(f"vary: {key} repeats {shown(cell)}. Give each value once.")
     return list(zip(cells, values, strict=True))
 
 

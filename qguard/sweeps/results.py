@@ -15,12 +15,11 @@ from controller.summary import Summary, Verdict
 from controller.tables import csv_text
 from qguard.results import Table
 from qguard.sweeps.batches import Record
-from qguard.sweeps.store import Store
+from qguard.sweeps.store import MANIFEST, Store
 from qguard.sweeps.values import Cell
 from qguard_core.errors import InputError
 
 SWEEP_FORMAT = 1
-MANIFEST = "sweep.json"
 
 MEASURES = ("qualified_per_slot", "served_per_slot", "swapped_per_slot")
 # These repeat an experiment rather than change it. The first that is varied names the samples.
@@ -130,6 +129,11 @@ class SweepResult:
             row |= {name: found.mean, f"{name}_ci95": found.ci95}
         invalid = any(summary.verdict == "invalid" for summary in summaries)
         return row | {"samples": len(samples), "verdict": "invalid" if invalid else "valid"}
+
+
+def records_of(result: SweepResult) -> Mapping[str, Record]:
+    """By key. Records are no part of the public API."""
+    return result._records
 
 
 def _columns(record: Record) -> dict[str, Any]:

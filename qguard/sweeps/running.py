@@ -16,8 +16,8 @@ from qguard.running import RuntimeName
 from qguard.sweeps.grid import Point, PointMaker, grid, idle_keys
 from qguard.sweeps.job import Job, Resources
 from qguard.sweeps.keys import software
-from qguard.sweeps.results import MANIFEST, Entry, Manifest, SweepResult, read_manifest, table_csv
-from qguard.sweeps.store import Store, claimed, save
+from qguard.sweeps.results import Entry, Manifest, SweepResult, read_manifest, table_csv
+from qguard.sweeps.store import MANIFEST, Store, claimed, save
 from qguard_core.errors import InputError
 from qguard_core.network import Network
 from qguard_core.scenario import Scenario
@@ -27,8 +27,9 @@ if TYPE_CHECKING:
 
 RESULTS = "results.csv"
 MEANS = "means.csv"
-PLOTS = "plots"
 EARLIER = "earlier"
+# All that a sweep or `qguard reproduce` derives from its points. The manifest moves last.
+OUTPUTS = (RESULTS, MEANS, "*_per_slot*.png", "*_per_slot*.pdf", "paper-*.*", MANIFEST)
 REFRESH_SECONDS = 2.0
 
 
@@ -59,17 +60,22 @@ def sweep(
     return SweepResult(_manifest(base, points), job.records, None)
 
 
+def _plots(result: SweepResult) -> Iterable[tuple[str, bytes]]:
+    from qguard.sweeps.plots import draw_sweep  # matplotlib is slow to import
+
+    return draw_sweep(result)
+
+
 def sweep_into(
     folder: Path,
     base: Scenario,
     points: list[Point],
     resources: Resources,
     on_progress: Callable[[Job], None] = lambda _: None,
+    files_from: Callable[[SweepResult], Iterable[tuple[str, bytes]]] = _plots,
 ) -> SweepResult:
-    from qguard.sweeps.plots import draw_sweep  # matplotlib is slow to import
-
     manifest = _manifest(base, points)
-    with claimed(folder, "sweep") as store:
+    with claimed(folder) as store:
         _set_earlier_aside(folder, manifest)
         save(folder / MANIFEST, json.dumps(msgspec.to_builtins(manifest), indent=1).encode())
         job = Job(points, store)
@@ -96,8 +102,8 @@ def sweep_into(
             job.run(resources, progress)
         finally:
             result = write_tables()
-        for name, content in draw_sweep(result):
-            save(folder / PLOTS / name, content)
+        for name, content in files_from(result):
+            save(folder / name, content)
     return result
 
 
@@ -120,8 +126,8 @@ def _set_earlier_aside(folder: Path, manifest: Manifest) -> None:
         return
     aside = fresh_folder(folder / EARLIER, "sweep")
     try:
-        for name in (RESULTS, MEANS, PLOTS, MANIFEST):
-            if (folder / name).exists():
-                (folder / name).rename(aside / name)
+        for pattern in OUTPUTS:
+            for path in list(folder.glob(pattern)):
+                path.rename(aside / path.name)
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}. Choose another place with --out.") from None

@@ -15,7 +15,9 @@ from controller.run_folder import replace_file
 from qguard.sweeps.batches import Batch, Record, results_of
 from qguard_core.errors import InputError, RunError
 
+MANIFEST = "sweep.json"
 POINTS = "points"
+LOCK = ".sweep-lock"
 
 
 def save(path: Path, content: bytes) -> None:
@@ -27,18 +29,17 @@ def save(path: Path, content: bytes) -> None:
 
 
 @contextmanager
-def claimed(folder: Path, command: str) -> Iterator["Store"]:
-    """The folder, for this process alone. It is new, empty, or one that `command` wrote."""
-    mark = folder / f".qguard-{command}"
+def claimed(folder: Path) -> Iterator["Store"]:
+    """The folder, for this process alone. It is new, empty, or one that a sweep wrote."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        ours = mark.exists() or (folder / f"{command}.json").exists()  # a copy may lack the mark
+        ours = any((folder / name).exists() for name in (MANIFEST, LOCK))
         if not ours and any(folder.iterdir()):
             raise InputError(
                 f"{folder}: this holds other files. Give a new or empty folder, "
-                f"or one that `qguard {command}` wrote."
+                "or one that a sweep wrote."
             )
-        lock = os.open(mark, os.O_RDWR | os.O_CREAT, 0o666)
+        lock = os.open(folder / LOCK, os.O_RDWR | os.O_CREAT, 0o666)
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}. Choose another place with --out.") from None
     try:
@@ -50,7 +51,7 @@ def claimed(folder: Path, command: str) -> Iterator["Store"]:
             except OSError as error:  # some network file systems have no locks
                 if error.errno in (errno.EAGAIN, errno.EACCES):
                     raise InputError(
-                        f"{folder}: another `qguard {command}` is at work here. "
+                        f"{folder}: another sweep is at work here. "
                         "Wait for it, or choose another place with --out."
                     ) from None
         yield Store(folder)

@@ -1,0 +1,187 @@
+"""The figures that the paper states in its text, each beside ours."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from math import inf
+from statistics import fmean
+
+from qguard.reproduce import intervals
+from qguard.reproduce.intervals import Interval
+from qguard.reproduce.study import ALSO_WIDEST, CAST, FP, GUARD, PUR, WS, Measured, Setting
+from qguard.results import Table
+from qguard.sweeps.batches import Tally
+from qguard.sweeps.charts import ALGORITHMS
+
+Measure = Callable[..., Interval | None]  # takes what was measured, and a claim's settings
+
+
+@dataclass(frozen=True)
+class Claim:
+    figure: str
+    unit: str
+    paper: float | tuple[float, float]  # a value, or bounds
+    measure: Measure
+    settings: tuple[Setting, ...]
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.paper if isinstance(self.paper, tuple) else (self.paper, self.paper)
+
+
+def _percent(found: Interval | None) -> Interval | None:
+    if found is None or found.low is None or found.high is None:
+        return found and Interval(100 * found.value)
+    return Interval(100 * found.value, 100 * found.low, 100 * found.high)
+
+
+def _mean(measure: str) -> Measure:
+    return lambda measured, setting: intervals.mean(measured.means(setting, measure)).from_zero()
+
+
+def _lead(measured: Measured, ahead: Setting, behind: Setting) -> Interval:
+    """Network by network, so that what the two share drops out."""
+    paired = zip(measured.means(ahead), measured.means(behind), strict=True)
+    return intervals.mean([first - second for first, second in paired])
+
+
+def _gain(measure: str) -> Measure:
+    def ratio(paired: Sequence[tuple[float, float]]) -> float | None:
+        first, second = map(fmean, zip(*paired, strict=True))
+        return first / second - 1 if second else None
+
+    def gain(measured: Measured, *settings: Setting) -> Interval | None:
+        ahead, behind = (measured.means(setting, measure) for setting in settings)
+        return _percent(intervals.jackknife(ratio, list(zip(ahead, behind, strict=True))))
+
+    return gain
+
+
+def _success(hops: int) -> Measure:
+    return lambda measured, setting: _percent(intervals.success(measured.by_hops(setting), hops))
+
+
+def _success_lead(hops: int) -> Measure:
+    def difference(paired: Sequence[tuple[Tally, Tally]]) -> float | None:
+        first, second = (intervals.pooled(side, hops) for side in zip(*paired, strict=True))
+        return None if first is None or second is None else first - second
+
+    def lead(measured: Measured, *settings: Setting) -> Interval | None:
+        ahead, behind = map(measured.by_hops, settings)
+        return _percent(intervals.jackknife(difference, list(zip(ahead, behind, strict=True))))
+
+    return lead
+
+
+def _radius(measured: Measured, setting: Setting) -> Interval | None:
+    found = intervals.jackknife(intervals.half_way, measured.by_distance(setting))
+    return found and found.from_zero()
+
+
+def _claims() -> list[Claim]:
+    claims = []
+
+    def add(
+        figure: str, unit: str, paper: float | tuple[float, float], how: Measure, *of: Setting
+    ) -> None:
+        names = (ALGORITHMS[setting.algorithm] for setting in of)
+        claims.append(Claim(figure.format(*names), unit, paper, how, of))
+
+    cast, pur, guard, ws, fp = map(Setting, (CAST, PUR, GUARD, WS, FP))
+    pairs, served = _mean("qualified_per_slot"), _mean("served_per_slot")
+    add("Pairs a slot of any fidelity, {}", "", 48, _mean("swapped_per_slot"), cast)
+    # The paper gives the reference setting twice, in its threshold and its load experiments.
+    for setting, bounds in ((cast, (23, 24)), (pur, (25, 26)), (guard, (30, 31))):
+        add("Qualified pairs a slot, {}", "", bounds, pairs, setting)
+    add("Qualified pairs a slot, {}", "", 31, pairs, ws)
+    add("Qualified pairs, {} over {}", "%", 30, _gain("qualified_per_slot"), guard, cast)
+    add("Qualified pairs a slot, {} minus {}", "", (0.5, 1), _lead, fp, guard)
+    for threshold in (0.6, 0.65):
+        low = replace(guard, threshold=threshold)
+        add(f"Qualified pairs a slot at threshold {threshold}, {{}}", "", (43, 46), pairs, low)
+    even = [replace(each, eta_sigma=0.0) for each in (ws, guard)]
+    uneven = [replace(each, eta_sigma=5.0) for each in (ws, guard)]
+    add("Qualified pairs a slot at eta_sigma 5, {}", "", 20, pairs, uneven[1])
+    add("Qualified pairs a slot at eta_sigma 5, {}", "", 22, pairs, uneven[0])
+    add("At eta_sigma 5, {} minus {}", "", 2, _lead, *uneven)
+    add("At eta_sigma 0, {} minus {}", "", 0, _lead, *even)
+    for setting, value in ((cast, 3.0), (pur, 3.5), (guard, 5.1), (ws, 5.1)):
+        add("Requests served a slot, {}", "", value, served, setting)
+    add("Requests served, {} over {}", "%", 70, _gain("served_per_slot"), guard, cast)
+    by_hops: list[tuple[Setting, int, float | tuple[float, float]]] = [
+        (cast, 4, (-inf, 20)),
+        (cast, 5, 0),
+        (pur, 4, 35),
+        (pur, 6, 0),
+        (guard, 4, (85, inf)),
+        (guard, 5, 75),
+        (guard, 6, (45, inf)),
+        (fp, 4, 67),
+    ]
+    for setting, hops, share in by_hops:
+        add(f"Success at {hops} hops, {{}}", "%", share, _success(hops), setting)
+    add("Success at 4 hops, {} minus {}", " points", 67 - 85, _success_lead(4), fp, guard)
+    for setting, value in ((cast, 40), (pur, 45), (guard, 75)):
+        add("Distance of 50% success, {}", " km", value, _radius, setting)
+    return claims
+
+
+CLAIMS = _claims()
+
+
+def _widest(claim: Claim, measured: Measured) -> Interval | None:
+    if any(each not in map(Setting, ALSO_WIDEST) for each in claim.settings):
+        return None
+    return claim.measure(measured, *(replace(each, search="widest") for each in claim.settings))
+
+
+def _paper_text(claim: Claim) -> str:
+    low, high = claim.bounds
+    if low == high:
+        return f"{low:g}"
+    if low == -inf:
+        return f"under {high:g}"
+    return f"over {low:g}" if high == inf else f"{low:g} to {high:g}"
+
+
+def _meets(claim: Claim, found: Interval | None) -> bool | None:
+    if found is None or found.low is None or found.high is None:
+        return None
+    low, high = claim.bounds
+    return found.low <= high and low <= found.high
+
+
+def compare(measured: Measured) -> Table:
+    table = []
+    for claim in CLAIMS:
+        ours = claim.measure(measured, *claim.settings)
+        row: dict[str, object] = {
+            "figure": claim.figure,
+            "unit": claim.unit.strip(),
+            # A lone number stays one, or a spreadsheet would take -18 for text.
+            "paper": _paper_text(claim) if isinstance(claim.paper, tuple) else claim.paper,
+        }
+        for name, found in (("ours", ours), ("widest", _widest(claim, measured))):
+            row |= {
+                name: found and found.value,
+                f"{name}_low": found and found.low,
+                f"{name}_high": found and found.high,
+                f"{name}_meets_paper": _meets(claim, found),
+            }
+        table.append(row)
+    return table
+
+
+def text_rows(table: Table) -> list[list[str]]:
+    """The table for reading, with its heading."""
+    rows = [["Figure", "Paper", "Ours (95% interval)", 'With path_search = "widest"']]
+    for claim, row in zip(CLAIMS, table, strict=True):
+        cells = [claim.figure, _paper_text(claim) + claim.unit]
+        for name in ("ours", "widest"):
+            value, low, high = (
+                "" if number is None else f"{number:z.{0 if claim.unit else 1}f}"
+                for number in (row[name], row[f"{name}_low"], row[f"{name}_high"])
+            )
+            apart = " †" if row[f"{name}_meets_paper"] is False else ""
+            cells.append(value and value + claim.unit + (low and f" ({low} to {high})") + apart)
+        rows.append(cells)
+    return rows

@@ -1,0 +1,97 @@
+"""95% intervals in which the network is the sample, as slots on one network resemble each other."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from math import sqrt
+from statistics import fmean
+from typing import TypeVar
+
+from controller.statistics import student_t
+from qguard.sweeps.batches import Tally
+from qguard.sweeps.results import mean_of
+
+Sample = TypeVar("Sample")
+
+LEAST_SHARE = 0.005  # of all requests: a smaller bin is mostly noise
+
+
+@dataclass(frozen=True)
+class Interval:
+    value: float
+    low: float | None = None
+    high: float | None = None
+
+    def from_zero(self) -> "Interval":
+        """For what cannot be negative."""
+        return self if self.low is None else Interval(self.value, max(0.0, self.low), self.high)
+
+
+def _around(value: float, half_width: float | None) -> Interval:
+    if half_width is None:
+        return Interval(value)
+    return Interval(value, value - half_width, value + half_width)
+
+
+def mean(samples: Sequence[float]) -> Interval:
+    found = mean_of(samples)
+    return _around(found.mean, found.ci95)
+
+
+def jackknife(
+    statistic: Callable[[Sequence[Sample]], float | None], samples: Sequence[Sample]
+) -> Interval | None:
+    """For any figure computed from all networks together. None where it is undefined."""
+    value, count = statistic(samples), len(samples)
+    if value is None:
+        return None
+    if count < 2:
+        return Interval(value)
+    left_out = (statistic([*samples[:at], *samples[at + 1 :]]) for at in range(count))
+    others = [each for each in left_out if each is not None]
+    if len(others) < count or len(set(others)) == 1:  # too little data to show any spread
+        return Interval(value)
+    centre = fmean(others)
+    variance = (count - 1) / count * sum((each - centre) ** 2 for each in others)
+    return _around(value, student_t(count - 1) * sqrt(variance))
+
+
+def pooled(tallies: Sequence[Tally], at: int) -> float | None:
+    """The share of a bin's requests that were served."""
+    counts = [tally[at] for tally in tallies if at in tally]
+    return sum(served for _, served in counts) / sum(made for made, _ in counts) if counts else None
+
+
+def success(tallies: Sequence[Tally], at: int) -> Interval | None:
+    """Wilson's interval, on as many requests as the spread between networks makes them worth."""
+    share = pooled(tallies, at)
+    if share is None:
+        return None
+    counts = [tally[at] for tally in tallies if at in tally]
+    networks, requests = len(counts), sum(made for made, _ in counts)
+    if networks < 2:
+        return Interval(share)
+    squares = sum((served - share * made) ** 2 for made, served in counts)
+    variance = networks / (networks - 1) * squares / requests**2
+    worth = min(requests, share * (1 - share) / variance) if variance else requests
+    weight = student_t(networks - 1) ** 2 / worth
+    centre = (share + weight / 2) / (1 + weight)
+    half_width = sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
+    return Interval(share, max(0.0, centre - half_width), min(1.0, centre + half_width))
+
+
+def bins_of(tallies: Sequence[Tally]) -> list[int]:
+    requests: Counter[int] = Counter()
+    for tally in tallies:
+        requests.update({at: made for at, (made, _) in tally.items()})
+    return sorted(at for at, made in requests.items() if made >= LEAST_SHARE * requests.total())
+
+
+def half_way(tallies: Sequence[Tally]) -> float | None:
+    """Where success first falls through 50%, by a straight line between two bins."""
+    curve = [(at, pooled(tallies, at) or 0.0) for at in bins_of(tallies)]
+    for (near, above), (far, below) in pairwise(curve):
+        if above >= 0.5 > below:
+            return near + (far - near) * (above - 0.5) / (above - below)
+    return None
