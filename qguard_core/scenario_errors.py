@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 Key = tuple[str | int, ...]
 
 MOST_SHOWN = 5
+MOST_FINDINGS = 100
 BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 EXPECTED = {
     "int_type": "a whole number",
@@ -33,7 +34,7 @@ def explain(
     """A line for each faulty key. `origin` says where a key was set, such as a file and line."""
     # A key that takes several types fails once for each: gather those.
     by_key: dict[Key, list[Mapping[str, Any]]] = {}
-    for finding in error.errors(include_url=False):
+    for finding in error.errors(include_url=False)[:MOST_FINDINGS]:
         by_key.setdefault(_key(model, finding["loc"]), []).append(finding)
     misspelt = {key[:-1] for key, found in by_key.items() if found[0]["type"] == "extra_forbidden"}
     keys = [
@@ -45,7 +46,7 @@ def explain(
         f"{origin(key)}: {_cause(model, given, key, by_key[key])}" for key in keys[:MOST_SHOWN]
     ]
     if len(keys) > MOST_SHOWN:
-        lines.append(f"... and {len(keys) - MOST_SHOWN} more.")
+        lines.append("... and more.")
     return "\n".join(lines)
 
 

@@ -12,7 +12,16 @@ from typing import Any
 from qguard.inputs.numbers import Style
 from qguard.inputs.text import check_count, plain_key, tidy
 from qguard.networks import quantities
-from qguard.networks.draft import Draft, DraftLink, DraftNode, RawGraph, Remarks, counted, some
+from qguard.networks.draft import (
+    Draft,
+    DraftLink,
+    DraftNode,
+    RawGraph,
+    RawNode,
+    Remarks,
+    counted,
+    some,
+)
 from qguard.networks.quantities import Meaning, measure
 from qguard_core import limits, portable
 from qguard_core.errors import InputError
@@ -114,8 +123,9 @@ def interpret(raw: RawGraph, settings: NetworkSettings, remarks: Remarks) -> Dra
 
     node_values = [defaults | of_node.read(node.place, node.attributes) for node in raw.nodes]
     index_of = _index(raw)
+    repairs = Counter[str]()
     nodes = [
-        _node(_label(node.id, raw.source, node.place), values, f"{raw.source}, {node.place}")
+        _node(node, values, raw.source, repairs)
         for node, values in zip(raw.nodes, node_values, strict=True)
     ]
     if raw.ids_are_text and all(WHOLE_NUMBER.fullmatch(str(node.id)) for node in nodes):
@@ -141,6 +151,7 @@ def interpret(raw: RawGraph, settings: NetworkSettings, remarks: Remarks) -> Dra
 
     for reader in (of_graph, of_node, of_link):
         reader.tell(remarks)
+    remarks.notes.extend(what.format(counted(count, "node")) for what, count in repairs.items())
     remarks.notes.extend(what.format(counted(count, "link")) for what, count in surplus.items())
     draft = Draft(raw.source, nodes, links, native=native, directed=raw.directed)
     draft.swap_success = _common("swap_success", node_values, remarks)
@@ -184,17 +195,20 @@ def _index(raw: RawGraph) -> dict[str, int]:
     return index_of
 
 
-def _node(label: Label, values: dict[str, Any], place: str) -> DraftNode:
+def _node(node: RawNode, values: dict[str, Any], source: str, repairs: Counter[str]) -> DraftNode:
     def pair(first: str, second: str) -> tuple[float, float] | None:
+        if (first in values) != (second in values):
+            repairs[f"Ignored the position of {{}} with only one of {first} and {second}."] += 1
         return (values[first], values[second]) if first in values and second in values else None
 
-    name = values.get("name", values.get("label"))
-    if name is not None:
-        is_blank = tidy(str(name)) in NO_NAMES or (isinstance(name, float) and name != name)
-        name = None if is_blank else str(_label(name, place, "its name"))
+    given = values.get("name", values.get("label"))
+    is_nan = isinstance(given, float) and given != given  # how pandas leaves a name out
+    name, damage = UNPRINTABLE.subn("\ufffd", "" if is_nan else tidy(str(given)))
+    if damage:
+        repairs["Replaced control characters in the names of {}."] += 1
     return DraftNode(
-        label,
-        name,
+        _label(node.id, source, node.place),
+        None if name in NO_NAMES else str(_label(name, source, node.place)),
         values.get("qubits"),
         point_km=pair("x_km", "y_km"),
         degrees=pair("longitude", "latitude"),

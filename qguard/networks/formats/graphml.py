@@ -74,7 +74,8 @@ class _Reader:
             self._refuse(f"this XML is <{tag[:40]}>, not <graphml>. Export the network as GraphML.")
         check_count(len(self.open) + 1, limits.MAX_NESTING, "levels of nesting", self.raw.source)
         parent, owner = self.open[-1] if self.open else ("", self.raw.attributes)
-        self.text.clear()
+        if not self.data_depth or tag == "NodeLabel":
+            self.text.clear()
         if self.data_depth:
             self.data_has_tags = True
         elif tag in ("data", "default"):

@@ -43,6 +43,8 @@ class _Reader:
         self.fidelity: dict[str, float | None] = {}  # of each router
         self.arms: dict[str, list[Fibre]] = {}  # of each BSM node
         self.controllers: list[str] = []
+        self.missing_templates: set[str] = set()
+        self.other_types: set[str] = set()
         self.unlike_ends = 0
         self.ignored = set(content) - {"nodes", "templates", *QUANTUM, *CLASSICAL}
         templates = content.get("templates") or {}
@@ -77,12 +79,11 @@ class _Reader:
                 self.arms[str(name)] = []
             elif node.get("type") == "Controller":
                 self.controllers.append(str(name))
-            elif template is not None and str(template) not in self.templates:
-                raise InputError(
-                    f"{self.source}, {place}: there is no template {str(template)[:40]!r}. "
-                    'Add it under "templates", or correct the name.'
-                )
             else:
+                if template is not None and str(template) not in self.templates:
+                    self.missing_templates.add(str(template))
+                if node.get("type", "QuantumRouter") != "QuantumRouter":
+                    self.other_types.add(str(node["type"]))
                 values = dict(self.templates.get(str(template), {}))
                 self.fidelity[str(name)] = values.pop("fidelity", None)
                 self.raw.add_node(place, name, {"memo_size": node.get("memo_size"), **values})
@@ -148,6 +149,12 @@ class _Reader:
             notes.append(f"Joined the two arms of {counted(joined, 'BSM node')} into a link each.")
         if unused := [name for name, arms in self.arms.items() if not arms] + self.controllers:
             notes.append(f"Dropped nodes that are neither routers nor on a link: {some(unused)}.")
+        if self.other_types:
+            notes.append(f"Took nodes of type {some(sorted(self.other_types))} as routers.")
+        if self.missing_templates:
+            remarks.warnings.append(
+                f"Nodes name templates that the file lacks: {some(sorted(self.missing_templates))}."
+            )
         if self.unlike_ends:
             notes.append(
                 f"Took the lowest fidelity given for {counted(self.unlike_ends, 'link')} "

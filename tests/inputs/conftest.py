@@ -1,0 +1,23 @@
+import pytest
+
+from qguard.networks import load_network
+from qguard_core.scenario import NetworkSettings
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+@pytest.fixture
+def load(save):
+    def read(name, content, **settings):
+        return load_network(NetworkSettings(file=save(name, content), **settings), seed=1)
+
+    return read
