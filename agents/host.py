@@ -31,13 +31,14 @@ LAST_WORDS_SECONDS = 0.5  # a stop or a refusal may still be queued when the con
 @dataclass(frozen=True)
 class HostSettings:
     controller: str  # IP address and port
-    nodes: Sequence[int | None] = (None,)  # one for each agent; None takes any free node
+    nodes: Sequence[int | str | None] = (None,)  # one for each agent, as in `Register`
     host: str = LOOPBACK  # the IP address that the agents listen on
     advertise: str | None = None  # the one that neighbours use, if it differs
     first_port: int = 0  # 0: any free ports
     run: int | None = None
     secret: str | None = field(default=None, repr=False)
     wait_seconds: float = 120.0  # for the controller to come up
+    allow_plugins: bool = False  # whether to run algorithm code that the controller sends
 
 
 def run_agents(settings: HostSettings) -> None:
@@ -88,6 +89,7 @@ class Host:
         try:
             failures = await asyncio.gather(*(shell.finished for shell in self.shells))
         finally:
+            self.abandon("interrupted")
             watcher.close()
             self.shells[0].control.disable_monitor()
         return next(filter(None, failures), None)
@@ -100,7 +102,7 @@ class Host:
         elif self.connected:
             reason = f"lost the controller at {self.settings.controller}"
             asyncio.get_running_loop().call_later(LAST_WORDS_SECONDS, self.abandon, reason)
-        elif event & HANDSHAKE_FAILED:
+        else:  # a listener that wants other credentials may just hang up
             self.abandon(
                 f"the controller at {self.settings.controller} did not accept the connection. "
                 "Give the controller and its agents the same secret, or none to either."
@@ -121,15 +123,14 @@ class Host:
             reason = f"ZeroMQ: {error}"
         else:
             reason = "".join(traceback.format_exception(error)) if error else context["message"]
-        serving = [shell for shell in self.shells if not shell.finished.done()]
-        if serving:
-            with contextlib.suppress(RunError):
-                serving[0].tell(Failure(reason[-10_000:]))
+        for shell in self.shells:  # the controller heeds only those that have a node
+            if not shell.finished.done():
+                with contextlib.suppress(RunError):
+                    shell.tell(Failure(reason[-10_000:]))
         self.abandon(reason)
 
     def abandon(self, reason: str) -> None:
         for shell in self.shells:
-            if not shell.finished.done():
-                if not self.connected:
-                    shell.control.setsockopt(zmq.LINGER, 0)
-                shell.finish(reason)
+            if not self.connected:
+                shell.control.setsockopt(zmq.LINGER, 0)
+            shell.finish(reason)

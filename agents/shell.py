@@ -5,6 +5,7 @@ from collections.abc import Callable
 from math import inf
 
 import zmq
+from msgspec.structs import replace
 
 from agents.core.agent import Agent, Output
 from agents.factory import AgentFactory
@@ -12,6 +13,7 @@ from qguard_core.errors import RunError
 from wire import codec
 from wire.control import (
     Broadcast,
+    Hurry,
     Peers,
     Ready,
     Refused,
@@ -85,6 +87,11 @@ class Shell:
                     )
                 else:
                     self.start(message, received_at)
+            case Hurry():
+                self.broadcast = replace(self.broadcast, pace=message.pace)
+                self.received_at = self.loop.time()
+                self.disarm()
+                self.dispatch([])
             case Welcome():
                 self.welcome(message)
             case Peers():

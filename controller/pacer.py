@@ -11,9 +11,9 @@ MOST_CAUTION = 16.0
 
 
 class Pacer:
-    def __init__(self, agents: int, cores: int, slack_ms: float | None) -> None:
+    def __init__(self, agents: int, agents_per_core: float, slack_ms: float | None) -> None:
         self.agents = agents
-        self.agents_per_core = agents / cores
+        self.agents_per_core = agents_per_core
         self.fixed_slack_ms = slack_ms
         self.measured_ms = 0.0
         self.caution = 1.0
@@ -28,7 +28,7 @@ class Pacer:
 
     def note_work(self, slot_ms: float) -> None:
         """The wall time of a slot in which nobody waited for anything but computing."""
-        self.measured_ms += 0.3 * (slot_ms - self.measured_ms)
+        self.measured_ms += (0.3 if self.measured_ms else 1.0) * (slot_ms - self.measured_ms)
 
     def note_late(self) -> None:
         self.caution = min(2 * self.caution, MOST_CAUTION)

@@ -3,11 +3,12 @@
 import secrets
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import zmq
+from msgspec.structs import replace
 
-from qguard_core.errors import RunError
+from qguard_core.errors import InputError, RunError
 from wire import codec
 from wire.control import (
     Closing,
@@ -23,11 +24,54 @@ from wire.control import (
     Welcome,
 )
 from wire.reports import Report
-from wire.sockets import SILENCE_MS, Sockets
+from wire.sockets import LOOPBACK, PARTING_MS, SILENCE_MS, Socket, Sockets
 
 BATCH = 256
 # A replacement may register before the agent that it replaces has been found dead.
 STANDBY_SECONDS = 1.5 * SILENCE_MS / 1000
+QUIET_MS = 5_000  # with no new agent for this long, no more are expected
+
+
+@dataclass(frozen=True)
+class Listening:
+    """Where the controller waits for agents, and for which."""
+
+    host: str = LOOPBACK
+    port: int = 0
+    secret: str | None = field(default=None, repr=False)
+    wait_seconds: float = 120.0
+    run: int | None = None  # if set, only agents that name this run are taken
+    same_host: bool = False  # the agents share the controller's cores, whatever their addresses
+
+    def open(self, sockets: Sockets) -> tuple[Socket, int]:
+        return sockets.listen(zmq.ROUTER, self.host, self.port, codec.MAX_CONTROL_FRAME_BYTES)
+
+
+def new_run() -> int:
+    return secrets.randbits(52)
+
+
+def turn_away(listening: Listening, agents: int, reason: str) -> None:
+    """Tell agents that are already waiting that there will be no run."""
+    refusal = codec.encode_control(Refused(reason[:10_000]))
+    with Sockets(listening.secret) as sockets:
+        socket, _ = listening.open(sockets)
+        socket.setsockopt(zmq.LINGER, PARTING_MS)
+        for _ in range(agents):
+            if not socket.poll(QUIET_MS):
+                return
+            _send(socket, socket.recv_multipart()[0], refusal)
+
+
+def _send(socket: Socket, identity: bytes, frame: bytes) -> bool:
+    try:
+        socket.send(identity, zmq.DONTWAIT | zmq.SNDMORE)
+        socket.send(frame, zmq.DONTWAIT)
+    except zmq.ZMQError as error:
+        if error.errno not in (zmq.EHOSTUNREACH, zmq.EAGAIN):
+            raise
+        return False
+    return True
 
 
 @dataclass
@@ -36,31 +80,27 @@ class Member:
     peer: Peer
     ready: bool = False
 
+    @property
+    def host(self) -> str:
+        return self.peer.address.partition(":")[0]
+
 
 class Roster:
     def __init__(
-        self,
-        sockets: Sockets,
-        host: str,
-        port: int,
-        setup: Setup,
-        announce: Callable[[str], None],
-        closed: bool,
+        self, sockets: Sockets, listening: Listening, setup: Setup, announce: Callable[[str], None]
     ) -> None:
-        """A `closed` roster takes only agents that name its run."""
-        self.socket, self.port = sockets.listen(
-            zmq.ROUTER, host, port, codec.MAX_CONTROL_FRAME_BYTES
-        )
-        self.run = secrets.randbits(52)
+        self.socket, self.port = listening.open(sockets)
+        self.required_run = listening.run
+        self.run = new_run() if listening.run is None else listening.run
         self.network = setup.network
         self.encoded_setup = codec.encode(setup)
         self.announce = announce
-        self.closed = closed
         self.members: dict[int, Member] = {}
         self.nodes: dict[bytes, int] = {}  # by identity
         self.standby: dict[bytes, tuple[Register, float]] = {}
         self.joins = 0
         self.complete = False  # every node has had an agent, and the agents know their peers
+        self.running = False  # the first slot has begun
         self.reports: dict[int, Report] = {}  # each node's latest
         self.closings: dict[int, Closing] = {}
 
@@ -69,12 +109,13 @@ class Roster:
         member = self.members.get(node)
         if member is None:
             return False
-        if self._send(member.identity, frame):
+        if _send(self.socket, member.identity, frame):
             return True
-        del self.nodes[self.members.pop(node).identity]
-        self.announce(f"the agent of node {self.network.labels[node]} is gone")
-        self._tell_neighbours(node)
+        self._unseat(node, "is gone")
         return False
+
+    def ready(self) -> dict[int, Member]:
+        return {node: member for node, member in self.members.items() if member.ready}
 
     def roll_call(self) -> None:
         """Find the agents that are gone, and give their nodes to those standing by."""
@@ -116,20 +157,31 @@ class Roster:
         elif isinstance(message, Closing):
             self.closings[node] = message
         elif isinstance(message, Failure):
-            raise RunError(f"an agent failed: {message.reason}")
+            if self.running and not self.members[node].ready:  # the run can do without a latecomer
+                self._unseat(node, f"could not join: {message.reason}")
+            else:
+                raise RunError(f"an agent failed: {message.reason}")
 
     def _register(self, identity: bytes, registration: Register) -> None:
-        if registration.run != self.run and (self.closed or registration.run is not None):
-            self._refuse(identity, "it belongs to another run")
-        elif (registration.node or 0) >= len(self.network.nodes):
-            size = len(self.network.nodes)
-            self._refuse(identity, f"it asks for node {registration.node} of a network of {size}")
+        node, size = registration.node, len(self.network.nodes)
+        try:
+            if registration.run != self.required_run:
+                raise InputError(
+                    "it belongs to another run. Give the controller and its agents the same "
+                    "--run, or none to either."
+                )
+            if isinstance(node, str):
+                node = self.network.find(node, "--node")
+            if node is not None and node >= size:
+                raise InputError(f"it asks for node {node} of a network of {size}")
+        except InputError as error:
+            self._refuse(identity, str(error))
         else:
-            self._seat(identity, registration, time.monotonic())
+            self._seat(identity, replace(registration, node=node), time.monotonic())
 
     def _seat(self, identity: bytes, registration: Register, since: float) -> None:
         size = len(self.network.nodes)
-        wanted = range(size) if registration.node is None else [registration.node]
+        wanted = [registration.node] if isinstance(registration.node, int) else range(size)
         node = next((each for each in wanted if each not in self.members), None)
         if node is None:
             if time.monotonic() < since + STANDBY_SECONDS:
@@ -137,11 +189,9 @@ class Roster:
             elif registration.node is None:
                 self._refuse(identity, f"all {size} nodes of the network have an agent")
             else:
-                self._refuse(identity, f"node {registration.node} has an agent")
+                self._refuse(identity, f"node {self.network.labels[wanted[0]]} has an agent")
             return
-        if not self._send(
-            identity, codec.encode_control(Welcome(self.run, node, self.encoded_setup))
-        ):
+        if not self._tell(identity, Welcome(self.run, node, self.encoded_setup)):
             return
         self.joins += 1
         self.members[node] = Member(identity, Peer(node, registration.address, self.joins))
@@ -155,6 +205,11 @@ class Roster:
             for each in range(size):
                 self._tell_peers(each)
 
+    def _unseat(self, node: int, why: str) -> None:
+        del self.nodes[self.members.pop(node).identity]
+        self.announce(f"the agent of node {self.network.labels[node]} {why}")
+        self._tell_neighbours(node)
+
     def _tell_neighbours(self, node: int) -> None:
         if self.complete:
             for near in self.network.neighbours[node]:
@@ -163,22 +218,15 @@ class Roster:
     def _tell_peers(self, node: int) -> None:
         near = [self.members[n].peer for n in self.network.neighbours[node] if n in self.members]
         if node in self.members:  # if it has just died, the next roll call finds out
-            self._send(self.members[node].identity, codec.encode_control(Peers(tuple(near))))
+            self._tell(self.members[node].identity, Peers(tuple(near)))
 
     def dismiss_standby(self, message: ToAgent) -> None:
         for identity in self.standby:
-            self._send(identity, codec.encode_control(message))
+            self._tell(identity, message)
 
     def _refuse(self, identity: bytes, reason: str) -> None:
         self.announce(f"refused an agent: {reason}")
-        self._send(identity, codec.encode_control(Refused(reason)))
+        self._tell(identity, Refused(reason[:10_000]))
 
-    def _send(self, identity: bytes, frame: bytes) -> bool:
-        try:
-            self.socket.send(identity, zmq.DONTWAIT | zmq.SNDMORE)
-            self.socket.send(frame, zmq.DONTWAIT)
-        except zmq.ZMQError as error:
-            if error.errno not in (zmq.EHOSTUNREACH, zmq.EAGAIN):
-                raise
-            return False
-        return True
+    def _tell(self, identity: bytes, message: ToAgent) -> bool:
+        return _send(self.socket, identity, codec.encode_control(message))

@@ -1,16 +1,16 @@
 """The `zmq` runtime: agents on ZeroMQ sockets, in worker processes or on other hosts."""
 
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
 from controller.experiment import Experiment
 from controller.launcher import Workers, usable_cores
 from controller.pacer import Pacer
-from controller.roster import Roster
+from controller.roster import Listening, Member, Roster, new_run
 from controller.runtime import Played
 from qguard_core.algorithms.guard import note_slot
 from qguard_core.errors import RunError
@@ -20,23 +20,14 @@ from qguard_core.planning.planner import make_plan
 from qguard_core.planning.tables import Tables
 from qguard_core.schedule import slot_windows
 from wire import codec
-from wire.control import Broadcast, Closing, Stop
+from wire.control import Broadcast, Closing, Hurry, Stop
 from wire.faults import Injector
 from wire.pacing import wall_ms
 from wire.sockets import LOOPBACK, Sockets, raise_descriptor_limit
 
 ROLL_CALL_SECONDS = 0.5
 CLOSING_SECONDS = 5.0
-
-
-@dataclass(frozen=True)
-class Listening:
-    """Where the controller waits for agents that someone else starts."""
-
-    host: str = LOOPBACK
-    port: int = 0
-    secret: str | None = field(default=None, repr=False)
-    wait_seconds: float = 120.0
+NEWS_SECONDS = 2.0
 
 
 class SocketRuntime:
@@ -55,55 +46,75 @@ class SocketRuntime:
         self.announce = announce
         self.size = len(self.setup.network.nodes)
         self.workers: Workers | None = None
-        cores = usable_cores()
+        self.cores = usable_cores()
         if isinstance(agents, Listening):
             self.listening = agents
         else:
-            self.listening = Listening(wait_seconds=60.0 + agents)
+            self.listening = Listening(wait_seconds=60.0 + agents, run=new_run(), same_host=True)
             self.workers = Workers(self.setup.network, agents)
-            cores = min(cores, agents)
-        self.pacer = Pacer(self.size, cores, experiment.scenario.protocol.host_slack_ms)
+            self.cores = min(self.cores, agents)
+        self.slack_ms = experiment.scenario.protocol.host_slack_ms
         self.first_requests = experiment.workload.requests(0)
         self.planning_ms = 0.0
         self.next_roll_call = 0.0
+        self.playing: dict[int, Member] = {}  # the agents that were ready when the slot began
         self.sockets: Sockets | None = None
         self.roster: Roster
+        self.pacer: Pacer
 
     def start(self) -> None:
-        listening = self.listening
         raise_descriptor_limit()
-        sockets = Sockets(listening.secret)
+        sockets = Sockets(self.listening.secret)
         try:
-            local = self.workers is not None
-            self.roster = Roster(
-                sockets, listening.host, listening.port, self.setup, self.announce, local
-            )
+            self.roster = Roster(sockets, self.listening, self.setup, self.announce)
         except BaseException:
             sockets.close()
             raise
         self.sockets, roster = sockets, self.roster
         if self.workers is not None:
             self.workers.start(f"{LOOPBACK}:{roster.port}", roster.run)
-        else:
-            self.announce(f"waiting for {self.size} agents on {listening.host}:{roster.port}")
+        self.announce(f"waiting for {self.size} agents on {self.listening.host}:{roster.port}")
         self.tables = Tables(self.setup.network, self.setup.rules)
         self.algorithm = self.setup.algorithm.create()
         self.plan(self.first_requests)  # to learn how long planning takes
+        self.gather()
+        self.playing, roster.running = roster.ready(), True
+        self.announce(f"all {self.size} agents are connected to their neighbours")
 
-        deadline = time.monotonic() + listening.wait_seconds
-        if not self.wait(lambda: roster.complete, deadline):
-            missing = [node for node in range(self.size) if node not in roster.members]
+        agents_per_core = self.size / self.cores
+        if not self.listening.same_host:  # another host may have just one core
+            crowds = Counter(member.host for member in roster.members.values())
+            agents_per_core = max(agents_per_core, *crowds.values())
+        self.pacer = Pacer(self.size, agents_per_core, self.slack_ms)
+
+    def gather(self) -> None:
+        """Wait until every node has an agent that its neighbours can reach."""
+        roster, seconds = self.roster, self.listening.wait_seconds
+        deadline, announced = time.monotonic() + seconds, 0
+        while not self.wait(
+            lambda: roster.complete, min(deadline, time.monotonic() + NEWS_SECONDS)
+        ):
+            if time.monotonic() >= deadline:
+                break
+            if announced != len(roster.members):
+                announced = len(roster.members)
+                self.announce(f"{announced} of {self.size} agents have registered")
+        if roster.complete and self.wait(
+            lambda: len(roster.ready()) == self.size, time.monotonic() + seconds
+        ):
+            return
+        missing = [node for node in range(self.size) if node not in roster.members]
+        if missing:
             raise RunError(
                 f"only {len(roster.members)} of {self.size} agents registered within "
-                f"{listening.wait_seconds:g} s. These nodes have none: {self.names(missing)}"
+                f"{seconds:g} s. These nodes have none: {self.names(missing)}"
             )
-        deadline = time.monotonic() + listening.wait_seconds
-        if not self.wait(lambda: all(each.ready for each in roster.members.values()), deadline):
-            stuck = [node for node, member in roster.members.items() if not member.ready]
-            raise RunError(
-                f"within {listening.wait_seconds:g} s, not all neighbours could connect to the "
-                f"agents of these nodes: {self.names(stuck)}"
-            )
+        stuck = {node: member for node, member in roster.members.items() if not member.ready}
+        hosts = ", ".join(sorted({member.host for member in stuck.values()}))
+        raise RunError(
+            f"within {seconds:g} s, not all neighbours could connect to the agents of these "
+            f"nodes: {self.names(stuck)}. Check that every host can reach {hosts}."
+        )
 
     def plan(self, requests: tuple[Request, ...]) -> Plan:
         began = time.perf_counter()
@@ -117,7 +128,11 @@ class SocketRuntime:
         plan = self.plan(true.requests)
         time.sleep(true.at_ms / 1000)
         roster.listen(0.0)
-        present = {node for node, member in roster.members.items() if member.ready}
+        present = roster.ready()
+        for node, member in present.items():
+            if self.playing.get(node) is not member:
+                self.announce(f"node {self.names([node])} rejoins in slot {true.slot}")
+        self.playing = present
         waits = len(present) < self.size or injector.may_keep_waiting(rules.timeout_ms)
         pace = self.pacer.pace(self.planning_ms, waits)
         frames = {
@@ -125,22 +140,35 @@ class SocketRuntime:
         }
         began = time.monotonic()
         roster.reports.clear()
-        playing = {
-            node: roster.members[node]
+        playing = [
+            node
             for node, broadcast in heard.items()
             if node in present and roster.send(node, frames[broadcast])
-        }
+        ]
+
+        def stays(node: int) -> bool:
+            return roster.members.get(node) is present[node]
 
         def silent() -> list[int]:
+            reports = roster.reports
             return [
                 node
-                for node, member in playing.items()
-                if (node not in roster.reports or roster.reports[node].slot != true.slot)
-                and roster.members.get(node) is member
+                for node in playing
+                if (node not in reports or reports[node].slot != true.slot) and stays(node)
             ]
 
-        longest_ms = wall_ms(pace, rules, slot_windows(rules, plan) * rules.timeout_ms)
-        self.wait(lambda: not silent(), began + CLOSING_SECONDS + longest_ms / 1000)
+        def deadline() -> float:
+            longest_ms = wall_ms(pace, rules, slot_windows(rules, plan) * rules.timeout_ms)
+            return time.monotonic() + CLOSING_SECONDS + longest_ms / 1000
+
+        self.wait(lambda: not silent() or not (waits or all(map(stays, present))), deadline())
+        if not waits and not all(map(stays, present)):
+            # The generous pace was chosen for a slot in which nobody waits a deadline out.
+            waits, pace = True, self.pacer.pace(self.planning_ms, True)
+            hurry = codec.encode_control(Hurry(pace))
+            for node in silent():
+                roster.send(node, hurry)
+            self.wait(lambda: not silent(), deadline())
         reports = {
             node: roster.reports[node]
             for node in playing
@@ -151,8 +179,8 @@ class SocketRuntime:
             self.workers.check()
             missing = self.names(node for node in heard if node not in reports)
             raise RunError(f"no report for slot {true.slot} came from these nodes: {missing}")
-        if heard and not reports and not roster.members:
-            raise RunError("all agents are gone")
+        if not reports and not any(map(stays, present)):
+            raise RunError(f"all agents were gone in slot {true.slot}")
         if any("host_late" in report.counts for report in reports.values()):
             self.pacer.note_late()
         elif not waits and injector.spares_messages and len(reports) == self.size:
@@ -186,9 +214,8 @@ class SocketRuntime:
         if failure is not None and self.workers is not None:
             return []
         roster.dismiss_standby(stop)
-        told = [
-            node for node in list(roster.members) if roster.send(node, codec.encode_control(stop))
-        ]
+        frame = codec.encode_control(stop)
+        told = [node for node in list(roster.members) if roster.send(node, frame)]
         deadline = time.monotonic() + (CLOSING_SECONDS if failure is None else 1.0)
         with suppress(RunError):
             while len(roster.closings) < len(told) and time.monotonic() < deadline:

@@ -31,7 +31,7 @@ class Setup(Struct, frozen=True):
 class Register(Record, tag="register", frozen=True):
     address: Annotated[str, Meta(pattern=r"^[0-9.]{7,15}:[0-9]{1,5}$")]  # where neighbours send
     run: int | None = None  # set by an agent that belongs to one run only
-    node: NodeId | None = None  # unset: any free node
+    node: NodeId | Text | None = None  # an index, or the id or name that users know; unset: any
 
 
 class Welcome(Record, tag="welcome", frozen=True):
@@ -78,6 +78,12 @@ class Broadcast(Record, tag="broadcast", frozen=True):
     pace: Pace = Pace()
 
 
+class Hurry(Record, tag="hurry", frozen=True):
+    """An agent died in this slot. The timetable starts over from now, at a pace fit for waiting."""
+
+    pace: Pace
+
+
 class Ping(Record, tag="ping", frozen=True):
     """Needs no answer: failing to send it shows that the agent is gone."""
 
@@ -97,5 +103,5 @@ class Failure(Record, tag="failure", frozen=True):
     reason: Text
 
 
-ToAgent = Welcome | Refused | Peers | Broadcast | Ping | Stop
+ToAgent = Welcome | Refused | Peers | Broadcast | Hurry | Ping | Stop
 ToController = Register | Ready | Report | Closing | Failure

@@ -6,6 +6,8 @@ import zmq
 from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils import z85
 
+DOMAIN = "qguard"
+
 
 def _key_pair(seed: bytes) -> tuple[bytes, bytes]:
     private = z85.encode(seed)
@@ -17,15 +19,16 @@ class Keys:
 
     def __init__(self, secret: str) -> None:
         # Slow on purpose: a recorded handshake lets an eavesdropper test guesses at the secret.
-        seed = scrypt(secret.encode(), salt=b"qguard curve 1", n=2**13, r=4, p=4, dklen=64)
+        typed = secret.encode(errors="surrogateescape")
+        seed = scrypt(typed, salt=b"qguard curve 1", n=2**13, r=4, p=4, dklen=64)
         self._server_public, self._server_private = _key_pair(seed[:32])
         self._client_public, self._client_private = _key_pair(seed[32:])
 
     def guard(self, context: "zmq.Context[zmq.Socket[bytes]]") -> ThreadAuthenticator:
         """Without this, CURVE would admit anyone who knows the server's public key."""
         authenticator = ThreadAuthenticator(context)
+        authenticator.configure_curve_callback(DOMAIN, self)
         authenticator.start()
-        authenticator.configure_curve_callback("*", self)
         return authenticator
 
     def callback(self, domain: str, key: bytes) -> bool:
@@ -34,7 +37,7 @@ class Keys:
     def protect_listener(self, socket: "zmq.Socket[bytes]") -> None:
         socket.curve_secretkey = self._server_private
         socket.curve_server = True
-        socket.zap_domain = b"qguard"
+        socket.zap_domain = DOMAIN.encode()
 
     def protect_caller(self, socket: "zmq.Socket[bytes]") -> None:
         socket.curve_serverkey = self._server_public

@@ -10,6 +10,7 @@ import typer
 
 from qguard.cli.report import report
 from qguard.cli.reproduce import reproduce
+from qguard.cli.roles import agent, controller
 from qguard.cli.run import run
 from qguard.cli.sweep import sweep
 from qguard.cli.topology import topology
@@ -32,6 +33,8 @@ def _commands() -> None:
 app.command()(run)
 app.command()(topology)
 app.command()(report)
+app.command()(controller)
+app.command()(agent)
 app.command()(sweep)
 app.command()(reproduce)
 

@@ -1,0 +1,107 @@
+"""Starts `qguard controller` and `qguard agent` as the processes that users start."""
+
+import csv
+import json
+import os
+import re
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+NODES = 8
+SCENARIO = f"""
+[network]
+nodes = {NODES}
+degree = 4
+side_km = 30
+
+[requests]
+count = 2
+"""
+
+
+def until(condition, what, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
+        time.sleep(0.02)
+    return found
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def rows(folder, table="slots.csv"):
+    """The whole rows of a table that may still be growing."""
+    path = folder / table
+    text = path.read_text(encoding="utf-8-sig") if path.exists() else ""
+    return list(csv.DictReader(text.splitlines()[: text.count("\n")]))
+
+
+def await_reporting(folder, agents):
+    """Wait for a new slot in which this many agents report."""
+    seen = len(rows(folder))
+    until(
+        lambda: any(int(row["reporting_agents"]) == agents for row in rows(folder)[seen:]),
+        f"a slot with {agents} agents",
+    )
+
+
+class Role:
+    def __init__(self, log, arguments, secret):
+        self.log = log
+        with log.open("wb") as output:
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", "qguard", *map(str, arguments)],
+                cwd=log.parent,
+                env=os.environ | {"PYTHONPATH": str(ROOT), "QGUARD_SECRET": secret},
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+            )
+
+    @property
+    def said(self):
+        return self.log.read_text(encoding="utf-8")
+
+    def await_saying(self, pattern):
+        until(lambda: self.process.poll() is not None or re.search(pattern, self.said), pattern)
+        found = re.search(pattern, self.said)
+        assert found, self.said
+        return found
+
+    def exits(self, code, saying=""):
+        assert self.process.wait(120) == code, self.said
+        assert saying in self.said
+        assert "Traceback" not in self.said
+
+
+class Roles:
+    def __init__(self, folder):
+        self.folder = folder
+        self.out = folder / "out"
+        self.scenario = folder / "scenario.toml"
+        self.scenario.write_text(SCENARIO)
+        self.started = []
+
+    def start(self, *arguments, secret=""):
+        self.started.append(Role(self.folder / f"{len(self.started)}.log", arguments, secret))
+        return self.started[-1]
+
+    def controller(self, *arguments, secret=""):
+        """Returns once it listens."""
+        place = (self.scenario, "--port", 0, "--out", self.out)
+        controller = self.start("controller", *place, *arguments, secret=secret)
+        self.address = controller.await_saying(r"waiting for \d+ agents on (\S+)\n")[1]
+        return controller
+
+    def agent(self, *arguments, secret=""):
+        return self.start("agent", "--controller", self.address, *arguments, secret=secret)
+
+    def close(self):
+        for role in self.started:
+            role.process.kill()
+            role.process.wait()
