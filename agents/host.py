@@ -62,8 +62,14 @@ class Host:
         self.connected = False
         self.factory_for = lru_cache(maxsize=1)(self.make_factory)
 
-    def make_factory(self, setup: bytes) -> AgentFactory:
-        factory = AgentFactory(codec.decode_setup(setup))
+    def make_factory(self, encoded_setup: bytes) -> AgentFactory:
+        setup = codec.decode_setup(encoded_setup)
+        if setup.algorithm.carries_code and not self.settings.allow_plugins:
+            raise RunError(
+                f"the algorithm {setup.algorithm.name} is code that the controller sends. "
+                "If you trust the controller, start `qguard agent` with --allow-plugins."
+            )
+        factory = AgentFactory(setup)
         gc.freeze()  # what exists by now lives to the end, so the collector need not visit it
         return factory
 

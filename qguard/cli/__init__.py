@@ -1,6 +1,6 @@
 """The `qguard` command.
 
-Each command imports what it needs inside its function, so that `qguard agent` stays small.
+Each command imports what it needs inside its function, so that the others start quickly.
 """
 
 import io
@@ -8,9 +8,9 @@ import sys
 
 import typer
 
+from qguard.cli import roles
 from qguard.cli.report import report
 from qguard.cli.reproduce import reproduce
-from qguard.cli.roles import agent, controller
 from qguard.cli.run import run
 from qguard.cli.sweep import sweep
 from qguard.cli.topology import topology
@@ -33,10 +33,9 @@ def _commands() -> None:
 app.command()(run)
 app.command()(topology)
 app.command()(report)
-app.command()(controller)
-app.command()(agent)
 app.command()(sweep)
 app.command()(reproduce)
+roles.register(app)
 
 
 def main() -> None:

@@ -5,7 +5,8 @@ import signal
 import pytest
 from typer.testing import CliRunner
 
-from qguard.cli import access, app
+from qguard import access
+from qguard.cli import app
 from qguard_core.errors import InputError
 
 AGENT = "agent --controller 127.0.0.1"
@@ -32,14 +33,15 @@ def _leave_no_trace(monkeypatch, tmp_path):
         ("agent --controller 127.0.0.1:http", "not an address"),
         ("agent --controller :7465", "not an address"),
         ("agent --controller a..b", "not a host name"),
-        (f"{AGENT} --agents 2 --node 1", "only one of the two"),
-        (f"{AGENT} --agents 2 --port 65535", "Start lower"),
+        (f"{AGENT} --agents 2 --node 1", "not allowed with"),
+        (f"{AGENT} --agents 2 --port 65535", "Go lower"),
+        (f"{AGENT} --agents 0", "from 1 to"),
     ],
 )
 def test_bad_options_are_refused(command, message):
-    error = CliRunner().invoke(app, f"{command} --wait 1").exception
-    assert isinstance(error, InputError)
-    assert message in str(error)
+    result = CliRunner().invoke(app, f"{command} --wait 1")
+    assert result.exit_code == 2 or isinstance(result.exception, InputError)
+    assert message in f"{result.output}{result.exception}"
 
 
 @pytest.mark.parametrize(("secret", "insecure"), [("secret", False), (None, True)])

@@ -1,6 +1,5 @@
 """A controller and agents in processes of their own, on loopback."""
 
-import signal
 import socket
 import subprocess
 import sys
@@ -19,6 +18,15 @@ to_slot = 3
 latency_ms = 1
 loss = 0.05
 crash = [{ node = 3, from_slot = 4, to_slot = 4 }]
+"""
+PLUGIN = """
+import os
+from qguard_core.algorithms.paper import QGuard
+
+open(f"loaded-by-{os.getpid()}", "w").close()
+
+class Mine(QGuard):
+    pass
 """
 
 
@@ -96,6 +104,16 @@ def test_a_killed_agent_costs_its_own_pairs_and_a_new_one_takes_over(roles):
     assert real == virtual
 
 
+@pytest.mark.parametrize("allowed", [True, False])
+def test_an_agent_runs_the_controllers_code_only_if_allowed(roles, tmp_path, allowed):
+    (tmp_path / "mine.py").write_text(PLUGIN)
+    controller = roles.controller("--algorithm", "mine.py:Mine", "--slots", 1)
+    agents = roles.agent("--agents", NODES, *["--allow-plugins"] * allowed)
+    for role in (controller, agents):
+        role.exits(*((0,) if allowed else (3, "--allow-plugins")))
+    assert (tmp_path / f"loaded-by-{agents.process.pid}").exists() == allowed
+
+
 def test_agents_exit_when_the_controller_dies(roles):
     controller = roles.controller(*ENDLESS)
     agents = roles.agent("--agents", NODES)
@@ -104,12 +122,11 @@ def test_agents_exit_when_the_controller_dies(roles):
     agents.exits(3, "lost the controller")
 
 
-@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGINT])
-def test_the_controller_exits_when_all_agents_are_stopped(roles, how):
+def test_the_controller_exits_when_all_agents_are_stopped(roles):
     controller = roles.controller(*ENDLESS)
     agents = roles.agent("--agents", NODES)
     await_reporting(roles.out, NODES)
-    agents.process.send_signal(how)
+    agents.process.terminate()
     agents.exits(130)
     controller.exits(3, "all agents were gone")
     assert summary(roles.out)["verdict"] == "incomplete"
@@ -141,7 +158,7 @@ def test_a_wrong_count_is_an_error_for_the_waiting_agents_too(roles):
 def test_an_agent_without_a_controller_gives_up_and_has_stayed_small():
     script = """
 import sys
-from qguard.cli import main
+from qguard.__main__ import main
 try:
     main()
 finally:

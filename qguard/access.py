@@ -1,8 +1,9 @@
-"""Who may reach a role, and where: addresses, the shared secret and the run's name."""
+"""What `qguard controller` and `qguard agent` share: addresses, the secret, the run's name."""
 
 import codecs
 import hashlib
 import os
+import signal
 import socket
 import sys
 import time
@@ -12,10 +13,22 @@ from pathlib import Path
 from qguard_core.errors import InputError, RunError
 
 DEFAULT_PORT = 7465
+LAST_PORT = 2**16 - 1
+WAIT_SECONDS = 120
+MAX_WAIT_SECONDS = 7 * 24 * 3_600
 SECRET_VARIABLE = "QGUARD_SECRET"
 SHORT_SECRET_CHARACTERS = 16
 MAX_SECRET_BYTES = 4_096
 LOOKUP_PAUSE_SECONDS = 0.5
+
+SECRET_FILE_HELP = f"Holds the shared secret. Default: ${SECRET_VARIABLE}."
+INSECURE_HELP = "Allow addresses beyond loopback without a secret."
+RUN_HELP = "A name that keeps runs apart. The same for the controller and its agents."
+
+
+def stop_on_sigterm() -> None:
+    """As a container's first process, Python would ignore a signal that it has no handler for."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 
 def say(news: str) -> None:
@@ -53,7 +66,7 @@ def run_number(name: str | None) -> int | None:
 
 def split_address(address: str) -> tuple[str, int]:
     host, colon, port = address.removeprefix("tcp://").partition(":")
-    if not host or (colon and not (port.isdecimal() and 0 < int(port[:6]) < 2**16)):
+    if not host or (colon and not (port.isdecimal() and 0 < int(port[:6]) <= LAST_PORT)):
         raise InputError(
             f"--controller: {address!r} is not an address. Give HOST or HOST:PORT, with a name or "
             "an IPv4 address, and a port from 1 to 65535."
