@@ -13,7 +13,7 @@ from setuptools import Extension, setup
 
 PACKAGES = ("qguard_core", "wire", "agents", "controller")
 # A fused multiply-add rounds once where Python rounds twice, which would change plans.
-FLAGS = ["/fp:strict"] if sys.platform == "win32" else ["-O2", "-g0", "-ffp-contract=off"]
+FLAGS = ["/fp:strict"] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off"]
 
 sources = sorted(pxd.with_suffix(".py") for top in PACKAGES for pxd in Path(top).rglob("*.pxd"))
 extensions = cythonize(

@@ -8,7 +8,7 @@ from qguard_core.planning.reservations import Draft, Ledger
 from qguard_core.planning.scores import Ext
 
 # A search gives up once it cannot reach this share of the bound that it started from.
-PATIENCE = 0.6
+PATIENCE = 0.75
 
 
 def reserve_best(ledger: Ledger, score: Ext) -> None:

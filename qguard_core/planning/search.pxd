@@ -1,10 +1,12 @@
 cimport cython
 from qguard_core.planning.scores cimport Ext
 
+cdef int BARRED, UNREACHED
+
 @cython.final
 cdef class Residual:
     cdef const int[::1] first, neighbour, link
-    cdef int[::1] qubits, channels, avoided, measured, distance, queue, labelled, settled
+    cdef int[::1] qubits, channels, avoided, seen, distance, queue, labelled
     cdef int[::1] label_from, label_link, heap_rank
     cdef double[::1] label, heap_key
     cdef int size, max_width, shortest, mark, heap_size
@@ -26,14 +28,14 @@ cdef class Residual:
     ) except? -1
 
     @cython.locals(
-        mark=int, head=int, tail=int, node=int, hops=int, edge=int, near=int, free=bint,
-        usable=bint, new=int,
+        head=int, tail=int, node=int, hops=int, edge=int, near=int, free=bint,
+        repeats=bint, barred=int, unreached=int, size=int, new=int,
     )
     cdef bint measure(self, int source, int destination, int width, int max_hops) noexcept
 
     @cython.locals(
         mark=int, node=int, hops=int, edge=int, near=int, link=int, ahead=int, value=double,
-        key=double,
+        key=double, dropped=double, closed=bint,
     )
     cdef double search(
         self, Ext score, int source, int destination, int width, int max_hops, double floor

@@ -11,6 +11,10 @@ from array import array
 from qguard_core.planning.scores import Ext
 from qguard_core.planning.tables import Tables
 
+# In place of a node's hop count to the destination.
+BARRED = -1  # the search may not enter it, or has settled it
+UNREACHED = 1 << 20
+
 
 class Residual:
     """The qubits and channels that are still free."""
@@ -27,13 +31,12 @@ class Residual:
         self.avoided = array("i", bytes(4 * nodes))  # nodes that may not serve as repeaters
         self.arrived = False
         self.shortest = 0
+        self.distance = array("i", bytes(4 * nodes))
         # An entry of the arrays below counts only while its mark equals `mark`: no clearing.
         self.mark = 0
-        self.measured = array("i", bytes(4 * nodes))
-        self.distance = array("i", bytes(4 * nodes))
+        self.seen = array("i", bytes(4 * nodes))
         self.queue = array("i", bytes(4 * (nodes + 1)))
         self.labelled = array("i", bytes(4 * nodes))
-        self.settled = array("i", bytes(4 * nodes))
         self.label = array("d", bytes(8 * nodes))
         self.label_from = array("i", bytes(4 * nodes))
         self.label_link = array("i", bytes(4 * nodes))
@@ -82,9 +85,10 @@ class Residual:
         """
         if self.qubits[source] < width or self.qubits[destination] < width:
             return False
-        self.mark += 1
-        mark = self.mark
-        self.measured[destination] = mark
+        barred, unreached, size = BARRED, UNREACHED, self.size  # as locals, the loop is vectorised
+        for node in range(size):
+            repeats = (self.qubits[node] >= 2 * width) & (self.avoided[node] == 0)
+            self.distance[node] = unreached if repeats else barred
         self.distance[destination] = 0
         self.queue[0] = destination
         head, tail = 0, 1
@@ -101,10 +105,8 @@ class Residual:
                 if free & (near == source):
                     self.shortest = hops
                     return True
-                usable = (self.qubits[near] >= 2 * width) & (self.avoided[near] == 0)
-                new = free & usable & (self.measured[near] != mark)
-                self.measured[near] += new * (mark - self.measured[near])
-                self.distance[near] += new * (hops - self.distance[near])
+                new = free & (self.distance[near] == unreached)
+                self.distance[near] -= new * (unreached - hops)
                 self.queue[tail] = near
                 tail += new
         return False
@@ -116,40 +118,37 @@ class Residual:
 
         Otherwise it is a bound below `floor` that no path exceeds, or zero if none scores at all.
         """
-        mark, node, key = self.mark, source, 0.0
+        self.mark += 1
+        mark, node, dropped = self.mark, source, 0.0
         self.arrived = False
         self.heap_size = 0
         score.plant(source, width)
         while True:
-            self.settled[node] = mark
+            self.distance[node] = BARRED
             hops = score.hops[node] + 1
             for edge in range(self.first[node], self.first[node + 1]):
                 near, link = self.neighbour[edge], self.link[edge]
-                if self.settled[near] == mark or self.channels[link] < width:
-                    continue
-                if self.measured[near] == mark:
-                    ahead = self.distance[near]
-                elif self.qubits[near] >= 2 * width and not self.avoided[near]:
-                    ahead = self.shortest
-                else:
-                    continue
-                if hops + ahead > max_hops:
+                ahead = min(self.distance[near], self.shortest)
+                closed = (
+                    (ahead == BARRED) | (self.channels[link] < width) | (hops + ahead > max_hops)
+                )
+                if closed:
                     continue
                 value = score.extend(node, link, near)
-                if value > (self.label[near] if self.labelled[near] == mark else 0.0):
+                key = value * score.discount(ahead)
+                if key < floor:
+                    dropped = max(dropped, key)
+                elif value > (self.label[near] if self.labelled[near] == mark else 0.0):
                     self.labelled[near] = mark
                     self.label[near] = value
                     self.label_from[near] = node
                     self.label_link[near] = link
                     # Ties go to the shorter path, and then to the lower node.
-                    self.push(value * score.discount(ahead), (hops + ahead) * self.size + near)
-            while self.settled[node] == mark:
+                    self.push(key, (hops + ahead) * self.size + near)
+            while self.distance[node] == BARRED:
                 if self.heap_size == 0:
-                    return 0.0
-                key = self.heap_key[0]
+                    return dropped
                 node = self.pop() % self.size
-            if key < floor and node != destination:
-                return key
             score.settle(node, self.label_from[node], self.label_link[node])
             if node == destination:
                 self.arrived = True
@@ -179,7 +178,7 @@ class Residual:
     def look_around(self, centre: int, radius: int) -> None:
         """Mark the nodes within `radius` hops over any link, free or not, for `sees`."""
         self.mark += 1
-        self.measured[centre] = self.mark
+        self.seen[centre] = self.mark
         self.distance[centre] = 0
         self.queue[0] = centre
         head, tail = 0, 1
@@ -188,8 +187,8 @@ class Residual:
             head += 1
             for edge in range(self.first[node], self.first[node + 1]):
                 near = self.neighbour[edge]
-                if self.measured[near] != self.mark:
-                    self.measured[near] = self.mark
+                if self.seen[near] != self.mark:
+                    self.seen[near] = self.mark
                     self.distance[near] = self.distance[node] + 1
                     self.queue[tail] = near
                     tail += 1
@@ -198,7 +197,7 @@ class Residual:
         """Whether `look_around` reached an end of every link along these nodes."""
         saw_last = True
         for node in nodes:
-            saw = self.measured[node] == self.mark
+            saw = self.seen[node] == self.mark
             if not (saw or saw_last):
                 return False
             saw_last = saw
