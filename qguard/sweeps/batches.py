@@ -4,7 +4,6 @@ import pickle
 import threading
 import zlib
 from collections.abc import Iterable, Iterator
-from copy import copy
 from math import ceil, dist
 from time import perf_counter
 
@@ -20,9 +19,9 @@ from controller.summary import Summary
 from controller.totals import Totals
 from controller.virtual_runtime import VirtualRuntime
 from qguard.sweeps.keys import software
-from qguard_core.algorithms.registry import BUILT_IN
 from qguard_core.errors import QGuardError
 from qguard_core.network import Network
+from qguard_core.scenario import Scenario
 from wire.control import Closing
 
 BATCH_SLOTS = 25
@@ -53,7 +52,7 @@ def spans(experiment: Experiment, runtime: str) -> list[range]:
     """The slots of each batch. Slots are independent, so where they are cut changes nothing."""
     slots = experiment.scenario.slots
     # A plug-in may remember earlier slots, and agents on sockets are slow to start.
-    if runtime != "virtual" or experiment.setup.algorithm.name not in BUILT_IN:
+    if runtime != "virtual" or experiment.setup.algorithm.is_plugin:
         return [range(slots)]
     count = min(ceil(slots / BATCH_SLOTS), MOST_BATCHES)
     return [range(slots * part // count, slots * (part + 1) // count) for part in range(count)]
@@ -61,10 +60,8 @@ def spans(experiment: Experiment, runtime: str) -> list[range]:
 
 def pack(experiment: Experiment, span: range, agent_processes: int | None) -> bytes:
     """A batch's order. It holds the network and the algorithm, so a worker needs no file."""
-    portable = copy(experiment)
-    name = experiment.setup.algorithm.name
-    portable.scenario = experiment.scenario.model_copy(update={"algorithm": name})
-    return pickle.dumps((portable, span, agent_processes))
+    scenario = experiment.scenario.model_copy(update={"algorithm": experiment.setup.algorithm})
+    return pickle.dumps((scenario, experiment.network, span, agent_processes))
 
 
 def play(senders_software: str, order: bytes) -> bytes | str:
@@ -81,13 +78,14 @@ def play(senders_software: str, order: bytes) -> bytes | str:
         return str(error)
 
 
-def _play(experiment: Experiment, span: range, agent_processes: int | None) -> Batch:
+def _play(scenario: Scenario, network: Network, span: range, agent_processes: int | None) -> Batch:
     began = perf_counter()
+    experiment = Experiment(scenario, network)
     runtime: Runtime
     if agent_processes is None:
         runtime = VirtualRuntime(AgentFactory(experiment.setup))
     else:
-        runtime = SocketRuntime(experiment, min(agent_processes, len(experiment.network.nodes)))
+        runtime = SocketRuntime(experiment, min(agent_processes, len(network.nodes)))
     emulation = Emulation(experiment, runtime)
     failure: str | None = "the sweep stopped"
     try:

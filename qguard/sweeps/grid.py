@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from itertools import product
 from math import prod
+from os import PathLike
 from typing import TYPE_CHECKING, Any, get_args
 
 from controller.experiment import Experiment
@@ -13,8 +14,9 @@ from qguard.networks import LoadedNetwork, load_network
 from qguard.prepare import prepare_on
 from qguard.running import RuntimeName
 from qguard.sweeps.keys import key_of
+from qguard.sweeps.plugin_code import plugin_digest
 from qguard.sweeps.values import MAX_POINTS, Cell, cell_of, described, shown
-from qguard_core.algorithms.registry import find_algorithm
+from qguard_core.algorithms.registry import AlgorithmSpec, find_algorithm
 from qguard_core.errors import InputError
 from qguard_core.network import Network
 from qguard_core.scenario import Scenario
@@ -42,6 +44,7 @@ class PointMaker:
         self._runtime = runtime
         self._graph = graph
         self._loaded: dict[object, LoadedNetwork] = {}
+        self._plugins: dict[AlgorithmSpec, str] = {}
 
     def point(self, scenario: Scenario, values: dict[str, Cell]) -> Point:
         settings = scenario.network
@@ -50,7 +53,11 @@ class PointMaker:
         if which not in self._loaded:
             self._loaded[which] = load_network(settings, seed, self._graph)
         experiment = prepare_on(scenario, self._loaded[which])
-        return Point(values, experiment, self._runtime, key_of(experiment, self._runtime))
+        spec = experiment.setup.algorithm
+        if spec.is_plugin and spec not in self._plugins:
+            self._plugins[spec] = plugin_digest(spec)
+        key = key_of(experiment, self._runtime, self._plugins.get(spec, ""))
+        return Point(values, experiment, self._runtime, key)
 
 
 def grid(base: Scenario, vary: Mapping[str, Iterable[Any]], maker: PointMaker) -> list[Point]:
@@ -90,8 +97,8 @@ def _algorithm_cells(algorithms: list[Any]) -> list[Cell]:
     cells: list[Cell] = []
     uses: Counter[str] = Counter()
     for algorithm in algorithms:
-        if algorithm is None or isinstance(algorithm, str):
-            cells.append(algorithm)
+        if algorithm is None or isinstance(algorithm, str | PathLike):
+            cells.append(cell_of(algorithm))
         else:
             name = find_algorithm(algorithm).name
             uses[name] += 1

@@ -5,6 +5,7 @@ from hashlib import sha256
 from pathlib import Path
 
 import msgspec
+from msgspec.structs import replace
 
 from controller.experiment import Experiment
 from qguard_core import VERSION
@@ -32,8 +33,9 @@ def software(root: Path = ROOT) -> str:
     return f"{VERSION}+{digest.hexdigest()[:12]}"
 
 
-def key_of(experiment: Experiment, runtime: str) -> str:
-    # The setup holds the network and the algorithm themselves, where the scenario names them.
+def key_of(experiment: Experiment, runtime: str, plugin_digest: str) -> str:
+    # The setup holds the network itself, where the scenario only names it.
+    setup = replace(experiment.setup, algorithm=replace(experiment.setup.algorithm, code=b""))
     settings = experiment.scenario.model_dump(exclude={"algorithm", "network"})
-    inputs = (software(), runtime, settings, experiment.setup)
+    inputs = (software(), runtime, settings, setup, plugin_digest)
     return sha256(msgspec.json.encode(inputs, order="deterministic")).hexdigest()[:24]

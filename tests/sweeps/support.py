@@ -1,0 +1,36 @@
+"""A small scenario, and the command as users start it."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import qguard
+
+ROOT = Path(__file__).parents[2]
+ENV = os.environ | {"PYTHONPATH": str(ROOT)}
+SMALL = ["--set", "network.nodes=8", "--set", "network.degree=3", "--set", "requests.count=2"]
+
+
+def small(**overrides):
+    sizes = {"slots": 4, "network.nodes": 8, "network.degree": 3, "requests.count": 2}
+    return qguard.load_scenario(None, sizes | overrides)
+
+
+def start(*arguments, cwd):
+    return subprocess.Popen(
+        [sys.executable, "-m", "qguard", *map(str, arguments)],
+        cwd=cwd,
+        env=ENV,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+def wait_for(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.01)

@@ -1,0 +1,141 @@
+"""Real workers, real kills and a real Dask cluster."""
+
+import signal
+import socket
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+import qguard
+from qguard.sweeps import batches, cluster
+from tests.sweeps.support import ENV, SMALL, small, start, wait_for
+
+VARY = {"algorithm": ["q-cast", "q-guard"], "seed": [1, 2]}
+
+
+def ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_a_sweep_that_is_killed_and_interrupted_resumes_exactly(played, no_plots, tmp_path):
+    out = tmp_path / "out"
+    arguments = ["sweep", *SMALL, "--slots", 100, "--processes", 2, "--out", out]
+    arguments += ["--vary", "algorithm=q-cast,q-guard", "--vary", "seed=1,2"]
+
+    def stored():
+        return {*out.glob("points/*/*.batch"), *out.glob("points/*.json")}
+
+    for how, code in ((signal.SIGKILL, -signal.SIGKILL), (signal.SIGTERM, 130)):
+        before = stored()
+        sweep = start(*arguments, cwd=tmp_path)
+        wait_for(lambda: len(stored() - before) >= 2)  # noqa: B023
+        workers = psutil.Process(sweep.pid).children()
+        sweep.send_signal(how)
+        _, errors = sweep.communicate(timeout=60)
+        assert sweep.returncode == code
+        assert "Traceback" not in errors
+        assert len(workers) == 2
+        wait_for(lambda: all(map(ended, workers)), 10)  # noqa: B023
+    assert "The same command goes on" in errors
+    assert qguard.load_sweep(out).verdict == "incomplete"
+
+    finished = {path.stem for path in out.glob("points/*.json")}
+    kept = 4 * len(finished) + sum(
+        path.parent.name not in finished for path in out.glob("points/*/*.batch")
+    )
+    qguard.sweep(small(slots=100), VARY, out=out)
+    assert len(played) == 16 - kept <= 12
+    qguard.sweep(small(slots=100), VARY, out=tmp_path / "unbroken")
+    assert (out / "results.csv").read_bytes() == (tmp_path / "unbroken/results.csv").read_bytes()
+    assert not list(out.glob("points/*/*"))
+
+
+def test_a_worker_with_other_code_refuses():
+    assert "Give both the same code" in batches.play("0.0.1+abc", b"")
+
+
+@pytest.fixture(scope="module")
+def scheduler(tmp_path_factory):
+    """A scheduler and two worker processes, on loopback and in a folder of their own."""
+    distributed = pytest.importorskip("distributed")
+    home = tmp_path_factory.mktemp("dask")
+    with distributed.LocalCluster(
+        n_workers=0,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",  # or its health check would listen on every address
+        scheduler_kwargs={"dashboard": False},
+    ) as local:
+        command = [sys.executable, "-m", "dask", "worker", local.scheduler_address]
+        command += ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+        command += ["--no-nanny", "--nthreads", "2", "--local-directory", str(home)]
+        workers = [
+            subprocess.Popen(command, cwd=home, env=ENV, stderr=subprocess.DEVNULL) for _ in "ab"
+        ]
+        try:
+            local.wait_for_workers(2, timeout=90)
+            yield local
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+
+
+def test_dask_gives_identical_results_and_its_workers_read_no_file(
+    scheduler, monkeypatch, no_plots, tmp_path
+):
+    network, plugin = tmp_path / "links.csv", tmp_path / "mine.py"
+    network.write_text("source,target,length_km\na,b,5\nb,c,7\nc,d,7\nd,a,9\n")
+    plugin.write_text(
+        "import qguard\n"
+        "class Mine(qguard.Algorithm):\n"
+        "    def purify_ends(self, pairs, threshold): return ()\n"
+    )
+    scenario = small(slots=60, **{"network.file": network, "faults.loss": 0.05})
+    vary = VARY | {"algorithm": ["q-guard", f"{plugin}:Mine"]}
+    qguard.sweep(scenario, vary, processes=2, out=tmp_path / "local")
+
+    connect = cluster._connect
+
+    def without_the_files(address):
+        network.unlink()
+        plugin.unlink()
+        return connect(address)
+
+    monkeypatch.setattr(cluster, "_connect", without_the_files)
+    qguard.sweep(scenario, vary, scheduler=scheduler.scheduler_address, out=tmp_path / "dask")
+    local, remote = ((tmp_path / name / "results.csv").read_text() for name in ("local", "dask"))
+    assert remote == local
+    assert local.count("valid") == 4
+    with scheduler.get_client() as client:
+        assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
+def test_a_cluster_without_workers_is_reported(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "WORKERLESS_SECONDS", 0.1)
+    monkeypatch.setattr(cluster, "POLL_SECONDS", 0.05)
+    with (
+        distributed.LocalCluster(
+            n_workers=0,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+        ) as empty,
+        pytest.raises(qguard.RunError, match="has had no worker"),
+    ):
+        qguard.sweep(small(), {"seed": [1]}, scheduler=empty.scheduler_address)
+
+
+def test_a_scheduler_that_does_not_answer_is_reported(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        with pytest.raises(qguard.RunError, match="no Dask scheduler answered"):
+            qguard.sweep(small(), {"seed": [1]}, scheduler=address)
