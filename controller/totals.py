@@ -62,7 +62,7 @@ class Totals:
     def add(self, result: SlotResult) -> None:
         row = asdict(result.row)
         self.slots += 1
-        self.sums.update({name: value for name, value in row.items() if isinstance(value, int)})
+        self.sums.update({name: int(n) for name, n in row.items() if isinstance(n, int)})
         self.sums["disagreeing"] += result.row.dissenters > 0
         self.wall_seconds += result.row.wall_seconds
         for name in HEADLINES:

@@ -55,3 +55,10 @@ def test_a_loaded_network_runs_as_its_file_does():
 def test_a_bad_network_is_an_input_error(source, settings, said):
     with pytest.raises(qguard.InputError, match=said):
         qguard.load_network(source, **settings)
+
+
+def test_a_run_of_one_slot_loads_again(tmp_path):
+    scenario = qguard.Scenario(slots=1, network={"nodes": 8})
+    summary = qguard.run(scenario, runtime="virtual", out=tmp_path).summary
+    assert type(summary.agreement.checked_slots) is int
+    assert qguard.load_run(tmp_path).summary == summary
