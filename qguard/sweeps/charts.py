@@ -81,9 +81,11 @@ def styled() -> Iterator[None]:
 
 
 def look(index: int) -> dict[str, Any]:
+    marker = MARKERS[index % len(MARKERS)]
     return {
         "color": COLOURS[index % len(COLOURS)],
-        "marker": MARKERS[index % len(MARKERS)],
+        "marker": marker,
+        "fillstyle": "none" if marker == "D" else "full",  # Q-GUARD-WS often lies on Q-GUARD
         "linestyle": DASHES[index % len(DASHES)],
     }
 

@@ -1,6 +1,5 @@
 """A sweep's plots: one key along the axis, a line for each value of another, and panels."""
 
-import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
@@ -15,7 +14,7 @@ from qguard.results import Table
 from qguard.sweeps import charts
 from qguard.sweeps.charts import ALGORITHMS, AXIS_LABELS
 from qguard.sweeps.results import SEED_KEYS, SweepResult
-from qguard.sweeps.values import Cell, described, shown
+from qguard.sweeps.values import Cell, shown
 
 PLOTTED = ("qualified_per_slot", "served_per_slot")
 PANELS_A_PAGE = 9
@@ -98,7 +97,7 @@ def _figure(table: Table, layout: Layout, panels: list[dict[str, Cell]], measure
         all_axes.append(axes)
         shown_rows = [row for row in table if all(row[key] == panel[key] for key in panel)]
         handles = _panel(axes, shown_rows, layout, series, measure)
-        axes.set_title(textwrap.fill(described(panel), 40, max_lines=3))
+        axes.set_title("\n".join(f"{key} = {_name(key, panel[key])}" for key in panel))
         if place % columns == 0:
             axes.set_ylabel(AXIS_LABELS[measure])
     all_axes[0].set_ylim(0, max(all_axes[0].get_ylim()[1], 0.1))

@@ -19,6 +19,8 @@ from qguard_core.errors import RunError
 
 Tag = TypeVar("Tag")
 
+EXIT_SECONDS = 5.0
+
 
 class _Worker:
     def __init__(self, answers: "queue.SimpleQueue[tuple[_Worker, bytes | str | None]]") -> None:
@@ -40,7 +42,7 @@ class _Worker:
 
     def _listen(self) -> None:
         pipe = cast(IO[bytes], self.process.stdout)
-        with pipe, suppress(EOFError, OSError, pickle.UnpicklingError):
+        with pipe, suppress(Exception):  # the end of the pipe, or anything but an answer
             while True:
                 self._answers.put((self, pickle.load(pipe)))
         self._answers.put((self, None))
@@ -86,7 +88,10 @@ def play_locally(
                 continue
             tag = busy.pop(worker)
             if answer is None:
-                code = worker.process.wait()
+                with suppress(subprocess.TimeoutExpired):
+                    worker.process.wait(EXIT_SECONDS)
+                worker.end()
+                code = worker.process.returncode
                 how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
                 yield tag, f"worker process {worker.process.pid} {how}"
                 hand_out(None)

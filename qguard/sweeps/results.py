@@ -16,7 +16,8 @@ from controller.tables import csv_text
 from qguard.results import Table
 from qguard.sweeps.batches import Record
 from qguard.sweeps.store import MANIFEST, Store
-from qguard.sweeps.values import Cell
+from qguard.sweeps.values import Cell, described
+from qguard.wording import counted
 from qguard_core.errors import InputError
 
 SWEEP_FORMAT = 1
@@ -84,8 +85,18 @@ class SweepResult:
     @property
     def warnings(self) -> list[str]:
         """The sweep's own warnings, then its points', each once."""
-        of_points = (warning for summary in self.summaries for warning in summary.warnings)
-        return list(dict.fromkeys([*self._manifest.warnings, *of_points]))
+        places: dict[str, list[Entry]] = {}
+        for entry, summary in zip(self._finished, self.summaries, strict=True):
+            for warning in summary.warnings:
+                places.setdefault(warning, []).append(entry)
+        warnings = list(self._manifest.warnings)
+        for warning, (first, *others) in places.items():
+            more = f" and {counted(len(others), 'more point')}" if others else ""
+            everywhere = 1 + len(others) == len(self._manifest.points)
+            warnings.append(
+                warning if everywhere else f"At {described(first.values)}{more}: {warning}"
+            )
+        return warnings
 
     @cached_property
     def points(self) -> Table:

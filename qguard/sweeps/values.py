@@ -87,7 +87,7 @@ def _inline(value: Any) -> str:
 def shown(cell: Cell) -> str:
     if isinstance(cell, float):
         return f"{cell:.12g}"
-    return UNSET if cell is None else str(cell)
+    return UNSET if cell is None else str(cell).encode(errors="backslashreplace").decode()
 
 
 def described(values: Mapping[str, Cell]) -> str:

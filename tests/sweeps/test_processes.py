@@ -12,8 +12,6 @@ import qguard
 from qguard.sweeps import batches, cluster
 from tests.sweeps.support import ENV, SMALL, small, start, wait_for
 
-VARY = {"algorithm": ["q-cast", "q-guard"], "seed": [1, 2]}
-
 
 def ended(process):
     try:
@@ -24,8 +22,8 @@ def ended(process):
 
 def test_a_sweep_that_is_killed_and_interrupted_resumes_exactly(played, no_plots, tmp_path):
     out = tmp_path / "out"
-    arguments = ["sweep", *SMALL, "--slots", 100, "--processes", 2, "--out", out]
-    arguments += ["--vary", "algorithm=q-cast,q-guard", "--vary", "seed=1,2"]
+    arguments = ["sweep", *SMALL, "--slots", 75, "--processes", 2, "--out", out]
+    arguments += ["--vary", "seed=1..100"]  # too many to finish before a signal comes
 
     def stored():
         return {*out.glob("points/*/*.batch"), *out.glob("points/*.json")}
@@ -44,19 +42,28 @@ def test_a_sweep_that_is_killed_and_interrupted_resumes_exactly(played, no_plots
     assert "The same command goes on" in errors
     assert qguard.load_sweep(out).verdict == "incomplete"
 
-    finished = {path.stem for path in out.glob("points/*.json")}
-    kept = 4 * len(finished) + sum(
-        path.parent.name not in finished for path in out.glob("points/*/*.batch")
-    )
-    qguard.sweep(small(slots=100), VARY, out=out)
-    assert len(played) == 16 - kept <= 12
-    qguard.sweep(small(slots=100), VARY, out=tmp_path / "unbroken")
+    before = stored()
+    resumed = qguard.sweep(small(slots=75), {"seed": [1, 2, 3]}, out=out)
+    keys = {row["key"] for row in resumed.points}
+    finished = keys & {path.stem for path in before}
+    kept = 3 * len(finished) + sum(path.parent.name in keys - finished for path in before)
+    assert len(played) == 9 - kept < 9
+    assert not any((out / "points" / key).exists() for key in keys - finished)
+    qguard.sweep(small(slots=75), {"seed": [1, 2, 3]}, out=tmp_path / "unbroken")
     assert (out / "results.csv").read_bytes() == (tmp_path / "unbroken/results.csv").read_bytes()
-    assert not list(out.glob("points/*/*"))
 
 
 def test_a_worker_with_other_code_refuses():
     assert "Give both the same code" in batches.play("0.0.1+abc", b"")
+
+
+def bare_scheduler(distributed):
+    return distributed.LocalCluster(
+        n_workers=0,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",  # or its health check would listen on every address
+        scheduler_kwargs={"dashboard": False},
+    )
 
 
 @pytest.fixture(scope="module")
@@ -64,12 +71,7 @@ def scheduler(tmp_path_factory):
     """A scheduler and two worker processes, on loopback and in a folder of their own."""
     distributed = pytest.importorskip("distributed")
     home = tmp_path_factory.mktemp("dask")
-    with distributed.LocalCluster(
-        n_workers=0,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",  # or its health check would listen on every address
-        scheduler_kwargs={"dashboard": False},
-    ) as local:
+    with bare_scheduler(distributed) as local:
         command = [sys.executable, "-m", "dask", "worker", local.scheduler_address]
         command += ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
         command += ["--no-nanny", "--nthreads", "2", "--local-directory", str(home)]
@@ -96,7 +98,7 @@ def test_dask_gives_identical_results_and_its_workers_read_no_file(
         "    def purify_ends(self, pairs, threshold): return ()\n"
     )
     scenario = small(slots=60, **{"network.file": network, "faults.loss": 0.05})
-    vary = VARY | {"algorithm": ["q-guard", f"{plugin}:Mine"]}
+    vary = {"seed": [1, 2], "algorithm": ["q-guard", f"{plugin}:Mine"]}
     qguard.sweep(scenario, vary, processes=2, out=tmp_path / "local")
 
     connect = cluster._connect
@@ -120,12 +122,7 @@ def test_a_cluster_without_workers_is_reported(monkeypatch):
     monkeypatch.setattr(cluster, "WORKERLESS_SECONDS", 0.1)
     monkeypatch.setattr(cluster, "POLL_SECONDS", 0.05)
     with (
-        distributed.LocalCluster(
-            n_workers=0,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-        ) as empty,
+        bare_scheduler(distributed) as empty,
         pytest.raises(qguard.RunError, match="has had no worker"),
     ):
         qguard.sweep(small(), {"seed": [1]}, scheduler=empty.scheduler_address)
@@ -139,3 +136,15 @@ def test_a_scheduler_that_does_not_answer_is_reported(monkeypatch):
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         with pytest.raises(qguard.RunError, match="no Dask scheduler answered"):
             qguard.sweep(small(), {"seed": [1]}, scheduler=address)
+
+
+def test_a_scheduler_that_goes_away_is_reported():
+    distributed = pytest.importorskip("distributed")
+    with bare_scheduler(distributed) as local:
+
+        def orders():
+            yield "first", b""
+            local.close()
+
+        with pytest.raises(qguard.RunError, match="lost the Dask scheduler"):
+            list(cluster.play_on_dask(orders(), local.scheduler_address))

@@ -158,3 +158,8 @@ def test_the_numeric_key_lies_along_the_axis_and_algorithms_are_lines():
     layout = plots.layout_of(table, list(table[0]))
     assert (layout.x, layout.lines) == ("faults.loss", "algorithm")
     assert layout.panels == [{"protocol.path_search": "best"}, {"protocol.path_search": "widest"}]
+
+
+def test_a_warning_names_the_points_that_it_is_about():
+    [warning] = qguard.sweep(small(), {"requests.threshold": [0.7, 1], "seed": [1, 2]}).warnings
+    assert warning.startswith("At requests.threshold=1, seed=1 and 1 more point: Nothing was")
