@@ -63,14 +63,15 @@ def write_refusals(folder: Path) -> list[Path]:
     return [folder / name for name in files]
 
 
-def measure(*arguments: object) -> tuple[int, float, float]:
-    """The exit code, the seconds and the peak MB of one command."""
+def measure(*arguments: object) -> tuple[int, float, float, float]:
+    """The exit code, the wall and CPU seconds, and the peak MB of one command."""
     command = [sys.executable, "-m", "qguard", "topology", "--json", *map(str, arguments)]
     start = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
     peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return os.waitstatus_to_exitcode(status), time.perf_counter() - start, peak_bytes / 1e6
+    seconds, cpu_seconds = time.perf_counter() - start, usage.ru_utime + usage.ru_stime
+    return os.waitstatus_to_exitcode(status), seconds, cpu_seconds, peak_bytes / 1e6
 
 
 def cases(folder: Path, sizes: list[int]) -> Iterator[tuple[str, list[object], int, bool]]:
@@ -93,12 +94,13 @@ def main() -> int:
     missed = 0
     with tempfile.TemporaryDirectory() as folder:
         for name, arguments, expected, has_target in cases(Path(folder), parser.parse_args().nodes):
-            code, seconds, megabytes = measure(*arguments)
+            code, seconds, cpu_seconds, megabytes = measure(*arguments)
             most_seconds, most_megabytes = REFUSAL_TARGET if expected else LOAD_TARGET
             over = has_target and (seconds > most_seconds or megabytes > most_megabytes)
             verdict = f"exit code {code}" if code != expected else "over target" if over else ""
             missed += bool(verdict)
-            print(f"{name:28}{seconds:7.2f} s{megabytes:7.0f} MB  {verdict}", flush=True)
+            figures = f"{seconds:7.2f} s{cpu_seconds:7.2f} s CPU{megabytes:7.0f} MB"
+            print(f"{name:28}{figures}  {verdict}", flush=True)
     return 1 if missed else 0
 
 
