@@ -20,9 +20,9 @@ def _whole_number(least: int, most: int) -> Callable[[str], int]:
     return number
 
 
-def _parser() -> ArgumentParser:
-    parser = ArgumentParser("qguard agent", description=SUMMARY, allow_abbrev=False)
-    option, either = parser.add_argument, parser.add_mutually_exclusive_group().add_argument
+def parser() -> ArgumentParser:
+    made = ArgumentParser("qguard agent", description=SUMMARY, allow_abbrev=False)
+    option, either = made.add_argument, made.add_mutually_exclusive_group().add_argument
     option(
         "--controller",
         metavar="HOST[:PORT]",
@@ -67,14 +67,14 @@ def _parser() -> ArgumentParser:
     option(
         "--allow-plugins", action="store_true", help="Run algorithm code that the controller sends."
     )
-    return parser
+    return made
 
 
 def main(arguments: Sequence[str]) -> int:
     """The exit code."""
     try:
         access.stop_on_sigterm()
-        _serve(_parser().parse_args(arguments))
+        _serve(parser().parse_args(arguments))
     except QGuardError as error:
         access.say(str(error))
         return error.exit_code

@@ -1,0 +1,138 @@
+"""docker-compose.yml on a real Docker engine. `.ci/containers` builds the image and runs these."""
+
+import json
+import os
+import shutil
+from contextlib import ExitStack, closing
+
+import pytest
+
+import qguard
+from benchmarks.compose import Stack, docker
+from tests.deploy.roles import NODES, SCENARIO, await_reporting, rows, summary
+
+pytestmark = pytest.mark.skipif(
+    not os.environ.get("QGUARD_TEST_DOCKER"),
+    reason="needs Docker and the image: run .ci/containers, or set QGUARD_TEST_DOCKER=1",
+)
+
+PLUGIN = "import qguard\n\nclass Mine(qguard.QGuard):\n    pass\n"
+FAULTS = """
+[faults]
+from_slot = 2
+to_slot = 4
+latency_ms = 2
+jitter_ms = 1
+loss = 0.05
+crash = [{ node = 3, from_slot = 5, to_slot = 6 }]
+partition = [{ nodes = [1, 2], from_slot = 8, to_slot = 8 }]
+"""
+
+
+@pytest.fixture
+def stack(tmp_path):
+    """Makes a stack on a checkout that a user other than root, and other than the image's, owns."""
+    (tmp_path / "small.toml").write_text(SCENARIO)
+    if os.getuid() == 0:
+        os.chown(tmp_path, 1234, 1234)
+
+    def make(**variables):
+        made = Stack(tmp_path, **{"scenario": "small.toml", "agents": NODES} | variables)
+        stacks.enter_context(closing(made))
+        stacks.callback(lambda: print(made.log.read_text()))
+        return made
+
+    with ExitStack() as stacks:
+        yield make
+
+
+def exit_codes(stack, service):
+    return {int(code) for code in docker("wait", *stack.containers(service)).split()}
+
+
+def test_up_runs_a_scenario_with_its_own_files_and_exits(stack, tmp_path):
+    study = tmp_path / "my study"
+    study.mkdir()
+    network = qguard.run(
+        qguard.load_scenario(tmp_path / "small.toml", {"slots": 1}),
+        runtime="virtual",
+        out=study / "a",
+    )
+    assert network.summary.agents == NODES
+    shutil.move(study / "a/network.json", study)
+    (study / "mine.py").write_text(PLUGIN)
+    (study / "own.toml").write_text(
+        f'algorithm = "mine.py:Mine"\nnetwork.file = "network.json"\nrequests.count = 2\n{FAULTS}'
+    )
+    secret = "a secret that only this test knows"
+    running = stack(scenario="my study/own.toml", slots=10, options="--seed 5", secret=secret)
+
+    assert running.start("up", "--no-build").wait(300) == 0
+
+    assert exit_codes(running, "controller") == exit_codes(running, "agent") == {0}
+    assert f"10 of 10 slots, {NODES} agents reporting" in running.log.read_text()
+    assert secret not in running.ask("logs")
+    out = tmp_path / "runs/own"
+    owners = {path.stat().st_uid for path in (out.parent, out, *out.iterdir())}
+    assert owners == {tmp_path.stat().st_uid}
+    scenario = qguard.load_scenario(study / "own.toml", {"slots": 10, "seed": 5})
+    virtual = qguard.run(scenario, runtime="virtual").summary
+    assert virtual.audit.confirmed > 0
+    assert summary(out)["deliveries_digest"] == virtual.deliveries_digest
+
+
+def test_a_killed_agent_rejoins_and_down_keeps_the_slots(stack, tmp_path):
+    running, out = stack(slots=1_000_000), tmp_path / "runs/small"
+    up = running.start("up", "--no-build")
+    await_reporting(out, NODES)
+    restarted, replaced, *_ = running.containers("agent")
+    [facts] = json.loads(docker("inspect", restarted))
+    [network] = facts["NetworkSettings"]["Networks"]
+    assert docker("network", "inspect", "--format", "{{.Internal}}", network) == "true"
+    assert not facts["NetworkSettings"]["Ports"]
+
+    docker("kill", restarted)
+    await_reporting(out, NODES - 1)
+    docker("start", restarted)
+    await_reporting(out, NODES)
+    docker("rm", "--force", replaced)
+    await_reporting(out, NODES - 1)
+    assert running.start("up", "--detach", "--no-build", "agent").wait(120) == 0
+    await_reporting(out, NODES)
+    await_reporting(out, NODES)
+    assert running.start("down").wait(120) == 0
+
+    up.wait(60)
+    found, slots = summary(out), rows(out)
+    assert found["failure"] == "interrupted"
+    assert found["slots"] == len(slots)
+    assert found["audit"]["refuted"] == found["agreement"]["disagreeing_slots"] == 0
+    assert (slots[-1]["reporting_agents"], slots[-1]["missed_deadlines"]) == (str(NODES), "0")
+
+
+def test_agents_exit_when_the_controller_is_killed(stack, tmp_path):
+    running = stack(slots=1_000_000)
+    running.start("up", "--no-build")
+    await_reporting(tmp_path / "runs/small", NODES)
+    docker("kill", *running.containers("controller"))
+    assert exit_codes(running, "agent") == {3}
+    assert running.ask("logs", "agent").count("lost the controller") == NODES
+
+
+def test_run_returns_the_exit_code_and_a_wrong_count_is_no_wait(stack, tmp_path):
+    running = stack(agents=2)
+    # Without `build`, Compose takes the image as it is: `run` has no --no-build.
+    (tmp_path / "compose.override.yml").write_text(
+        "services: {controller: {build: !reset null, pull_policy: never}}"
+    )
+    running.command += ["-f", "docker-compose.yml", "-f", "compose.override.yml"]
+    assert running.start("run", "--rm", "--use-aliases", "controller").wait(120) == 2
+    assert f"QGUARD_AGENTS={NODES}" in running.log.read_text()
+    assert exit_codes(running, "agent") == {3}
+    assert "there is no run" in running.ask("logs", "agent")
+
+
+def test_the_image_has_no_compiler_and_is_not_root():
+    probe = "id -u; for tool in cc gcc clang; do command -v $tool; done; true"
+    image = os.environ.get("QGUARD_IMAGE", "qguard")
+    assert docker("run", "--rm", "--network=none", "--entrypoint=sh", image, "-c", probe) == "65534"

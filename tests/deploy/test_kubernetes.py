@@ -1,0 +1,54 @@
+"""The manifests against the Kubernetes schemas, and against the commands that they start."""
+
+import pytest
+from typer.main import get_command
+
+import qguard
+from qguard import access, agent_command
+from qguard.cli import app
+from tests.deploy.roles import ROOT
+
+validator = pytest.importorskip(
+    "kubernetes_validate", reason="needs `pip install kubernetes-validate`, as .ci/containers does"
+)
+yaml = pytest.importorskip("yaml")
+
+FOLDER = ROOT / "deploy/kubernetes"
+KUBERNETES = "1.33"  # the first in which backoffLimitPerIndex is stable
+
+
+@pytest.fixture
+def objects():
+    files = yaml.safe_load((FOLDER / "kustomization.yaml").read_text())["resources"]
+    found = [each for file in files for each in yaml.safe_load_all((FOLDER / file).read_text())]
+    return {(each["kind"], each["metadata"]["name"]): each for each in found}
+
+
+def test_each_object_fits_its_schema(objects):
+    assert {kind for kind, _ in objects} == {"Service", "PersistentVolumeClaim", "Job"}
+    for each in objects.values():
+        assert validator.validate(each, KUBERNETES, strict=True) == KUBERNETES
+
+
+def test_the_schema_catches_a_misspelt_key(objects):
+    job = objects["Job", "qguard-agents"]
+    job["spec"]["paralelism"] = job["spec"].pop("parallelism")
+    with pytest.raises(validator.ValidationError, match="paralelism"):
+        validator.validate(job, KUBERNETES, strict=True)
+
+
+def test_the_commands_counts_and_service_agree(objects):
+    service = objects["Service", "qguard-controller"]["spec"]
+    controllers = objects["Job", "qguard-controller"]["spec"]["template"]
+    agents = objects["Job", "qguard-agents"]["spec"]
+    role, *arguments = controllers["spec"]["containers"][0]["args"]
+    controller = get_command(app).commands[role].make_context(role, arguments).params
+    agent = agent_command.parser().parse_args(
+        agents["template"]["spec"]["containers"][0]["args"][1:]
+    )
+
+    nodes = qguard.load_scenario(FOLDER / "scenario.toml").network.nodes
+    assert agents["completions"] == agents["parallelism"] == controller["agents"] == nodes
+    assert access.split_address(agent.controller) == ("qguard-controller", controller["port"])
+    assert [port["port"] for port in service["ports"]] == [controller["port"]]
+    assert service["selector"].items() <= controllers["metadata"]["labels"].items()
