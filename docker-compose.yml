@@ -20,7 +20,7 @@ services:
     depends_on: [agent]
     entrypoint: [sh, /opt/qguard/compose-controller]
     user: root # only to become the owner of the checkout
-    cap_add: [SETUID, SETGID]
+    cap_add: [SETUID, SETGID, KILL] # KILL lets init pass signals on to that user
     volumes: [".:/project"]
     working_dir: /project
     tmpfs: [/tmp]
