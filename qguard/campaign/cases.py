@@ -1,0 +1,103 @@
+"""From a seed to a small network, an algorithm and a mix of faults."""
+
+from collections.abc import Sequence
+from random import Random
+from typing import Any, TypeVar
+
+from controller.experiment import Experiment
+from qguard.networks import load_network
+from qguard_core.algorithms.registry import BUILT_IN
+from qguard_core.network import Network
+from qguard_core.scenario import NetworkSettings, Scenario
+
+T = TypeVar("T")
+
+FAULTY_SLOTS = 2  # and then one healed slot
+
+
+class Dice:
+    """Uses only `random()`, the one method whose results Python keeps across versions."""
+
+    def __init__(self, seed: int) -> None:
+        self.draw = Random(seed).random
+
+    def pick(self, options: Sequence[T]) -> T:
+        return options[int(self.draw() * len(options))]
+
+    def one_in(self, times: int) -> bool:
+        return self.draw() * times < 1
+
+    def some_of(self, options: dict[str, Sequence[Any]], one_in: int) -> dict[str, Any]:
+        return {key: self.pick(values) for key, values in options.items() if self.one_in(one_in)}
+
+
+def case(seed: int, algorithm: object = None) -> Experiment:
+    dice = Dice(seed)
+    settings = NetworkSettings(
+        generator=dice.pick(("waxman", "waxman", "waxman", "grid", "grid", "ring", "line")),
+        nodes=dice.pick(range(6, 17)),
+        degree=dice.pick((3, 4)),
+        mean_success=dice.pick((0.3, 0.5, 0.7, 0.9)),
+        qubits=dice.pick(((4, 8), (8, 24), (20, 31))),
+        channels=dice.pick(((1, 3), (2, 6), (6, 12))),
+        eta_sigma=dice.pick((0, 1, 5)),
+    )
+    network = load_network(settings, seed).network
+    picked = dice.pick(list(BUILT_IN))
+    values = {
+        "algorithm": algorithm or picked,
+        "slots": FAULTY_SLOTS + 1,
+        "seed": seed,
+        "network": settings,
+        "physics": dice.some_of(
+            {"coherence_ms": (30, 300, 3000), "swap_success": (0.5, 1), "fidelity_noise": (0, 0.05)},
+            3,
+        ),
+        "protocol": {"k": dice.pick(range(6))}
+        | dice.some_of(
+            {
+                "max_rounds": (0, 1, 5),
+                "recovery_paths": (0, 1, 4),
+                "path_search": ("widest",),
+                "retries": (0, 1, 4),
+                "timeout_ms": (1, 4, 30),
+            },
+            3,
+        ),
+        "requests": {"count": dice.pick((1, 2, 3)), "threshold": dice.pick((0.6, 0.75, 0.85, 0.93))},
+        "faults": _faults(dice, network),
+    }
+    return Experiment(Scenario.model_validate(values), network)
+
+
+def _faults(dice: Dice, network: Network) -> dict[str, Any]:
+    def episode() -> dict[str, int]:
+        first = dice.pick(range(FAULTY_SLOTS))
+        return {"from_slot": first, "to_slot": dice.pick(range(first, FAULTY_SLOTS))}
+
+    def link_fault() -> dict[str, Any]:
+        link = dice.pick(network.links)
+        ends = (ids[link.source], ids[link.target])[:: dice.pick((1, -1))]
+        harm = dice.some_of({"loss": (0.5, 1), "latency_ms": (3, 40)}, 2)
+        return {"from": ends[0], "to": ends[1]} | (harm or {"loss": 1})
+
+    ids = [node.id for node in network.nodes]
+    faults: dict[str, Any] = {"to_slot": FAULTY_SLOTS - 1}
+    faults |= dice.some_of({"latency_ms": (0.3, 2), "jitter_ms": (0.5, 5), "loss": (0.05, 0.2, 0.5)}, 2)
+    faults |= dice.some_of(
+        {
+            "latency_us_per_km": (5,),
+            "duplicate": (0.1, 1),
+            "broadcast_latency_ms": (7,),
+            "broadcast_loss": (0.05, 0.3),
+        },
+        4,
+    )
+    if dice.one_in(4):
+        faults["links"] = [link_fault() for _ in range(dice.pick((1, 3)))]
+    for key in ("crash", "stale_requests"):
+        if dice.one_in(4):
+            faults[key] = [{"node": dice.pick(ids)} | episode() for _ in range(dice.pick((1, 2, 5)))]
+    if dice.one_in(6):
+        faults["partition"] = [{"nodes": [dice.pick(ids) for _ in ids[::2]]} | episode()]
+    return faults

@@ -1,0 +1,121 @@
+"""Runs one seed's case and holds it to the five rules."""
+
+import traceback
+from collections import Counter
+from collections.abc import Mapping
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from agents.factory import AgentFactory
+from controller.emulation import Emulation
+from controller.experiment import Experiment
+from controller.records import SlotResult
+from controller.runtime import Played
+from controller.virtual_runtime import VirtualRuntime
+from qguard.campaign.cases import FAULTY_SLOTS, case
+from qguard.campaign.watching import BrokenRule, WatchedFactory
+from qguard_core.errors import AlgorithmError
+from qguard_core.scenario import Faults
+from wire.control import Broadcast
+from wire.faults import Injector
+
+
+class Finding(Struct, frozen=True):
+    seed: int
+    failure: str | None
+    tally: dict[str, int]  # shows that the faults did bite
+
+
+class _Watched(VirtualRuntime):
+    def play(self, true: Broadcast, heard: Mapping[int, Broadcast], injector: Injector) -> Played:
+        played = super().play(true, heard, injector)
+        for node, broadcast in heard.items():
+            if node not in played.reports:
+                raise BrokenRule("no hang", f"node {node} never reported slot {true.slot}")
+            report = played.reports[node]
+            if "planning" in report.counts:
+                raise BrokenRule("agreement", f"node {node} sent a message in Phase 2")
+            if (report.plan_digest == played.plan.digest()) != (broadcast.requests == true.requests):
+                raise BrokenRule("agreement", f"node {node}'s plan in slot {true.slot} is off")
+        return played
+
+
+class _Reversed(VirtualRuntime):
+    """Starts the agents in the opposite order, which reorders all that happens at one instant."""
+
+    def play(self, true: Broadcast, heard: Mapping[int, Broadcast], injector: Injector) -> Played:
+        return super().play(true, dict(reversed(list(heard.items()))), injector)
+
+
+def _play(experiment: Experiment, runtime: VirtualRuntime, slots: range) -> list[SlotResult]:
+    emulation = Emulation(experiment, runtime)
+    runtime.start()
+    return [emulation.play(slot) for slot in slots]
+
+
+def check_rules(experiment: Experiment) -> list[SlotResult]:
+    """Raises BrokenRule. The experiment's faults end before its last slot."""
+    setup, slots = experiment.setup, range(FAULTY_SLOTS + 1)
+    results = _play(experiment, _Watched(WatchedFactory(setup), plan_apart=True), slots)
+    for result in results:
+        for each in result.violations:
+            if each.kind == "refuted":
+                detail = f"slot {each.slot}, node {each.node}: {each.reason}"
+                raise BrokenRule("no false delivery", detail)
+        if result.row.pairs_lost_message < 0:
+            raise BrokenRule("no false delivery", f"slot {result.row.slot}'s pairs do not add up")
+
+    again = _play(experiment, _Reversed(AgentFactory(setup)), slots[:-1])
+    for first, second in zip(results, again, strict=False):
+        if first.deliveries != second.deliveries:
+            raise BrokenRule("replay", f"slot {first.row.slot} came out differently a second time")
+
+    sound = Experiment(experiment.scenario.model_copy(update={"faults": Faults()}), experiment.network)
+    healed, (whole,) = results[-1], _play(sound, VirtualRuntime(AgentFactory(sound.setup)), slots[-1:])
+    row = whole.row
+    if row.messages_retry or row.one_sided or row.unverified or row.pairs_lost_message:
+        raise BrokenRule("no hang", "a slot without faults waited in vain, or lost a pair")
+    same_row = replace(
+        healed.row,
+        wall_seconds=row.wall_seconds,
+        agreement_checked=row.agreement_checked,
+        **{name: getattr(row, name) for name in _CARRIED_OVER},
+    )
+    if (same_row, healed.deliveries, healed.outcomes) != (row, whole.deliveries, whole.outcomes):
+        raise BrokenRule("replay", "the slot after healing differs from that of a fault-free run")
+    return results
+
+
+# What an agent does after a report is counted in its next one.
+_CARRIED_OVER = (
+    "messages_purify",
+    "messages_swap",
+    "messages_retry",
+    "messages_resend",
+    "injected_loss",
+    "late",
+    "duplicate",
+    "stray",
+    "overflow",
+)
+
+
+def check_seed(seed: int, algorithm: object = None) -> Finding:
+    try:
+        rows = [result.row for result in check_rules(case(seed, algorithm))]
+    except (BrokenRule, AlgorithmError) as error:
+        return Finding(seed, str(error), {})
+    except Exception:  # whatever it is, finding it is the point
+        return Finding(seed, f"exception: {traceback.format_exc()}", {})
+    tally: Counter[str] = Counter()
+    for row in rows:
+        tally.update(
+            confirmed=row.qualified,
+            one_sided=row.one_sided,
+            unverified=row.unverified,
+            lost_messages=row.injected_loss,
+            retries=row.messages_retry,
+            dissents=row.dissenters,
+        )
+    return Finding(seed, None, dict(tally))

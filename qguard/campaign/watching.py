@@ -1,0 +1,74 @@
+"""Agents under watch: each is held to locality, to its resources and to its deadlines."""
+
+from collections import Counter
+from itertools import pairwise
+
+from agents.core.agent import Agent, Output
+from agents.factory import AgentFactory
+from qguard_core.network import Network, Request
+from qguard_core.planning.plan import Plan
+from qguard_core.schedule import slot_windows
+from wire.messages import LinkState, Message, Send
+
+MOST_STEPS = 20_000  # of one agent in one slot: far more than a small network can cause
+
+
+class BrokenRule(Exception):
+    def __init__(self, rule: str, detail: str) -> None:
+        super().__init__(f"{rule}: {detail}")
+
+
+def overbooking(network: Network, plan: Plan) -> str | None:
+    """What the plan takes more of than there is, if anything."""
+    qubits: Counter[int] = Counter()
+    channels: Counter[tuple[int, int]] = Counter()
+    for path in plan.paths():
+        for (near, far), link, pool in zip(pairwise(path.nodes), path.links, path.channels, strict=True):
+            if network.neighbours[near].get(far) != link:
+                return f"a link from node {near} to node {far}"
+            qubits.update({near: len(pool), far: len(pool)})
+            channels.update((link, channel) for channel in pool)
+    for node, used in qubits.items():
+        if used > network.nodes[node].qubits:
+            return f"the qubits of node {node}"
+    for (link, channel), uses in channels.items():
+        if uses > 1 or channel >= network.links[link].channels:
+            return f"channel {channel} of link {link}"
+    return None
+
+
+class WatchedAgent(Agent):
+    steps = 0
+    windows = 0
+
+    def plan(self, requests: tuple[Request, ...]) -> tuple[Plan, bytes]:
+        plan, digest = super().plan(requests)
+        self.steps, self.windows = 0, slot_windows(self.rules, plan)
+        self.nearby = {n for ring in self.network.rings(self.node, self.rules.k) for n in ring}
+        if self.node == 0 and (what := overbooking(self.network, plan)):
+            raise BrokenRule("agreement", f"the plan overbooks {what}")
+        return plan, digest
+
+    def accept(self, sender: int, message: Message, at_ms: float) -> None:
+        if isinstance(message, LinkState) and message.slot == self.mailbox.slot:
+            for origin, _ in message.announcements:
+                if origin not in self.nearby:
+                    raise BrokenRule("locality", f"node {self.node} heard node {origin}'s links")
+        super().accept(sender, message, at_ms)
+
+    def flush(self) -> Output:
+        self.steps += 1
+        if self.steps > MOST_STEPS:
+            raise BrokenRule("no hang", f"node {self.node} never comes to rest")
+        output = super().flush()
+        for item in output:
+            if isinstance(item, Send):
+                if not self.neighbours.issuperset(item.receivers):
+                    raise BrokenRule("locality", f"node {self.node} sent past its neighbours")
+            elif max(item.phase_ends_ms) > self.mailbox.start_ms + self.windows * self.rules.timeout_ms:
+                raise BrokenRule("no hang", f"node {self.node} worked past the slot's deadline")
+        return output
+
+
+class WatchedFactory(AgentFactory):
+    agent_type = WatchedAgent
