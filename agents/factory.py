@@ -15,6 +15,8 @@ def chance_of(setup: Setup) -> Chance:
 class AgentFactory:
     """The agents of one factory share the static network and its tables, which never change."""
 
+    agent_type = Agent
+
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.tables = Tables(setup.network, setup.rules)
@@ -26,4 +28,4 @@ class AgentFactory:
 
     def agent(self, node: int) -> Agent:
         algorithm = self.setup.algorithm.create(f"node {self.setup.network.labels[node]}")
-        return Agent(node, self.tables, algorithm, self.device(node))
+        return self.agent_type(node, self.tables, algorithm, self.device(node))

@@ -50,7 +50,11 @@ def case(seed: int, algorithm: object = None) -> Experiment:
         "seed": seed,
         "network": settings,
         "physics": dice.some_of(
-            {"coherence_ms": (30, 300, 3000), "swap_success": (0.5, 1), "fidelity_noise": (0, 0.05)},
+            {
+                "coherence_ms": (30, 300, 3000),
+                "swap_success": (0.5, 1),
+                "fidelity_noise": (0, 0.05),
+            },
             3,
         ),
         "protocol": {"k": dice.pick(range(6))}
@@ -64,7 +68,10 @@ def case(seed: int, algorithm: object = None) -> Experiment:
             },
             3,
         ),
-        "requests": {"count": dice.pick((1, 2, 3)), "threshold": dice.pick((0.6, 0.75, 0.85, 0.93))},
+        "requests": {
+            "count": dice.pick((1, 2, 3)),
+            "threshold": dice.pick((0.6, 0.75, 0.85, 0.93)),
+        },
         "faults": _faults(dice, network),
     }
     return Experiment(Scenario.model_validate(values), network)
@@ -83,7 +90,9 @@ def _faults(dice: Dice, network: Network) -> dict[str, Any]:
 
     ids = [node.id for node in network.nodes]
     faults: dict[str, Any] = {"to_slot": FAULTY_SLOTS - 1}
-    faults |= dice.some_of({"latency_ms": (0.3, 2), "jitter_ms": (0.5, 5), "loss": (0.05, 0.2, 0.5)}, 2)
+    faults |= dice.some_of(
+        {"latency_ms": (0.3, 2), "jitter_ms": (0.5, 5), "loss": (0.05, 0.2, 0.5)}, 2
+    )
     faults |= dice.some_of(
         {
             "latency_us_per_km": (5,),
@@ -97,7 +106,9 @@ def _faults(dice: Dice, network: Network) -> dict[str, Any]:
         faults["links"] = [link_fault() for _ in range(dice.pick((1, 3)))]
     for key in ("crash", "stale_requests"):
         if dice.one_in(4):
-            faults[key] = [{"node": dice.pick(ids)} | episode() for _ in range(dice.pick((1, 2, 5)))]
+            faults[key] = [
+                {"node": dice.pick(ids)} | episode() for _ in range(dice.pick((1, 2, 5)))
+            ]
     if dice.one_in(6):
         faults["partition"] = [{"nodes": [dice.pick(ids) for _ in ids[::2]]} | episode()]
     return faults

@@ -36,7 +36,9 @@ class _Watched(VirtualRuntime):
             report = played.reports[node]
             if "planning" in report.counts:
                 raise BrokenRule("agreement", f"node {node} sent a message in Phase 2")
-            if (report.plan_digest == played.plan.digest()) != (broadcast.requests == true.requests):
+            if (report.plan_digest == played.plan.digest()) != (
+                broadcast.requests == true.requests
+            ):
                 raise BrokenRule("agreement", f"node {node}'s plan in slot {true.slot} is off")
         return played
 
@@ -71,8 +73,13 @@ def check_rules(experiment: Experiment) -> list[SlotResult]:
         if first.deliveries != second.deliveries:
             raise BrokenRule("replay", f"slot {first.row.slot} came out differently a second time")
 
-    sound = Experiment(experiment.scenario.model_copy(update={"faults": Faults()}), experiment.network)
-    healed, (whole,) = results[-1], _play(sound, VirtualRuntime(AgentFactory(sound.setup)), slots[-1:])
+    sound = Experiment(
+        experiment.scenario.model_copy(update={"faults": Faults()}), experiment.network
+    )
+    healed, (whole,) = (
+        results[-1],
+        _play(sound, VirtualRuntime(AgentFactory(sound.setup)), slots[-1:]),
+    )
     row = whole.row
     if row.messages_retry or row.one_sided or row.unverified or row.pairs_lost_message:
         raise BrokenRule("no hang", "a slot without faults waited in vain, or lost a pair")

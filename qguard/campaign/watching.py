@@ -23,7 +23,9 @@ def overbooking(network: Network, plan: Plan) -> str | None:
     qubits: Counter[int] = Counter()
     channels: Counter[tuple[int, int]] = Counter()
     for path in plan.paths():
-        for (near, far), link, pool in zip(pairwise(path.nodes), path.links, path.channels, strict=True):
+        for (near, far), link, pool in zip(
+            pairwise(path.nodes), path.links, path.channels, strict=True
+        ):
             if network.neighbours[near].get(far) != link:
                 return f"a link from node {near} to node {far}"
             qubits.update({near: len(pool), far: len(pool)})
@@ -65,7 +67,10 @@ class WatchedAgent(Agent):
             if isinstance(item, Send):
                 if not self.neighbours.issuperset(item.receivers):
                     raise BrokenRule("locality", f"node {self.node} sent past its neighbours")
-            elif max(item.phase_ends_ms) > self.mailbox.start_ms + self.windows * self.rules.timeout_ms:
+            elif (
+                max(item.phase_ends_ms)
+                > self.mailbox.start_ms + self.windows * self.rules.timeout_ms
+            ):
                 raise BrokenRule("no hang", f"node {self.node} worked past the slot's deadline")
         return output
 

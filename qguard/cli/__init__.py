@@ -9,6 +9,7 @@ import sys
 import typer
 
 from qguard.cli import roles
+from qguard.cli.check import check
 from qguard.cli.report import report
 from qguard.cli.reproduce import reproduce
 from qguard.cli.run import run
@@ -35,6 +36,7 @@ app.command()(topology)
 app.command()(report)
 app.command()(sweep)
 app.command()(reproduce)
+app.command()(check)
 roles.register(app)
 
 

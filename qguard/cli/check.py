@@ -21,7 +21,9 @@ MOST_SHOWN = 10
 
 def check(
     seeds: Annotated[int, typer.Option(metavar="N", min=1, help="How many seeds to try.")] = 200,
-    first_seed: Annotated[int, typer.Option(metavar="N", min=0, max=2**62, help="Where to start.")] = 0,
+    first_seed: Annotated[
+        int, typer.Option(metavar="N", min=0, max=2**62, help="Where to start.")
+    ] = 0,
     seed: Annotated[
         int | None, typer.Option(metavar="N", min=0, max=2**62, help="Replay this one seed.")
     ] = None,
@@ -58,7 +60,9 @@ def check(
             print(f"Replay it with: qguard check --seed {finding.seed}{named}\n", flush=True)
     print(f"{len(chosen) - failures:,} of {len(chosen):,} seeds kept all five rules.")
     if tally:
-        print("In those:", ", ".join(f"{n:,} {what.replace('_', ' ')}" for what, n in tally.items()))
+        print(
+            "In those:", ", ".join(f"{n:,} {what.replace('_', ' ')}" for what, n in tally.items())
+        )
     if out is not None:
         experiment = case(chosen[0], spec)
         emulate(experiment, make_runtime(experiment, "virtual"), out, trace=True)
@@ -87,5 +91,7 @@ def _findings(seeds: range, algorithm: object, processes: int) -> "Iterator[Find
         yield from shown(map(work, seeds))
         return
     # Ctrl-C goes to this process, which ends the pool.
-    with get_context("spawn").Pool(processes, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+    with get_context("spawn").Pool(
+        processes, signal.signal, (signal.SIGINT, signal.SIG_IGN)
+    ) as pool:
         yield from shown(pool.imap(work, seeds, chunksize=10))

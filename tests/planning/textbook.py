@@ -2,6 +2,7 @@
 
 from functools import cache
 from heapq import heappop, heappush
+from itertools import pairwise
 from math import comb
 
 
@@ -57,7 +58,7 @@ def major_paths(network, requests, swap_success=0.9, widest=False):
             return paths
         _, nodes, width = max(offers, key=lambda offer: offer[0])
         paths.append((nodes, width))
-        for near, far in zip(nodes, nodes[1:], strict=False):
+        for near, far in pairwise(nodes):
             channels[network.neighbours[near][far]] -= width
             qubits[near] -= width
             qubits[far] -= width

@@ -1,0 +1,73 @@
+"""Memory, a thousand agents, and a long run. Needs Linux."""
+
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.speed import reference, run
+from benchmarks.yardstick import NETWORK, show, timed
+from controller.emulation import Emulation
+from controller.records import SlotResult
+from controller.socket_runtime import SocketRuntime
+
+
+def peak_mb(pid: int) -> float:
+    """The most that a process has had resident."""
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) * 1024 / 1e6
+
+
+def lone_agent_mb() -> float:
+    experiment, peaks = reference(slots=10), []
+    runtime = SocketRuntime(experiment, 100)
+
+    def look(result: SlotResult) -> None:
+        assert runtime.workers is not None
+        peaks.extend(peak_mb(worker.pid) for worker in runtime.workers.processes)
+
+    Emulation(experiment, runtime, [look]).run()
+    return max(peaks)
+
+
+def whole_run_mb(slots: int) -> float:
+    """`qguard run` on the virtual clock, with its run folder and report."""
+    with tempfile.TemporaryDirectory() as folder:
+        arguments = f"-m qguard run --runtime virtual --slots {slots}".split()
+        command = [sys.executable, *arguments, "--topology", str(NETWORK), "--out", folder]
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+            peak = 0.0
+            while process.poll() is None:
+                try:
+                    peak = peak_mb(process.pid)
+                except IndexError:  # it has just exited
+                    break
+                time.sleep(0.02)
+    if process.returncode:
+        sys.exit(f"{command} failed")
+    return peak
+
+
+def main() -> bool:
+    alone = lone_agent_mb()
+    met = show("An agent alone in its process", f"{alone:.1f} MB", "45 MB", alone <= 45)
+
+    small, large = (reference(slots=20, network={"nodes": nodes}) for nodes in (100, 1000))
+    hundred = timed(lambda: run(small, "virtual").seconds_per_slot, 3)
+    thousand = timed(lambda: run(large, "virtual").seconds_per_slot, 3)
+    show("A slot of 1,000 agents on virtual", thousand)
+    ratio = thousand.yardsticks / hundred.yardsticks
+    met &= show("  against 100 agents", f"{ratio:.1f} times", "15 times", ratio <= 15)
+    real = run(reference(slots=5, network={"nodes": 1000}), "zmq", 2)
+    figures = f"{real.seconds_per_slot:.1f} s a slot, {real.startup_seconds:.1f} s to start"
+    met &= show("1,000 agents on zmq", figures, "5 slots complete", real.slots == 5)
+
+    short, long = whole_run_mb(1_000), whole_run_mb(10_000)
+    figures = f"{long:.1f} MB against {short:.1f} MB"
+    return met & show("10,000 slots against 1,000", figures, "within 10%", long <= 1.1 * short)
+
+
+if __name__ == "__main__":
+    sys.exit(not main())

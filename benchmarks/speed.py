@@ -1,0 +1,77 @@
+"""Planning, slots on both runtimes, and start-up, at the reference setting."""
+
+import statistics
+import sys
+import time
+from typing import Any
+
+from agents.factory import AgentFactory
+from benchmarks import floor
+from benchmarks.yardstick import NETWORK, Timing, show, timed, yardstick_seconds
+from controller.emulation import Emulation
+from controller.experiment import Experiment
+from controller.summary import Summary
+from qguard import Scenario
+from qguard.prepare import prepare
+from qguard.running import make_runtime
+
+SLOTS = 30
+
+
+def reference(**settings: Any) -> Experiment:
+    """The reference network, with fresh random requests each slot."""
+    return prepare(Scenario(**{"slots": SLOTS, "network": {"file": NETWORK}} | settings))
+
+
+def run(experiment: Experiment, runtime: str, processes: int | None = None) -> Summary:
+    summary = Emulation(experiment, make_runtime(experiment, runtime, processes)).run()
+    if summary.verdict != "valid" or summary.missed_deadlines:
+        sys.exit(f"a benchmark run went wrong: {summary}")
+    return summary
+
+
+def plan_timing(algorithm: str) -> Timing:
+    experiment = reference(algorithm=algorithm)
+    agent = AgentFactory(experiment.setup).agent(0)
+    slots = [experiment.workload.requests(slot) for slot in range(100)]
+
+    def measure() -> float:
+        began = time.perf_counter()
+        for requests in slots:
+            agent.plan(requests)
+        return (time.perf_counter() - began) / len(slots)
+
+    return timed(measure, 9)
+
+
+def main() -> bool:
+    experiment = reference()
+    show("Y", f"{1000 * statistics.median(yardstick_seconds() for _ in range(9)):.3g} ms")
+    plan, fp = plan_timing("q-guard"), plan_timing("q-guard-fp")
+    met = show("One plan", plan, "0.05 Y", plan.yardsticks <= 0.05)
+    met &= show("One Q-GUARD-FP plan", fp, "0.2 Y", fp.yardsticks <= 0.2)
+    virtual = timed(lambda: run(experiment, "virtual").seconds_per_slot, 7)
+    met &= show("A slot on virtual", virtual, "2.5 Y", virtual.yardsticks <= 2.5)
+
+    startups = []
+
+    def on_sockets() -> float:
+        summary = run(experiment, "zmq", 2)
+        startups.append(summary.startup_seconds)
+        return summary.seconds_per_slot
+
+    real = timed(on_sockets, 5)
+    met &= show("A slot on zmq, 2 processes", real, "11 Y", real.yardsticks <= 11)
+    scripts = floor.record(experiment)
+    bare = timed(lambda: floor.floor_seconds_per_slot(experiment, scripts), 5)
+    show("The same frames through bare sockets", bare)
+    ratio = real.yardsticks / bare.yardsticks
+    met &= show("A slot on zmq against that floor", f"{ratio:.2f} times", "3 times", ratio <= 3)
+    startup = statistics.median(startups)
+    return met & show(
+        "Start-up, 100 agents in 2 processes", f"{startup:.2f} s", "3 s", startup <= 3
+    )
+
+
+if __name__ == "__main__":
+    sys.exit(not main())

@@ -1,0 +1,88 @@
+"""The campaign passes on the real protocol, and finds bugs that are planted in it."""
+
+from itertools import islice
+
+import pytest
+from msgspec.structs import replace
+from typer.testing import CliRunner
+
+from agents.core import ends, link_state
+from agents.core.agent import Agent
+from agents.core.ends import RequestEnd
+from agents.core.mailbox import Mailbox
+from qguard.campaign.checking import check_seed
+from qguard.cli import app
+from tests.core.harness import qguard
+
+
+def test_a_short_campaign_passes():
+    done = qguard("check", "--seeds", 120)
+    assert done.returncode == 0, done.stdout
+    assert "120 of 120 seeds kept all five rules" in done.stdout
+
+
+def joins_swaps_by_position(patch):
+    """Takes the n-th success of each repeater to belong together, without checking ids."""
+
+    def buggy(records):
+        rows = zip(*(record.joined for record in records), strict=False)
+        return [[row[0][0], *(right for _, right in row)] for row in rows]
+
+    patch.setattr(ends, "join_swaps", buggy)
+
+
+def ignores_decay_during_a_retry(patch):
+    """Claims the fidelity of the agreed instant, even when a retry made the news come later."""
+    qualify = RequestEnd.qualify
+
+    def buggy(self, pair, agreed_ms, known_ms):
+        claims = len(self.slot.claims)
+        qualify(self, pair, agreed_ms, agreed_ms)
+        self.slot.claims[claims:] = [
+            replace(claim, at_ms=max(agreed_ms, known_ms)) for claim in self.slot.claims[claims:]
+        ]
+
+    patch.setattr(RequestEnd, "qualify", buggy)
+
+
+def takes_old_messages_for_new(patch):
+    """Does not check that a message is of the current slot."""
+    accept = Agent.accept
+
+    def buggy(self, sender, message, at_ms):
+        if message.slot < self.mailbox.slot:
+            message = replace(message, slot=self.mailbox.slot)
+        accept(self, sender, message, at_ms)
+
+    patch.setattr(Agent, "accept", buggy)
+
+
+def never_gives_up(patch):
+    patch.setattr(Mailbox, "give_up", lambda self, wait, silent: self.waits.clear())
+
+
+def floods_one_hop_too_far(patch):
+    horizon = link_state.Horizon.__init__
+    patch.setattr(link_state.Horizon, "__init__", lambda s, n, net, k: horizon(s, n, net, k + 1))
+
+
+@pytest.mark.parametrize(
+    ("plant", "rule"),
+    [
+        (joins_swaps_by_position, "no false delivery"),
+        (ignores_decay_during_a_retry, "no false delivery"),
+        (takes_old_messages_for_new, "replay"),
+        (never_gives_up, "no hang"),
+        (floods_one_hop_too_far, "locality"),
+    ],
+)
+def test_the_campaign_finds_a_planted_bug(plant, rule, monkeypatch):
+    plant(monkeypatch)
+    failed = (each for each in map(check_seed, range(400)) if rule in (each.failure or ""))
+    (finding,) = islice(failed, 1)
+
+    shown = CliRunner().invoke(app, ["check", "--seed", str(finding.seed)])
+    assert shown.exit_code == 1
+    assert f"qguard check --seed {finding.seed}\n" in shown.output
+    monkeypatch.undo()
+    assert check_seed(finding.seed).failure is None
