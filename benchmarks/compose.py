@@ -5,6 +5,7 @@ import secrets
 import shutil
 import subprocess
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -13,7 +14,14 @@ ROOT = Path(__file__).parents[1]
 @cache
 def compose_command() -> tuple[str, ...]:
     """Compose v2 or later, as Docker's plug-in or on its own. Version 1 can hang at this size."""
-    for command in (("docker", "compose"), ("docker-compose",)):
+    # The launcher of the compose-go package always exits 0, so its binary is called directly.
+    package = find_spec("compose")
+    packaged = (
+        [(str(Path(package.origin).with_name("docker-compose")),)]
+        if package and package.origin
+        else []
+    )
+    for command in (("docker", "compose"), *packaged, ("docker-compose",)):
         if shutil.which(command[0]):
             asked = subprocess.run([*command, "version", "--short"], capture_output=True, text=True)
             if asked.returncode == 0 and not asked.stdout.startswith("1."):

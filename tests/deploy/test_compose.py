@@ -107,7 +107,7 @@ def test_a_killed_agent_rejoins_and_down_keeps_the_slots(stack, tmp_path):
     assert found["failure"] == "interrupted"
     assert found["slots"] == len(slots)
     assert found["audit"]["refuted"] == found["agreement"]["disagreeing_slots"] == 0
-    assert (slots[-1]["reporting_agents"], slots[-1]["missed_deadlines"]) == (str(NODES), "0")
+    assert (slots[-1]["reporting_agents"], slots[-1]["missed_herald"]) == (str(NODES), "0")
 
 
 def test_agents_exit_when_the_controller_is_killed(stack, tmp_path):

@@ -1,8 +1,10 @@
 """A controller and agents in processes of their own, on loopback."""
 
+import signal
 import socket
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -71,6 +73,8 @@ def test_a_killed_agent_costs_its_own_pairs_and_a_new_one_takes_over(roles):
     others = roles.agent(*[f"--node={node}" for node in range(NODES) if node != 3])
     await_reporting(roles.out, NODES)
 
+    victim.process.send_signal(signal.SIGSTOP)  # so that it dies with a slot under way
+    time.sleep(0.2)
     victim.process.kill()
     await_reporting(roles.out, NODES - 1)
     await_reporting(roles.out, NODES - 1)
