@@ -16,7 +16,7 @@ def main(slots: int = 2000) -> bool:
     expected = json.loads((REFERENCE / "metro100.expected.json").read_text())["per_slot"]
     scenario = qguard.load_scenario(REFERENCE / "metro100.toml", {"slots": slots})
     met = True
-    for row in qguard.sweep(scenario, {"algorithm": list(expected)}).results:
+    for row in qguard.sweep(scenario, {"algorithm": list(expected)}).points:
         for name in ("swapped", "qualified", "served"):
             found, wanted = row[f"{name}_per_slot"], expected[row["algorithm"]][name]
             figure = f"{found:.2f} against {wanted:.2f} ({found / wanted - 1:+.1%})"

@@ -16,7 +16,7 @@ ODD_VALUES = [
 
 
 def real_traffic():
-    """(receiver, frame) for each message of a slot that has every kind."""
+    """(receiver, frame) for each message of two slots that have every kind between them."""
     traffic = []
 
     class Tapped(Agent):
@@ -25,7 +25,8 @@ def real_traffic():
             traffic.append((self.node, frame))
             return super().receive(sender, message, at_ms)
 
-    play(agent=Tapped, requests={"threshold": 0.82}, **SETTING)
+    for algorithm in ("q-guard", "q-cast-pur"):
+        play(agent=Tapped, algorithm=algorithm, requests={"threshold": 0.85}, **SETTING)
     return traffic
 
 
@@ -69,7 +70,11 @@ def play_with_spoilt_frames(random, share):
             return output
 
     return play(
-        agent=Besieged, seed=random.randrange(20), requests={"threshold": 0.82}, **SETTING
+        agent=Besieged,
+        algorithm=random.choice(["q-guard", "q-cast-pur"]),
+        seed=random.randrange(20),
+        requests={"threshold": 0.85},
+        **SETTING,
     ).summary
 
 
