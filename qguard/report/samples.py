@@ -60,6 +60,7 @@ class Heard(AgentEvent):
 class Deadline(AgentEvent):
     at_ms: float
     kind: str
+    step: int
     silent: list[int]
 
 

@@ -10,13 +10,13 @@ const COLOUR = Object.fromEntries(
     getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim(),
   ]),
 );
+const FONT = getComputedStyle(document.body).fontFamily;
 
 function fill(element, ...children) {
-  const content = document.createDocumentFragment();
+  if (element.firstChild) element.replaceChildren();
   for (const child of children.flat(Infinity)) {
-    if (child !== null && child !== undefined && child !== false) content.append(child);
+    if (child !== null && child !== undefined && child !== false) element.append(child);
   }
-  element.replaceChildren(content);
   return element;
 }
 
@@ -35,7 +35,7 @@ const svg = (tag, attributes = {}, ...children) =>
 
 function paint(drawing, width, height, ...children) {
   const frame = { width, height, viewBox: `0 0 ${width} ${height}` };
-  const type = { "font-family": getComputedStyle(document.body).fontFamily, "font-size": 12 };
+  const type = { "font-family": FONT, "font-size": 12 };
   build(drawing, { ...frame, ...type }, [svg("rect", { width, height, fill: "#fff" }), children]);
 }
 
@@ -45,7 +45,8 @@ const line = ([x1, y1], [x2, y2], attributes, ...children) =>
   svg("line", { x1, y1, x2, y2, ...attributes }, children);
 const trace = (points) => `M${points.map(([x, y]) => `${x.toFixed(1)},${y.toFixed(1)}`).join("L")}`;
 
-const number = (value, digits = 2) => value.toLocaleString("en", { maximumFractionDigits: digits });
+const formats = Array.from({ length: 7 }, (_, digits) => new Intl.NumberFormat("en", { maximumFractionDigits: digits }));
+const number = (value, digits = 2) => formats[digits].format(value);
 const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 const joined = (items, between) => items.map((item, place) => [place ? between : null, item]);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);

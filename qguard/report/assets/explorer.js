@@ -1,14 +1,16 @@
 // The map's controls and what they select: a slot, a request and a node. Starts the page.
 
+const MOST_NODES_UNZOOMED = 20;
 const SLOTS = DATA.samples.map((sample) => new Slot(sample));
 
 /** The request with most to show: delivered pairs, over a detour, on paths of some length. */
-function mostTelling(slot) {
+function mostTelling(requests) {
   const interest = (request) =>
     4 * (request.delivered.length > 0) +
-    3 * request.majors.some((major) => major.whole && major.detours.some((detour) => detour.chosen)) +
+    3 * request.detoured +
+    2 * request.broken +
     Math.min(request.shortest_hops ?? 0, 5) / 5;
-  return slot.requests.reduce((best, each) => (best && interest(best) >= interest(each) ? best : each), null);
+  return requests.length ? best(requests, interest) : null;
 }
 
 class Explorer {
@@ -34,13 +36,13 @@ class Explorer {
     on("map-frame", "click", (event) => {
       const { slot, pickNode, pickRequest } = event.target.closest("button")?.dataset ?? {};
       if (slot !== undefined) this.pickSlot(Number(slot));
-      if (pickNode !== undefined) this.pickNode(indexIn(pickNode));
       if (pickRequest !== undefined) this.pickRequest(indexIn(pickRequest));
+      if (pickNode !== undefined) this.pickNode(indexIn(pickNode));
     });
     on("map-frame", "keydown", (event) => event.key === "Escape" && this.pickNode(null));
 
-    if (SLOTS.length) this.show(SLOTS[0], mostTelling(SLOTS[0]), null);
-    else this.show(null, null, null);
+    const request = mostTelling(SLOTS.flatMap((slot) => slot.requests));
+    this.show(SLOTS.find((slot) => slot.requests.includes(request)) ?? SLOTS[0] ?? null, request, null);
     whenResized(byId("map").parentNode, () => this.draw());
   }
 
@@ -53,7 +55,7 @@ class Explorer {
     const slot = SLOTS.find((each) => each.number === number);
     const { request, node } = this.selection;
     const isSame = (other) => ["source", "destination", "threshold"].every((key) => other?.[key] === request[key]);
-    const next = request && ([slot.requests[request.index], ...slot.requests].find(isSame) ?? mostTelling(slot));
+    const next = request && ([slot.requests[request.index], ...slot.requests].find(isSame) ?? mostTelling(slot.requests));
     this.show(slot, next, node);
   }
 
@@ -87,16 +89,17 @@ class Explorer {
     fill(byId("panel"), this.panel()).scrollTop = 0;
 
     if (refit) {
-      const nodes = request && [request.source, request.destination, ...request.paths.flatMap((path) => path.nodes)];
+      const nodes = request && NAMES.length > MOST_NODES_UNZOOMED ? [request.source, request.destination, ...request.paths.flatMap((path) => path.nodes)] : null;
       this.viewport.fit(nodes ? [...nodes, ...(horizon?.keys() ?? [])].map((each) => POINTS[each]) : POINTS);
     }
     this.draw();
   }
 
   listRequests(slot) {
-    const option = ({ index, source, destination, delivered }) => {
+    const option = ({ index, source, destination, delivered, broken, detoured }) => {
       const [from, to] = [source, destination].map((node) => shortened(NAMES[node], 24));
-      return html("option", { value: index }, `${from} to ${to}: ${counted(delivered.length, "pair")}`);
+      const mishap = detoured ? ", detour taken" : broken ? ", broken hop" : "";
+      return html("option", { value: index }, `${from} to ${to}: ${counted(delivered.length, "pair")}${mishap}`);
     };
     fill(byId("request"), html("option", { value: "" }, "All requests"), slot.requests.map(option));
   }

@@ -1,7 +1,7 @@
 // An agent's view on the map: its k-hop horizon, and the links that it heard of.
 
 const CELL_CORNERS = 28;
-const HEARD = { stroke: COLOUR.violet, "stroke-width": 1.5, opacity: 0.65 };
+const HEARD = { stroke: COLOUR.violet, "stroke-width": 4, opacity: 0.24 };
 const NOT_HEARD = { stroke: COLOUR.red, "stroke-width": 1.5, "stroke-dasharray": "5 3" };
 
 const cells = new Map();

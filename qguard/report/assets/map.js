@@ -1,14 +1,14 @@
 // The map: the network, its nodes and their names, what is selected, and the legend.
 
-const LINK = { stroke: "#d5dae2", "stroke-width": 1, fill: "none" };
-const CUT = { stroke: COLOUR.ink, "stroke-width": 2 };
+const LINK = { stroke: "#cbd2dc", "stroke-width": 1, fill: "none" };
+const CUT = { stroke: COLOUR.muted, "stroke-width": 1.3 };
 const MOST_NODES_NAMED = 160;
 const LEGEND_ROW_PX = 21;
 
 const ruler = document.createElement("canvas").getContext("2d");
 
 function textWidth(content, size, weight = "normal") {
-  ruler.font = `${weight} ${size}px ${getComputedStyle(document.body).fontFamily}`;
+  ruler.font = `${weight} ${size}px ${FONT}`;
   return ruler.measureText(content).width;
 }
 
@@ -38,10 +38,10 @@ const selectionRing = ([cx, cy], r) =>
   svg("circle", { class: "selected", cx, cy, r, fill: "none", stroke: COLOUR.violet, "stroke-width": 3 });
 
 /** Two short bars across a link, as on a cut wire. */
-function cutMark(from, to) {
-  const [[x, y], [nx, ny]] = [midpoint(from, to), normal(from, to)];
+function cutMark(from, to, part) {
+  const [[x, y], [nx, ny]] = [between(from, to, part), normal(from, to)];
   const bar = (along) => trace([-5, 5].map((aside) => [x + nx * aside + ny * along, y + ny * aside - nx * along]));
-  return svg("path", { class: "cut", d: bar(-2) + bar(2), ...CUT, "stroke-width": 1.3 });
+  return svg("path", { class: "cut", d: bar(-2) + bar(2), ...CUT });
 }
 
 /** How each node takes part in what is shown. */
@@ -75,19 +75,18 @@ function drawNode(node, view, { ends, onPath }, [cx, cy], radius) {
 
 /** Names go, the most important first, where they hide no other name and the fewest lines. */
 function drawNames(nodes, view, { ends, onPath }, at, taken) {
-  const rank = (node) => (node === view.node || ends.has(node) ? 0 : onPath.has(node) ? 1 : 2);
+  const rank = (node) => (node === view.node || ends.has(node) ? 0 : onPath.has(node) || troubleOf(view.slot, node) ? 1 : 2);
   const shown = nodes.filter((node) => rank(node) < 2 || nodes.length <= MOST_NODES_NAMED);
-  const reach = (node) => (node === view.node ? 14 : [11, 8, 4][rank(node)]);
-  for (const node of shown) {
-    const [[x, y], r] = [at[node], reach(node) - 2];
-    taken.push([x - r, y - r, x + r, y + r]);
-  }
+  const reach = (node) => (node === view.node ? 14 : [11, 8, 5][rank(node)]);
+  const boxOf = (node, r = reach(node) - 2) => [at[node][0] - r, at[node][1] - r, at[node][0] + r, at[node][1] + r];
+  taken.push(...shown.filter((node) => rank(node) < 2).map((node) => boxOf(node)));
+  const bystanders = shown.filter((node) => rank(node) === 2).map((node) => boxOf(node));
   const lines = grouped(
     (view.request?.paths ?? []).flatMap((path) => path.hops.flatMap(({ from, to }) => [[from, to], [to, from]])),
     ([node]) => node,
   );
-  const isFree = ([left, top, right, bottom]) =>
-    left > 0 && right < view.width && taken.every((box) => right < box[0] || left > box[2] || bottom < box[1] || top > box[3]);
+  const isFree = ([left, top, right, bottom], boxes) =>
+    left > 0 && right < view.width && boxes.every((box) => right < box[0] || left > box[2] || bottom < box[1] || top > box[3]);
 
   return shown.sort((a, b) => rank(a) - rank(b)).slice(0, MOST_NODES_NAMED).map((node) => {
     const [[x, y], name] = [at[node], shortened(NAMES[node], 22)];
@@ -103,14 +102,15 @@ function drawNames(nodes, view, { ends, onPath }, at, taken) {
       return { cx, cy, crowding, box: [cx - width / 2, cy - size / 2, cx + width / 2, cy + size / 2] };
     });
     places.sort((a, b) => a.crowding - b.crowding);
-    const place = places.find(({ box }) => isFree(box)) ?? (rank(node) === 0 && places[0]);
+    const free = places.filter(({ box }) => isFree(box, taken));
+    const place = free.find(({ box }) => isFree(box, bystanders)) ?? [free[0] ?? places[0], free[0], null][rank(node)];
     if (!place) return null;
     taken.push(place.box);
     const style = { "font-size": size, "font-weight": weight, "text-anchor": "middle", "pointer-events": "none" };
     const halo = { fill: "#fff", stroke: "#fff", "stroke-width": 3, "stroke-linejoin": "round", opacity: 0.85 };
     return [
       rank(node) < 2 && text(place.cx, place.cy, name, { ...style, ...halo, "aria-hidden": true }),
-      text(place.cx, place.cy, name, { ...style, class: "name", fill: rank(node) < 2 ? COLOUR.ink : "#7d8796" }),
+      text(place.cx, place.cy, name, { ...style, class: "name", fill: rank(node) < 2 ? COLOUR.ink : "#6f7a8a" }),
     ];
   });
 }
@@ -133,7 +133,7 @@ function legendEntries({ slot, request, horizon, linkState }) {
     horizon && [`${DATA.k}-hop horizon`, shades()],
     linkState && ["Link heard of", stroke(HEARD)],
     linkState?.missing.length && ["Due, but not heard of", stroke(NOT_HEARD)],
-    slot?.sides.length && ["Cut by a partition", [stroke(LINK), cutMark([-11, 0], [11, 0])]],
+    slot?.sides.length && ["Cut by a partition", [stroke(LINK), cutMark([-11, 0], [11, 0], 0.5)]],
     troubles.has("down") && ["Node down", troubleMark([0, 0], "down")],
     troubles.has("silent") && ["Sent no report", troubleMark([0, 0], "silent")],
     troubles.has("dissenting") && ["Had another plan", troubleMark([0, 0], "dissenting")],
@@ -160,6 +160,7 @@ function drawScaleBar(viewport) {
   return svg(
     "g",
     { class: "scale" },
+    svg("rect", { x: 6, y: y - 18, width: pixels + 16, height: 24, fill: "#fff", opacity: 0.85 }),
     svg("path", { d: `M14,${y - 4}v4h${pixels}v-4`, fill: "none", stroke: COLOUR.ink }),
     text(14 + pixels / 2, y - 9, `${number(km, 6)} km`, { fill: COLOUR.ink, "font-size": 11, "text-anchor": "middle" }),
   );
@@ -187,7 +188,7 @@ function drawMap(selection, viewport) {
     svg("path", { d: LINKS.map(([near, far]) => trace([at[near], at[far]])).join(""), ...LINK }),
     linkState && drawLinkState(linkState, at),
     request ? drawRequest(request, at) : slot && drawAllRequests(slot, at),
-    LINKS.map(([near, far], link) => slot?.isCut(link) && cutMark(at[near], at[far])),
+    LINKS.map(([near, far], link) => slot?.isCut(link) && cutMark(at[near], at[far], 0.27)),
     delivered?.marks,
     nodes.sort((a, b) => prominence(a) - prominence(b)).map((node) => drawNode(node, view, roles, at[node], radius)),
     drawNames(nodes, view, roles, at, delivered ? [delivered.box] : []),

@@ -56,6 +56,8 @@ class Slot {
     for (const request of this.requests) {
       request.majors.forEach((major, place) => follow(major, place + 1, detours.get(major.path) ?? []));
       request.paths = request.majors.flatMap((major) => [major, ...major.detours]);
+      request.broken = request.majors.some((major) => major.hops.some((hop) => hop.broken));
+      request.detoured = request.paths.some((path) => path.chosen);
     }
   }
 

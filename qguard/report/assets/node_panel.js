@@ -2,15 +2,15 @@
 // agent's own events, so it may differ from what its neighbours believed.
 
 const WAITED_FOR = {
-  herald: "a herald",
-  link_state: "link state",
-  purify: "purification results",
-  swap: "swap results",
-  final: "final purification results",
+  herald: () => "a herald",
+  link_state: (step) => `link state, round ${step},`,
+  purify: (step) => `purification results, round ${step + 1},`,
+  swap: () => "swap results",
+  final: () => "final purification results",
 };
 const STRIP_PX = 104;
 
-const milliseconds = (ms) => `${number(ms, 3)} ms`;
+const milliseconds = (ms) => `${number(ms, 3)}\u00a0ms`;
 const targetInWords = (target) => (target > 0 ? target.toFixed(3) : "none");
 const linkInWords = (near, far) => [nodeButton(near), "–", nodeButton(far)];
 const pathName = (path) => `${path.isDetour ? "detour" : "path"} ${path.label}`;
@@ -21,13 +21,15 @@ function heardSection({ slot, node, horizon, linkState }) {
   const { pairs, due, missing, atMs } = linkState;
   let heard = `${counted(pairs.size, "link")} of its own plan`;
   if (!slot.otherPlan.has(node)) {
-    heard = `${number(pairs.size)} of the ${counted(due.length, "reserved link")} with an end in it, and nothing of the ${number(slot.reserved.size - due.length)} beyond`;
+    const [within, beyond] = [due.length - missing.length, slot.reserved.size - due.length];
+    heard = `${number(within)} of the ${counted(due.length, "reserved link")} with an end in the horizon`;
+    if (beyond) heard += `, and ${pairs.size - within || "none"} of the ${number(beyond)} beyond`;
   }
   const away = (link) => Math.min(...LINKS[link].map((end) => horizon.get(end) ?? Infinity));
   const links = [...missing, ...pairs.keys()].sort((a, b) => away(a) - away(b));
   const row = (link) => [linkInWords(...LINKS[link]), away(link), pairs.get(link) ?? pill("not heard", "bad")];
-  const waited = ({ kind, silent, at_ms }) => [
-    `At ${milliseconds(at_ms)} it gave up on ${WAITED_FOR[kind] ?? kind} from `,
+  const waited = ({ kind, step, silent, at_ms }) => [
+    `At ${milliseconds(at_ms)} it gave up on ${WAITED_FOR[kind]?.(step) ?? kind} from `,
     joined(silent.map(nodeButton), ", "),
     ".",
   ];
@@ -86,7 +88,7 @@ function repairCard(slot, repair, earlier) {
     { class: "repair" },
     html("p", {}, "It knew of no pair on hop ", linkInWords(hop.from, hop.to), ` of path ${major.label}. `, html("b", {}, choiceInWords(slot, repair))),
     repair.options.length > 0 &&
-      table(["Detour", "Hop", "Pairs", ...(blind ? [] : ["Target", "Rounds", "EXG"])], repair.options.map(row), 2),
+      table(["Detour", "Hop", "Pairs", ...(blind ? [] : ["Target", "Rounds needed", "EXG"])], repair.options.map(row), 2),
     infeasible.map((option) => note(`Detour ${slot.paths[option.path].label} is infeasible: ${infeasibility(option, slot.paths[option.path])}.`)),
     passedOver.map((detour) =>
       note(`Detour ${detour.label} was no candidate: ${detour.start < coveredTo ? "it overlaps an earlier choice" : "one of its hops had no known pair"}.`),
@@ -127,8 +129,8 @@ function hopTable(slot, node, accounts) {
   const range = values.length ? `${low.toFixed(2)} to ${Math.min(high, 1).toFixed(2)}` : "";
   const order = (a, b) => collator.compare(slot.paths[a.path].label, slot.paths[b.path].label) || a.hop - b.hop;
   return [
-    table(["Path", "With", "Target", "Rounds", "Pairs", `Fidelity ${range}`], accounts.sort(order).map(row), 2),
-    note("Rings are fresh pairs, dots those kept, and the line is the target."),
+    table(["Path", "With", "Target", "Rounds run", "Pairs", `Fidelity ${range}`], accounts.sort(order).map(row), 2),
+    note("Rings: fresh pairs. Dots: pairs kept. Line: the target."),
   ];
 }
 
@@ -142,7 +144,7 @@ function endPairs(request, judged) {
   return html("div", {}, judged.sort((a, b) => b.fidelity - a.fidelity).map(mark));
 }
 
-function decisions(slot, node, request, open) {
+function decisions({ slot, node, request: onMap }, request, open) {
   const [repairs, accounts, swaps, judged] = ["repair", "hop", "swap", "qualify"].map((kind) =>
     slot.events(kind, node).filter((each) => each.request === request.index),
   );
@@ -157,11 +159,12 @@ function decisions(slot, node, request, open) {
     "details",
     { class: "request", open: open && "" },
     html("summary", {}, "Request from ", endsOf(request)),
+    request !== onMap && html("button", { class: "link", "data-pick-request": request.index, "data-pick-node": node }, "Show it on the map"),
     repairs.length + uncovered.length > 0 && [
       html("h4", {}, "Detours"),
       repairs.map((repair, place) => repairCard(slot, repair, repairs.slice(0, place))),
       uncovered.map((hop) =>
-        html("p", {}, "Hop ", linkInWords(hop.from, hop.to), ` of path ${hop.path.label} had no pair, and no detour was reserved for it.`),
+        html("p", {}, "Hop ", linkInWords(hop.from, hop.to), ` of path ${hop.path.label} had no pair and no detour reserved.`),
       ),
     ],
     accounts.length > 0 && [html("h4", {}, "Purification on its links"), hopTable(slot, node, accounts)],
@@ -170,7 +173,8 @@ function decisions(slot, node, request, open) {
   );
 }
 
-function partInSlot({ slot, request, node }) {
+function partInSlot(selection) {
+  const { slot, request, node } = selection;
   const trouble = troubleOf(slot, node);
   const excuses = {
     down: "It was down in this slot: it heard nothing and did nothing.",
@@ -183,7 +187,7 @@ function partInSlot({ slot, request, node }) {
   const first = involved.includes(request) ? request : involved[0];
   return [
     request && first !== request && html("p", {}, "It has no part in the request on the map."),
-    [first, ...involved.filter((each) => each !== first)].map((each) => decisions(slot, node, each, each === first)),
+    [first, ...involved.filter((each) => each !== first)].map((each) => decisions(selection, each, each === first)),
   ];
 }
 

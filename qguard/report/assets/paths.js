@@ -13,11 +13,18 @@ const REQUEST_COLOURS = [
 ];
 
 const requestColour = (request) => REQUEST_COLOURS[request.index % REQUEST_COLOURS.length];
-const midpoint = ([x1, y1], [x2, y2]) => [(x1 + x2) / 2, (y1 + y2) / 2];
+const between = ([x1, y1], [x2, y2], part) => [x1 + (x2 - x1) * part, y1 + (y2 - y1) * part];
+const best = (items, score) => items.reduce((top, each) => (score(each) > score(top) ? each : top));
 
 function normal(from, to) {
   const length = distance(from, to) || 1;
   return [(from[1] - to[1]) / length, (to[0] - from[0]) / length];
+}
+
+function distanceToSegment(point, from, to) {
+  const [dx, dy] = [to[0] - from[0], to[1] - from[1]];
+  const along = ((point[0] - from[0]) * dx + (point[1] - from[1]) * dy) / (dx * dx + dy * dy || 1);
+  return distance(point, between(from, to, clamp(along, 0, 1)));
 }
 
 /** Each hop's two ends in pixels. Hops that share a link run side by side. */
@@ -39,8 +46,8 @@ function cross([x, y], size, attributes = {}) {
   return svg(
     "g",
     { ...attributes, ...ROUND },
-    svg("path", { d, stroke: "#fff", "stroke-width": 5.5 }),
-    svg("path", { d, stroke: COLOUR.red, "stroke-width": 2.4 }),
+    svg("path", { d, stroke: "#fff", "stroke-width": size + 1 }),
+    svg("path", { d, stroke: COLOUR.red, "stroke-width": 0.3 * size + 1 }),
   );
 }
 
@@ -59,10 +66,24 @@ function drawHop(hop, ends, style) {
   return line(...ends.get(hop), attributes, svg("title", {}, title));
 }
 
-const drawBreaks = (hops, ends, size) =>
-  hops
+/** A cross on each broken hop, clear of other crosses and of the `avoided` hops. */
+function drawBreaks(hops, ends, size, avoided = []) {
+  const placed = [];
+  return hops
     .filter((hop) => hop.broken)
-    .map((hop) => cross(midpoint(...ends.get(hop)), size, { class: "broken", "data-major": hop.path.major }));
+    .map((hop) => {
+      const others = avoided.filter((each) => each.link !== hop.link);
+      const clearance = (point) =>
+        Math.min(
+          12,
+          ...others.map((each) => distanceToSegment(point, ...ends.get(each))),
+          ...placed.map((each) => distance(point, each)),
+        );
+      const place = best([0.5, 0.62, 0.38, 0.72].map((part) => between(...ends.get(hop), part)), clearance);
+      placed.push(place);
+      return cross(place, hop.path.isDetour ? 0.65 * size : size, { class: "broken", "data-major": hop.path.major });
+    });
+}
 
 /** A wave along an arch, as entanglement is usually drawn. `bow` is the arch's height in pixels. */
 function wave(from, to, bow) {
@@ -71,21 +92,21 @@ function wave(from, to, bow) {
   return Array.from({ length: 8 * periods + 1 }, (_, step) => {
     const part = step / (8 * periods);
     const aside = 4 * bow * part * (1 - part) + 2.6 * Math.sin((step * Math.PI) / 4);
-    return [from[0] + (to[0] - from[0]) * part + nx * aside, from[1] + (to[1] - from[1]) * part + ny * aside];
+    const [x, y] = between(from, to, part);
+    return [x + nx * aside, y + ny * aside];
   });
 }
 
 /** The delivered pairs, as an arch whose label keeps clear of the request's paths. */
 function drawDelivered(request, at, visible) {
   const [from, to] = [at[request.source], at[request.destination]];
-  const [[x, y], [nx, ny], length] = [midpoint(from, to), normal(from, to), distance(from, to)];
+  const [[x, y], [nx, ny], length] = [between(from, to, 0.5), normal(from, to), distance(from, to)];
   const apex = (bow) => [x + nx * bow, y + ny * bow];
-  const busy = request.paths.flatMap((path) =>
-    path.hops.flatMap((hop) => [at[hop.from], at[hop.to], midpoint(at[hop.from], at[hop.to])]),
-  );
-  const clearance = (bow) => (visible(apex(bow), -30) ? Math.min(55, ...busy.map((each) => distance(each, apex(bow)))) : 0);
-  const bows = [0.12, -0.12, 0.22, -0.22, 0.34, -0.34].map((share) => share * Math.max(length, 200));
-  const bow = bows.reduce((best, each) => (clearance(each) > clearance(best) ? each : best));
+  const hops = request.paths.flatMap((path) => path.hops);
+  const gaps = (point) => hops.map((hop) => distanceToSegment(point, at[hop.from], at[hop.to]));
+  const clearance = (bow) => (visible(apex(bow), -30) ? Math.min(40, ...gaps(apex(bow))) : 0);
+  const bows = [0.1, 0.16, 0.22, 0.28, 0.34].flatMap((share) => [share, -share]).map((share) => share * Math.max(length, 200));
+  const bow = best(bows, clearance);
   const [[cx, cy], label] = [apex(bow), counted(request.delivered.length, "pair")];
   const half = 9 + 3.3 * label.length;
   const marks = svg(
@@ -114,7 +135,7 @@ function drawRequest(request, at) {
         }),
       ),
     hops.map((hop) => drawHop(hop, ends, styleOf(hop))),
-    drawBreaks(hops, ends, 4.5),
+    drawBreaks(hops, ends, 5, hops),
   ];
 }
 

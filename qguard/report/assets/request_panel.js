@@ -28,7 +28,7 @@ function alerts(lines, kind = "") {
 
 function slotAlerts(slot) {
   const violation = ({ node, kind, reason }) => [kind === "refuted" ? "Refuted: node " : "Node ", nodeButton(node), `: ${reason}.`];
-  return [alerts(slot.faults.map((fault) => `${fault.text}.`)), alerts(slot.violations.map(violation), "violation")];
+  return [alerts(slot.faults.map((fault) => `Fault: ${fault.text}.`)), alerts(slot.violations.map(violation), "violation")];
 }
 
 function slotPanel(slot) {
@@ -40,7 +40,7 @@ function slotPanel(slot) {
       html("button", { class: "link", "data-pick-request": request.index }, endsOf(request)),
     ],
     request.shortest_hops ?? "–",
-    `${request.majors.filter((major) => major.whole).length} of ${request.majors.length}`,
+    request.majors.length ? `${request.majors.filter((major) => major.whole).length} of ${request.majors.length}` : "no path",
     request.delivered.length ? pill(request.delivered.length, "good") : pill(0, ""),
   ];
   return [

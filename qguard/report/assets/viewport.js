@@ -3,6 +3,12 @@
 const MARGIN_PX = 46;
 const DRAG_PX = 4;
 
+const boundsOf = (points) =>
+  [0, 1].map((axis) => {
+    const values = points.map((point) => point[axis]);
+    return [values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b))];
+  });
+
 class Viewport {
   /** `onMove` redraws. `onClick` gets the element under a press that did not drag. */
   constructor(drawing, onMove, onClick) {
@@ -58,15 +64,16 @@ class Viewport {
   projection() {
     const size = [this.width, this.height];
     if (this.subject) {
-      const bounds = [0, 1].map((axis) => {
-        const values = this.subject.map((point) => point[axis]);
-        return [values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b))];
-      });
+      const bounds = boundsOf(this.subject);
       const least = Math.min(4 * TYPICAL_SPAN, 1); // a short path keeps its surroundings
       const room = (axis) => Math.max(size[axis] - 2 * MARGIN_PX, MARGIN_PX);
       const scales = bounds.map(([low, high], axis) => room(axis) / Math.max(high - low, 1e-9));
-      this.centre = bounds.map(([low, high]) => (low + high) / 2);
       this.scale = Math.min(...scales, Math.max(room(0), room(1)) / least);
+      // Near the network's edge, show more of the network in place of empty ground.
+      this.centre = boundsOf(POINTS).map(([low, high], axis) => {
+        const half = Math.min(room(axis) / this.scale, high - low) / 2;
+        return clamp(sum(bounds[axis]) / 2, low + half, high - half);
+      });
     }
     const { centre, scale } = this;
     return (point) => point.map((value, axis) => size[axis] / 2 + (value - centre[axis]) * scale);
