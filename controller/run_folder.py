@@ -13,11 +13,14 @@ import tomli_w
 from controller.experiment import Experiment
 from controller.records import Delivery, Outcome, SlotResult, SlotRow, Violation
 from controller.summary import Summary
-from controller.tables import TableWriter
+from controller.tables import TableWriter, csv_text
 from qguard_core.errors import InputError, RunError
+from qguard_core.network import node_link_text
+from qguard_core.scenario import FixedRequest
 
 SCENARIO = "scenario.toml"
 NETWORK = "network.json"
+REQUESTS = "requests.csv"
 SUMMARY = "summary.json"
 SLOTS = "slots.csv"
 DELIVERIES = "deliveries.csv"
@@ -27,6 +30,7 @@ SAMPLES = "samples.jsonl"
 TRACE = "trace.jsonl"
 REPORT = "report.html"
 
+MOST_INLINE_REQUESTS = 1_000  # a scenario file has a much lower size limit than a request file
 SAMPLE_SLOTS = 6
 MOST_SAMPLED_AGENTS = 1_200  # over all sample slots, which keeps a large network's report small
 
@@ -80,6 +84,8 @@ def scenario_toml(experiment: Experiment) -> str:
     values["network"] = {"file": NETWORK}  # any other key there would override the file
     if experiment.workload.is_random:
         values["requests"]["count"] = experiment.workload.count
+    elif len(values["requests"]["fixed"]) > MOST_INLINE_REQUESTS:
+        values["requests"] = {"threshold": values["requests"]["threshold"], "file": REQUESTS}
     return tomli_w.dumps({"algorithm": experiment.setup.algorithm.reference} | values)
 
 
@@ -95,8 +101,12 @@ class RunFolder:
                 raise FileExistsError
             with (path / SCENARIO).open("x", encoding="utf-8") as file:  # only one run gets this
                 file.write(scenario_toml(experiment))
-            network = json.dumps(experiment.network.to_node_link(), indent=1)
+            network = node_link_text(experiment.network.to_node_link())
             (path / NETWORK).write_text(network, encoding="utf-8")
+            listed = experiment.scenario.requests.fixed or ()
+            if len(listed) > MOST_INLINE_REQUESTS:
+                rows = [FixedRequest.model_fields, *(dict(row).values() for row in listed)]
+                (path / REQUESTS).write_bytes(csv_text(rows).encode())
             algorithm = experiment.setup.algorithm
             if algorithm.carries_code:
                 (path / algorithm.file).write_bytes(algorithm.code)

@@ -28,7 +28,7 @@ def prepare_on(scenario: Scenario, loaded: LoadedNetwork) -> Experiment:
             from_file[key] = value
     resolved: dict[str, Any] = {"physics": scenario.physics.model_copy(update=from_file)}
 
-    fixed = read_requests(scenario.requests, loaded.network)
+    fixed = read_requests(scenario.requests, loaded.network, notes)
     if fixed is not None:
         resolved["requests"] = Requests(threshold=scenario.requests.threshold, fixed=fixed)
         beyond = sum(row.slot is not None and row.slot >= scenario.slots for row in fixed)

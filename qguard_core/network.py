@@ -4,6 +4,7 @@ Inside qguard a node is its position in `Network.nodes` and a link its position 
 Users' ids and names appear only in input and output.
 """
 
+import json
 from collections import Counter
 from collections.abc import Mapping
 from difflib import get_close_matches
@@ -144,3 +145,15 @@ class Network(Struct, frozen=True, array_like=True, dict=True):
                 for link in self.links
             ],
         }
+
+
+def node_link_text(content: dict[str, Any]) -> str:
+    """A node or a link on each line, so that the file is easy to edit and to compare."""
+    entries = []
+    for key, value in content.items():
+        if isinstance(value, list):
+            lines = ",\n  ".join(json.dumps(each, ensure_ascii=False) for each in value)
+            entries.append(f'"{key}": [\n  {lines}\n ]')
+        else:
+            entries.append(f'"{key}": {json.dumps(value)}')
+    return "{\n " + ",\n ".join(entries) + "\n}\n"

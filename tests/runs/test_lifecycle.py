@@ -153,3 +153,16 @@ def test_too_low_a_hard_limit_is_explained(tmp_path):
     done = subprocess.run([*run, "--processes=1"], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 3
     assert "ulimit -Hn" in done.stderr
+
+
+def test_a_long_request_file_is_saved_whole_and_its_notes_are_told(tmp_path):
+    rows = [f"{slot % 5},{5 + slot % 3},{slot},{'0.8' * (slot % 2)},x" for slot in range(1500)]
+    file = tmp_path / "mine.csv"
+    file.write_text("\n".join(["source,destination,slot,threshold,remark", *rows]))
+    scenario = qguard.Scenario(slots=4, network={"nodes": 10}, requests={"file": file})
+    first = qguard.run(scenario, runtime="virtual", out=tmp_path / "run")
+    assert any("remark" in note for note in first.summary.notes)
+    file.unlink()
+    again = qguard.run(tmp_path / "run" / "scenario.toml", runtime="virtual")
+    assert again.scenario.requests == first.scenario.requests
+    assert [row["threshold"] for row in again.outcomes] == [0.75, 0.8, 0.75, 0.8]
