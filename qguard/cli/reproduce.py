@@ -15,7 +15,7 @@ def reproduce(
             metavar="N",
             help="Slots at each setting, shared among the networks. The paper has 1000.",
         ),
-    ] = 200,
+    ] = 150,
     networks: Annotated[int, typer.Option(metavar="N", help="Networks to average over.")] = 10,
     processes: Processes = None,
     scheduler: Scheduler = None,

@@ -32,7 +32,9 @@ class _Worker:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | {"PYTHONPATH": search_path},
-                start_new_session=True,  # Ctrl-C goes to the parent, which winds up
+                # Ctrl-C goes to the parent, which winds up. A new session would do that too, but
+                # Linux then gives each worker a full share of the CPU in spite of `nice`.
+                process_group=0,
             )
         except OSError as error:
             raise RunError(f"cannot start a worker: {error}. Use fewer --processes.") from None
