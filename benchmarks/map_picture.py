@@ -20,7 +20,7 @@ SCENARIO = qguard.Scenario(
     requests={"count": 3, "threshold": 0.65},
 )
 SLOT, REQUEST = 0, 0
-ON_WHOLE_PIXELS = "#map-frame { position: fixed; top: 0; width: 1192px; background: #fff }"
+ON_WHOLE_PIXELS = "main > :not(#explorer) { display: none } .heading { height: 30px }"
 
 
 def main() -> None:

@@ -75,7 +75,7 @@ def test_a_place_that_cannot_be_written_is_refused(run_folder, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("number", "failure"), [(signal.SIGINT, "interrupted"), (signal.SIGKILL, "the run was killed")]
+    ("number", "failure"), [(signal.SIGTERM, "interrupted"), (signal.SIGKILL, "the run was killed")]
 )
 def test_a_stopped_run_has_a_report(tmp_path, number, failure):
     folder = tmp_path / "run"

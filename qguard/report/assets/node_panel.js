@@ -86,7 +86,7 @@ function repairCard(slot, repair, earlier) {
   return html(
     "div",
     { class: "repair" },
-    html("p", {}, "It knew of no pair on hop ", linkInWords(hop.from, hop.to), ` of path ${major.label}. `, html("b", {}, choiceInWords(slot, repair))),
+    html("p", {}, "It knew of no pair on hop ", linkInWords(hop.from, hop.to), ` of path\u00a0${major.label}. `, html("b", {}, choiceInWords(slot, repair))),
     repair.options.length > 0 &&
       table(["Detour", "Hop", "Pairs", ...(blind ? [] : ["Target", "Rounds needed", "EXG"])], repair.options.map(row), 2),
     infeasible.map((option) => note(`Detour ${slot.paths[option.path].label} is infeasible: ${infeasibility(option, slot.paths[option.path])}.`)),

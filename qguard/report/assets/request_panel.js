@@ -59,7 +59,7 @@ function chain(path) {
     const counts = hop.fresh === hop.kept ? (hop.fresh ?? "?") : `${hop.fresh}›${hop.kept}`;
     return html("span", { class: hop.broken ? "hop broken" : "hop", title: hopInWords(hop) }, hop.broken ? "✕" : counts);
   };
-  return html("div", { class: "chain" }, nodeButton(path.nodes[0]), path.hops.map((hop) => [mark(hop), nodeButton(hop.to)]));
+  return html("div", { class: "chain" }, nodeButton(path.nodes[0]), path.hops.map((hop) => html("span", { class: "step" }, mark(hop), nodeButton(hop.to))));
 }
 
 function pathCard(major) {
