@@ -48,7 +48,9 @@ async function places() {
 function marksOfEachRequest() {
   const marksOf = (request) => {
     pick("request", request);
-    const counts = ["major", "detour", "broken", "route"].map((kind) => all(`#map .${kind}`).length);
+    const counts = ["major", "detour", "broken", "route"].map(
+      (kind) => all(`#map .${kind}`).length,
+    );
     return [...counts, texts("#map .delivered"), texts("#delivered .pill")];
   };
   return all("[data-slot]").map((button) => {

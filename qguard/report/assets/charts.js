@@ -18,7 +18,8 @@ const MOST_LANES = 8;
 const LANE_HEIGHT = 20;
 const MOST_BARS = 60;
 
-const scale = (low, high, from, to) => (value) => from + ((value - low) / (high - low)) * (to - from);
+const scale = (low, high, from, to) => (value) =>
+  from + ((value - low) / (high - low)) * (to - from);
 
 function ticks(low, high, step) {
   const first = Math.ceil(low / step - 1e-9);
@@ -34,7 +35,9 @@ function verticalAxis(box, highest, leastStep, title) {
   const turned = `translate(10 ${(box.top + box.bottom) / 2}) rotate(-90)`;
   const marks = [
     ticks(0, top, step).map((value) => [
-      line([box.left, y(value)], [box.right, y(value)], { stroke: value ? "#e9edf2" : COLOUR.muted }),
+      line([box.left, y(value)], [box.right, y(value)], {
+        stroke: value ? "#e9edf2" : COLOUR.muted,
+      }),
       text(box.left - 8, y(value), number(value, 6), { "text-anchor": "end" }),
     ]),
     text(0, 0, title, { transform: turned, "text-anchor": "middle", fill: COLOUR.ink }),
@@ -66,7 +69,8 @@ const slotsInWords = (first, last) =>
 
 /** A lane for each fault, or for each kind of fault when there are many. */
 function faultLanes() {
-  const nameOf = (fault) => (DATA.faults.length > MOST_LANES ? FAULT_KINDS[fault.kind].name : fault.text);
+  const nameOf = (fault) =>
+    DATA.faults.length > MOST_LANES ? FAULT_KINDS[fault.kind].name : fault.text;
   const lanes = [...grouped(DATA.faults, nameOf)].map(([name, spans]) => ({
     name,
     spans,
@@ -74,7 +78,9 @@ function faultLanes() {
   }));
   if (DATA.invalid_points.length) {
     const name = "Plans differed, or a pair was refuted";
-    const spans = DATA.invalid_points.map(slotsOf).map(([first, last]) => ({ first, last, text: name }));
+    const spans = DATA.invalid_points
+      .map(slotsOf)
+      .map(([first, last]) => ({ first, last, text: name }));
     lanes.push({ name, spans, colour: COLOUR.ink });
   }
   return lanes;
@@ -92,7 +98,11 @@ function drawLane(lane, y, x, box) {
   return svg(
     "g",
     { class: "lane", fill: lane.colour },
-    svg("g", { opacity: 0.09 }, lane.spans.map((span) => !wholeRun(span) && svg("rect", { ...extent(span), ...shade }))),
+    svg(
+      "g",
+      { opacity: 0.09 },
+      lane.spans.map((span) => !wholeRun(span) && svg("rect", { ...extent(span), ...shade })),
+    ),
     lane.spans.map((span) =>
       svg(
         "rect",
@@ -115,7 +125,12 @@ function drawTimeline(onSample) {
   const box = { left: 62, right: width - 16, top, bottom: top + 220 };
   const x = scale(-0.5, DATA.slots - 0.5, box.left, box.right);
   const highest = Math.max(...points.map(([, , high]) => high));
-  const { y, marks } = verticalAxis(box, highest, name === "slot_ms" ? 0 : 1, `${SERIES_NAMES[name]} a slot`);
+  const { y, marks } = verticalAxis(
+    box,
+    highest,
+    name === "slot_ms" ? 0 : 1,
+    `${SERIES_NAMES[name]} a slot`,
+  );
   const xs = points.map((_, point) => x(sum(slotsOf(point)) / 2));
   const curve = (column) => points.map((values, point) => [xs[point], y(values[column])]);
   const step = Math.max(roundStep(DATA.slots / Math.max(width / 110, 2)), 1);
@@ -128,7 +143,9 @@ function drawTimeline(onSample) {
     const index = Math.floor(clamp(slot, 0, DATA.slots - 1) / DATA.slots_per_point);
     const [[first, last], [mean, low, high]] = [slotsOf(index), points[index]];
     const range = first === last ? "" : ` (${number(low)} to ${number(high)})`;
-    const faults = faultsDuring(first, last).slice(0, MOST_LANES).map((fault) => shortened(fault.text, 60));
+    const faults = faultsDuring(first, last)
+      .slice(0, MOST_LANES)
+      .map((fault) => shortened(fault.text, 60));
     const value = `${SERIES_NAMES[name]} in ${slotsInWords(first, last)}: ${number(mean, 3)}${range}`;
     fill(tooltip, [value, ...faults].join("\n")).hidden = false;
     const left = xs[index] > width / 2 ? xs[index] - tooltip.offsetWidth - 8 : xs[index] + 8;
@@ -144,9 +161,20 @@ function drawTimeline(onSample) {
     lanes.map((lane, place) => drawLane(lane, 4 + place * LANE_HEIGHT, x, box)),
     horizontalAxis(box, x, ticks(0, DATA.slots - 1, step), number, "Slot"),
     DATA.slots_per_point > 1 &&
-      svg("path", { d: trace([...curve(1), ...curve(2).reverse()]), fill: COLOUR.blue, opacity: 0.15 }),
-    svg("path", { d: trace(curve(0)), fill: "none", stroke: COLOUR.blue, "stroke-width": 1.6, "stroke-linejoin": "round" }),
-    points.length <= 120 && curve(0).map(([cx, cy]) => svg("circle", { cx, cy, r: 2.3, fill: COLOUR.blue })),
+      svg("path", {
+        d: trace([...curve(1), ...curve(2).reverse()]),
+        fill: COLOUR.blue,
+        opacity: 0.15,
+      }),
+    svg("path", {
+      d: trace(curve(0)),
+      fill: "none",
+      stroke: COLOUR.blue,
+      "stroke-width": 1.6,
+      "stroke-linejoin": "round",
+    }),
+    points.length <= 120 &&
+      curve(0).map(([cx, cy]) => svg("circle", { cx, cy, r: 2.3, fill: COLOUR.blue })),
     cursor,
     svg("rect", {
       class: "screen-only",
@@ -180,7 +208,9 @@ function drawTimeline(onSample) {
 function startTimeline(onSample) {
   const frame = byId("timeline").parentNode;
   frame.append(html("div", { class: "tooltip", hidden: "" }));
-  const options = Object.entries(SERIES_NAMES).map(([value, name]) => html("option", { value }, name));
+  const options = Object.entries(SERIES_NAMES).map(([value, name]) =>
+    html("option", { value }, name),
+  );
   build(byId("series"), { onchange: () => drawTimeline(onSample) }, options);
   whenResized(frame, () => drawTimeline(onSample));
 }
@@ -191,15 +221,22 @@ function drawFidelities() {
   const [width, origin] = [drawing.parentNode.clientWidth, DATA.threshold ?? 0];
   const merged = Math.max(roundStep((Math.max(DATA.margins.at(-1)[0], 0) + 1) / MOST_BARS), 1);
   const barWidth = merged * DATA.margin_step;
-  const bars = [...grouped(DATA.margins, ([step]) => Math.floor(step / merged))].map(([place, steps]) => ({
-    from: origin + place * barWidth,
-    pairs: sum(steps.map(([, pairs]) => pairs)),
-  }));
+  const bars = [...grouped(DATA.margins, ([step]) => Math.floor(step / merged))].map(
+    ([place, steps]) => ({
+      from: origin + place * barWidth,
+      pairs: sum(steps.map(([, pairs]) => pairs)),
+    }),
+  );
   const end = Math.max(bars.at(-1).from + barWidth, origin + 10 * barWidth);
   const start = Math.min(bars[0].from, origin - (end - origin) * 0.1);
   const box = { left: 62, right: width - 16, top: 26, bottom: 270 };
   const x = scale(start, end, box.left, box.right);
-  const { y, marks } = verticalAxis(box, Math.max(...bars.map((bar) => bar.pairs)), 1, "Delivered pairs");
+  const { y, marks } = verticalAxis(
+    box,
+    Math.max(...bars.map((bar) => bar.pairs)),
+    1,
+    "Delivered pairs",
+  );
   const step = roundStep((end - start) / Math.max(width / 70, 2));
   const digits = Math.max(2, -Math.floor(Math.log10(step) + 1e-9));
   const title = DATA.threshold === null ? "Fidelity minus the request's threshold" : "Fidelity";
@@ -207,7 +244,14 @@ function drawFidelities() {
     drawing,
     width,
     box.bottom + 46,
-    svg("rect", { x: box.left, y: box.top, width: Math.abs(x(origin) - box.left), height: box.bottom - box.top, fill: COLOUR.red, opacity: 0.06 }),
+    svg("rect", {
+      x: box.left,
+      y: box.top,
+      width: Math.abs(x(origin) - box.left),
+      height: box.bottom - box.top,
+      fill: COLOUR.red,
+      opacity: 0.06,
+    }),
     marks,
     bars.map(({ from, pairs }) =>
       svg(
@@ -220,11 +264,24 @@ function drawFidelities() {
           height: box.bottom - y(pairs),
           fill: COLOUR.green,
         },
-        svg("title", {}, `${counted(pairs, "pair")} from ${number(from, 6)} to ${number(from + barWidth, 6)}`),
+        svg(
+          "title",
+          {},
+          `${counted(pairs, "pair")} from ${number(from, 6)} to ${number(from + barWidth, 6)}`,
+        ),
       ),
     ),
-    line([x(origin), box.top - 18], [x(origin), box.bottom], { stroke: COLOUR.red, "stroke-width": 1.5 }),
+    line([x(origin), box.top - 18], [x(origin), box.bottom], {
+      stroke: COLOUR.red,
+      "stroke-width": 1.5,
+    }),
     text(x(origin) + 6, box.top - 12, `Threshold ${DATA.threshold ?? ""}`, { fill: COLOUR.red }),
-    horizontalAxis(box, x, ticks(start, Math.min(end, 1), step), (value) => value.toFixed(digits), title),
+    horizontalAxis(
+      box,
+      x,
+      ticks(start, Math.min(end, 1), step),
+      (value) => value.toFixed(digits),
+      title,
+    ),
   );
 }

@@ -23,7 +23,8 @@ function fill(element, ...children) {
 function build(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
-    else if (value !== null && value !== undefined && value !== false) element.setAttribute(name, value);
+    else if (value !== null && value !== undefined && value !== false)
+      element.setAttribute(name, value);
   }
   return fill(element, children);
 }
@@ -45,7 +46,10 @@ const line = ([x1, y1], [x2, y2], attributes, ...children) =>
   svg("line", { x1, y1, x2, y2, ...attributes }, children);
 const trace = (points) => `M${points.map(([x, y]) => `${x.toFixed(1)},${y.toFixed(1)}`).join("L")}`;
 
-const formats = Array.from({ length: 7 }, (_, digits) => new Intl.NumberFormat("en", { maximumFractionDigits: digits }));
+const formats = Array.from(
+  { length: 7 },
+  (_, digits) => new Intl.NumberFormat("en", { maximumFractionDigits: digits }),
+);
 const number = (value, digits = 2) => formats[digits].format(value);
 const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 const joined = (items, between) => items.map((item, place) => [place ? between : null, item]);

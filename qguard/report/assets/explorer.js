@@ -16,12 +16,18 @@ function mostTelling(requests) {
 class Explorer {
   constructor() {
     this.selection = { slot: null, request: null, node: null, horizon: null, linkState: null };
-    this.viewport = new Viewport(byId("map"), () => this.draw(), (target) => this.clicked(target));
+    this.viewport = new Viewport(
+      byId("map"),
+      () => this.draw(),
+      (target) => this.clicked(target),
+    );
     const indexIn = (value) => (value === "" ? null : Number(value));
     const on = (id, event, act) => byId(id).addEventListener(event, act);
 
     const byName = [...NAMES.keys()].sort((a, b) => collator.compare(NAMES[a], NAMES[b]));
-    const options = byName.map((node) => html("option", { value: node }, shortened(NAMES[node], 40)));
+    const options = byName.map((node) =>
+      html("option", { value: node }, shortened(NAMES[node], 40)),
+    );
     fill(byId("node"), html("option", { value: "" }, "None"), options);
     on("node", "change", (event) => this.pickNode(indexIn(event.target.value)));
     on("request", "change", (event) => this.pickRequest(indexIn(event.target.value)));
@@ -42,7 +48,11 @@ class Explorer {
     on("map-frame", "keydown", (event) => event.key === "Escape" && this.pickNode(null));
 
     const request = mostTelling(SLOTS.flatMap((slot) => slot.requests));
-    this.show(SLOTS.find((slot) => slot.requests.includes(request)) ?? SLOTS[0] ?? null, request, null);
+    this.show(
+      SLOTS.find((slot) => slot.requests.includes(request)) ?? SLOTS[0] ?? null,
+      request,
+      null,
+    );
     whenResized(byId("map").parentNode, () => this.draw());
   }
 
@@ -54,8 +64,11 @@ class Explorer {
   pickSlot(number) {
     const slot = SLOTS.find((each) => each.number === number);
     const { request, node } = this.selection;
-    const isSame = (other) => ["source", "destination", "threshold"].every((key) => other?.[key] === request[key]);
-    const next = request && ([slot.requests[request.index], ...slot.requests].find(isSame) ?? mostTelling(slot.requests));
+    const isSame = (other) =>
+      ["source", "destination", "threshold"].every((key) => other?.[key] === request[key]);
+    const next =
+      request &&
+      ([slot.requests[request.index], ...slot.requests].find(isSame) ?? mostTelling(slot.requests));
     this.show(slot, next, node);
   }
 
@@ -70,7 +83,8 @@ class Explorer {
   /** A click on the map leaves it where it is. */
   clicked(target) {
     const mark = target.closest("[data-node]");
-    if (mark) this.show(this.selection.slot, this.selection.request, Number(mark.dataset.node), false);
+    if (mark)
+      this.show(this.selection.slot, this.selection.request, Number(mark.dataset.node), false);
   }
 
   show(slot, request, node, refit = true) {
@@ -89,8 +103,13 @@ class Explorer {
     fill(byId("panel"), this.panel()).scrollTop = 0;
 
     if (refit) {
-      const nodes = request && NAMES.length > MOST_NODES_UNZOOMED ? [request.source, request.destination, ...request.paths.flatMap((path) => path.nodes)] : null;
-      this.viewport.fit(nodes ? [...nodes, ...(horizon?.keys() ?? [])].map((each) => POINTS[each]) : POINTS);
+      const nodes =
+        request && NAMES.length > MOST_NODES_UNZOOMED
+          ? [request.source, request.destination, ...request.paths.flatMap((path) => path.nodes)]
+          : null;
+      this.viewport.fit(
+        nodes ? [...nodes, ...(horizon?.keys() ?? [])].map((each) => POINTS[each]) : POINTS,
+      );
     }
     this.draw();
   }
@@ -99,7 +118,11 @@ class Explorer {
     const option = ({ index, source, destination, delivered, broken, detoured }) => {
       const [from, to] = [source, destination].map((node) => shortened(NAMES[node], 24));
       const mishap = detoured ? ", detour taken" : broken ? ", broken hop" : "";
-      return html("option", { value: index }, `${from} to ${to}: ${counted(delivered.length, "pair")}${mishap}`);
+      return html(
+        "option",
+        { value: index },
+        `${from} to ${to}: ${counted(delivered.length, "pair")}${mishap}`,
+      );
     };
     fill(byId("request"), html("option", { value: "" }, "All requests"), slot.requests.map(option));
   }
@@ -109,7 +132,10 @@ class Explorer {
     if (node !== null) return nodePanel(this.selection);
     if (request) return requestPanel(slot, request);
     if (slot) return slotPanel(slot);
-    return [html("h3", {}, "Network"), html("p", {}, `${counted(NAMES.length, "node")} and ${counted(LINKS.length, "link")}.`)];
+    return [
+      html("h3", {}, "Network"),
+      html("p", {}, `${counted(NAMES.length, "node")} and ${counted(LINKS.length, "link")}.`),
+    ];
   }
 
   draw() {

@@ -22,7 +22,9 @@ function cellOf(node) {
     corners = corners.flatMap((corner, place, all) => {
       const next = all[(place + 1) % all.length];
       const [here, there] = [beyond(corner), beyond(next)];
-      const crossing = corner.map((value, axis) => value + ((next[axis] - value) * here) / (here - there));
+      const crossing = corner.map(
+        (value, axis) => value + ((next[axis] - value) * here) / (here - there),
+      );
       return [...(here <= 0 ? [corner] : []), ...(here <= 0 !== there <= 0 ? [crossing] : [])];
     });
   }
@@ -52,7 +54,9 @@ function drawLinkState({ pairs, missing }, at) {
     return line(at[near], at[far], { class: kind, "data-link": link, ...style }, title);
   };
   return [
-    [...pairs].map(([link, count]) => draw(link, HEARD, "heard", `heard of ${counted(count, "pair")}`)),
+    [...pairs].map(([link, count]) =>
+      draw(link, HEARD, "heard", `heard of ${counted(count, "pair")}`),
+    ),
     missing.map((link) => draw(link, NOT_HEARD, "not-heard", "not heard of")),
   ];
 }

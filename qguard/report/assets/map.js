@@ -23,24 +23,39 @@ function troubleOf(slot, node) {
 function troubleMark([x, y], trouble) {
   const fills = { down: COLOUR.red, silent: "#fff", dissenting: "#ffc933" };
   const outline = { class: trouble, fill: fills[trouble], stroke: COLOUR.red, "stroke-width": 1.6 };
-  const d = trouble === "dissenting" ? `M${x},${y - 8}l8,13h-16z` : `M${x - 5.5},${y - 5.5}h11v11h-11z`;
+  const d =
+    trouble === "dissenting" ? `M${x},${y - 8}l8,13h-16z` : `M${x - 5.5},${y - 5.5}h11v11h-11z`;
   return svg("path", { d, ...outline });
 }
 
 function endMark([cx, cy], letter, colour) {
   return [
     svg("circle", { cx, cy, r: 9, fill: colour, stroke: "#fff", "stroke-width": 1.5 }),
-    text(cx, cy, letter, { fill: "#fff", "font-size": 11, "font-weight": "bold", "text-anchor": "middle" }),
+    text(cx, cy, letter, {
+      fill: "#fff",
+      "font-size": 11,
+      "font-weight": "bold",
+      "text-anchor": "middle",
+    }),
   ];
 }
 
 const selectionRing = ([cx, cy], r) =>
-  svg("circle", { class: "selected", cx, cy, r, fill: "none", stroke: COLOUR.violet, "stroke-width": 3 });
+  svg("circle", {
+    class: "selected",
+    cx,
+    cy,
+    r,
+    fill: "none",
+    stroke: COLOUR.violet,
+    "stroke-width": 3,
+  });
 
 /** Two short bars across a link, as on a cut wire. */
 function cutMark(from, to, part) {
   const [[x, y], [nx, ny]] = [between(from, to, part), normal(from, to)];
-  const bar = (along) => trace([-5, 5].map((aside) => [x + nx * aside + ny * along, y + ny * aside - nx * along]));
+  const bar = (along) =>
+    trace([-5, 5].map((aside) => [x + nx * aside + ny * along, y + ny * aside - nx * along]));
   return svg("path", { class: "cut", d: bar(-2) + bar(2), ...CUT });
 }
 
@@ -59,7 +74,8 @@ function drawNode(node, view, { ends, onPath }, [cx, cy], radius) {
   const trouble = troubleOf(view.slot, node);
   const inSight = view.horizon?.has(node);
   let body = svg("circle", { cx, cy, r: radius, fill: inSight ? COLOUR.violet : "#9aa4b2" });
-  if (onPath.has(node)) body = svg("circle", { cx, cy, r: 5, fill: "#fff", stroke: COLOUR.ink, "stroke-width": 1.8 });
+  if (onPath.has(node))
+    body = svg("circle", { cx, cy, r: 5, fill: "#fff", stroke: COLOUR.ink, "stroke-width": 1.8 });
   if (ends.has(node)) body = endMark([cx, cy], ...ends.get(node));
   const beside = ends.has(node) ? [cx - 10, cy - 10] : [cx, cy];
   return svg(
@@ -75,44 +91,94 @@ function drawNode(node, view, { ends, onPath }, [cx, cy], radius) {
 
 /** Names go, the most important first, where they hide no other name and the fewest lines. */
 function drawNames(nodes, view, { ends, onPath }, at, taken) {
-  const rank = (node) => (node === view.node || ends.has(node) ? 0 : onPath.has(node) || troubleOf(view.slot, node) ? 1 : 2);
+  const rank = (node) =>
+    node === view.node || ends.has(node)
+      ? 0
+      : onPath.has(node) || troubleOf(view.slot, node)
+        ? 1
+        : 2;
   const shown = nodes.filter((node) => rank(node) < 2 || nodes.length <= MOST_NODES_NAMED);
   const reach = (node) => (node === view.node ? 14 : [11, 8, 5][rank(node)]);
-  const boxOf = (node, r = reach(node) - 2) => [at[node][0] - r, at[node][1] - r, at[node][0] + r, at[node][1] + r];
+  const boxOf = (node, r = reach(node) - 2) => [
+    at[node][0] - r,
+    at[node][1] - r,
+    at[node][0] + r,
+    at[node][1] + r,
+  ];
   taken.push(...shown.filter((node) => rank(node) < 2).map((node) => boxOf(node)));
   const bystanders = shown.filter((node) => rank(node) === 2).map((node) => boxOf(node));
   const lines = grouped(
-    (view.request?.paths ?? []).flatMap((path) => path.hops.flatMap(({ from, to }) => [[from, to], [to, from]])),
+    (view.request?.paths ?? []).flatMap((path) =>
+      path.hops.flatMap(({ from, to }) => [
+        [from, to],
+        [to, from],
+      ]),
+    ),
     ([node]) => node,
   );
   const isFree = ([left, top, right, bottom], boxes) =>
-    left > 0 && right < view.width && boxes.every((box) => right < box[0] || left > box[2] || bottom < box[1] || top > box[3]);
+    left > 0 &&
+    right < view.width &&
+    boxes.every((box) => right < box[0] || left > box[2] || bottom < box[1] || top > box[3]);
 
-  return shown.sort((a, b) => rank(a) - rank(b)).slice(0, MOST_NODES_NAMED).map((node) => {
-    const [[x, y], name] = [at[node], shortened(NAMES[node], 22)];
-    const [size, weight] = [[13, "bold"], [12, "normal"], [10, "normal"]][rank(node)];
-    const width = textWidth(name, size, weight);
-    const others = lines.get(node)?.map(([, far]) => far) ?? NEIGHBOURS[node];
-    const bearings = others.map((far) => Math.atan2(at[far][1] - y, at[far][0] - x));
-    const places = [7, 1, 5, 3, 0, 4, 6, 2].map((eighth) => {
-      const angle = (eighth * Math.PI) / 4;
-      const [dx, dy] = [Math.cos(angle), Math.sin(angle)];
-      const [cx, cy] = [x + dx * reach(node) + (Math.round(dx) * width) / 2, y + dy * reach(node) + (Math.round(dy) * size) / 2];
-      const crowding = Math.max(-1, ...bearings.map((bearing) => Math.cos(bearing - angle)));
-      return { cx, cy, crowding, box: [cx - width / 2, cy - size / 2, cx + width / 2, cy + size / 2] };
+  return shown
+    .sort((a, b) => rank(a) - rank(b))
+    .slice(0, MOST_NODES_NAMED)
+    .map((node) => {
+      const [[x, y], name] = [at[node], shortened(NAMES[node], 22)];
+      const [size, weight] = [
+        [13, "bold"],
+        [12, "normal"],
+        [10, "normal"],
+      ][rank(node)];
+      const width = textWidth(name, size, weight);
+      const others = lines.get(node)?.map(([, far]) => far) ?? NEIGHBOURS[node];
+      const bearings = others.map((far) => Math.atan2(at[far][1] - y, at[far][0] - x));
+      const places = [7, 1, 5, 3, 0, 4, 6, 2].map((eighth) => {
+        const angle = (eighth * Math.PI) / 4;
+        const [dx, dy] = [Math.cos(angle), Math.sin(angle)];
+        const [cx, cy] = [
+          x + dx * reach(node) + (Math.round(dx) * width) / 2,
+          y + dy * reach(node) + (Math.round(dy) * size) / 2,
+        ];
+        const crowding = Math.max(-1, ...bearings.map((bearing) => Math.cos(bearing - angle)));
+        return {
+          cx,
+          cy,
+          crowding,
+          box: [cx - width / 2, cy - size / 2, cx + width / 2, cy + size / 2],
+        };
+      });
+      places.sort((a, b) => a.crowding - b.crowding);
+      const free = places.filter(({ box }) => isFree(box, taken));
+      const place =
+        free.find(({ box }) => isFree(box, bystanders)) ??
+        [free[0] ?? places[0], free[0], null][rank(node)];
+      if (!place) return null;
+      taken.push(place.box);
+      const style = {
+        "font-size": size,
+        "font-weight": weight,
+        "text-anchor": "middle",
+        "pointer-events": "none",
+      };
+      const halo = {
+        fill: "#fff",
+        stroke: "#fff",
+        "stroke-width": 3,
+        "stroke-linejoin": "round",
+        opacity: 0.85,
+      };
+      return [
+        rank(node) < 2 &&
+          text(place.cx, place.cy, name, { ...style, ...halo, "aria-hidden": true }),
+        text(place.cx, place.cy, name, {
+          ...style,
+          class: "name",
+          fill: rank(node) < 2 ? COLOUR.ink : "#6f7a8a",
+        }),
+      ];
     });
-    places.sort((a, b) => a.crowding - b.crowding);
-    const free = places.filter(({ box }) => isFree(box, taken));
-    const place = free.find(({ box }) => isFree(box, bystanders)) ?? [free[0] ?? places[0], free[0], null][rank(node)];
-    if (!place) return null;
-    taken.push(place.box);
-    const style = { "font-size": size, "font-weight": weight, "text-anchor": "middle", "pointer-events": "none" };
-    const halo = { fill: "#fff", stroke: "#fff", "stroke-width": 3, "stroke-linejoin": "round", opacity: 0.85 };
-    return [
-      rank(node) < 2 && text(place.cx, place.cy, name, { ...style, ...halo, "aria-hidden": true }),
-      text(place.cx, place.cy, name, { ...style, class: "name", fill: rank(node) < 2 ? COLOUR.ink : "#6f7a8a" }),
-    ];
-  });
 }
 
 /** Each entry is a label and a symbol drawn about the origin. */
@@ -120,7 +186,15 @@ function legendEntries({ slot, request, horizon, linkState }) {
   const stroke = (style) => line([-11, 0], [11, 0], style);
   const troubles = new Set(NAMES.map((_, node) => troubleOf(slot, node)));
   const shades = () =>
-    [0, 1, 2].map((step) => svg("rect", { x: 8 * step - 12, y: -6, width: 8, height: 12, ...horizonShade((DATA.k * (step + 1)) / 3) }));
+    [0, 1, 2].map((step) =>
+      svg("rect", {
+        x: 8 * step - 12,
+        y: -6,
+        width: 8,
+        height: 12,
+        ...horizonShade((DATA.k * (step + 1)) / 3),
+      }),
+    );
   return [
     request && ["Major path", stroke(MAJOR)],
     request && ["Detour in reserve", stroke(DETOUR)],
@@ -129,7 +203,10 @@ function legendEntries({ slot, request, horizon, linkState }) {
     slot && !request && ["Whole route, coloured by request", stroke(MAJOR)],
     slot && !request && ["Route left broken", stroke({ ...MAJOR, opacity: 0.3 })],
     slot && ["Broken hop", cross([0, 0], 4)],
-    request && ["Delivered pairs", svg("path", { d: trace(wave([-11, 0], [11, 0], 0)), ...ENTANGLED })],
+    request && [
+      "Delivered pairs",
+      svg("path", { d: trace(wave([-11, 0], [11, 0], 0)), ...ENTANGLED }),
+    ],
     horizon && [`${DATA.k}-hop horizon`, shades()],
     linkState && ["Link heard of", stroke(HEARD)],
     linkState?.missing.length && ["Due, but not heard of", stroke(NOT_HEARD)],
@@ -162,7 +239,11 @@ function drawScaleBar(viewport) {
     { class: "scale" },
     svg("rect", { x: 6, y: y - 18, width: pixels + 16, height: 24, fill: "#fff", opacity: 0.85 }),
     svg("path", { d: `M14,${y - 4}v4h${pixels}v-4`, fill: "none", stroke: COLOUR.ink }),
-    text(14 + pixels / 2, y - 9, `${number(km, 6)} km`, { fill: COLOUR.ink, "font-size": 11, "text-anchor": "middle" }),
+    text(14 + pixels / 2, y - 9, `${number(km, 6)} km`, {
+      fill: COLOUR.ink,
+      "font-size": 11,
+      "text-anchor": "middle",
+    }),
   );
 }
 
@@ -173,7 +254,8 @@ function drawMap(selection, viewport) {
   viewport.footer = legend.height;
   const [project, height] = [viewport.projection(), viewport.height];
   const at = POINTS.map(project);
-  const visible = ([x, y], slack = 12) => x > -slack && x < width + slack && y > -slack && y < height + slack;
+  const visible = ([x, y], slack = 12) =>
+    x > -slack && x < width + slack && y > -slack && y < height + slack;
   const nodes = [...NAMES.keys()].filter((node) => visible(at[node]));
   const roles = rolesOf(view);
   const prominence = (node) => roles.ends.has(node) + roles.onPath.has(node) + (node === view.node);
@@ -190,7 +272,9 @@ function drawMap(selection, viewport) {
     request ? drawRequest(request, at) : slot && drawAllRequests(slot, at),
     LINKS.map(([near, far], link) => slot?.isCut(link) && cutMark(at[near], at[far], 0.27)),
     delivered?.marks,
-    nodes.sort((a, b) => prominence(a) - prominence(b)).map((node) => drawNode(node, view, roles, at[node], radius)),
+    nodes
+      .sort((a, b) => prominence(a) - prominence(b))
+      .map((node) => drawNode(node, view, roles, at[node], radius)),
     drawNames(nodes, view, roles, at, delivered ? [delivered.box] : []),
     drawScaleBar(viewport),
     svg(

@@ -9,7 +9,9 @@ for (const [near, far] of LINKS) {
 }
 
 const distance = ([x1, y1], [x2, y2]) => Math.hypot(x2 - x1, y2 - y1);
-const LINK_SPANS = LINKS.map(([near, far]) => distance(POINTS[near], POINTS[far])).sort((a, b) => a - b);
+const LINK_SPANS = LINKS.map(([near, far]) => distance(POINTS[near], POINTS[far])).sort(
+  (a, b) => a - b,
+);
 const TYPICAL_SPAN = Math.max(LINK_SPANS[LINK_SPANS.length >> 1] ?? 0.2, 0.002);
 
 /** The hops to each node that lies within k of `centre`. */
@@ -29,22 +31,34 @@ class Slot {
     this.reporting = new Set(sample.reporting);
     this.otherPlan = new Set(sample.other_plan);
     this.faults = faultsDuring(sample.slot, sample.slot);
-    const nodesOf = (kind) => this.faults.filter((each) => each.kind === kind).map((each) => new Set(each.nodes));
+    const nodesOf = (kind) =>
+      this.faults.filter((each) => each.kind === kind).map((each) => new Set(each.nodes));
     this.crashed = new Set(nodesOf("crash").flatMap((nodes) => [...nodes]));
     this.sides = nodesOf("partition");
     this.byNode = Object.fromEntries(
-      Object.entries(sample.events).map(([kind, events]) => [kind, grouped(events, (each) => each.node)]),
+      Object.entries(sample.events).map(([kind, events]) => [
+        kind,
+        grouped(events, (each) => each.node),
+      ]),
     );
 
     const accounts = grouped(sample.events.hop, (each) => `${each.path} ${each.hop}`);
     this.paths = sample.paths.map((path) => ({ ...path, isDetour: path.major !== path.path }));
     for (const path of this.paths) {
-      path.hops = path.links.map((_, index) => makeHop(path, index, accounts.get(`${path.path} ${index}`)));
+      path.hops = path.links.map((_, index) =>
+        makeHop(path, index, accounts.get(`${path.path} ${index}`)),
+      );
     }
     this.reserved = new Set(this.paths.flatMap((path) => path.links));
 
-    const majors = grouped(this.paths.filter((path) => !path.isDetour), (path) => path.request);
-    const detours = grouped(this.paths.filter((path) => path.isDetour), (path) => path.major);
+    const majors = grouped(
+      this.paths.filter((path) => !path.isDetour),
+      (path) => path.request,
+    );
+    const detours = grouped(
+      this.paths.filter((path) => path.isDetour),
+      (path) => path.major,
+    );
     const delivered = grouped(sample.events.delivery, (each) => each.request);
     this.requests = sample.requests.map((request, index) => ({
       ...request,
@@ -54,7 +68,9 @@ class Slot {
       delivered: delivered.get(index) ?? [],
     }));
     for (const request of this.requests) {
-      request.majors.forEach((major, place) => follow(major, place + 1, detours.get(major.path) ?? []));
+      request.majors.forEach((major, place) =>
+        follow(major, place + 1, detours.get(major.path) ?? []),
+      );
       request.paths = request.majors.flatMap((major) => [major, ...major.detours]);
       request.broken = request.majors.some((major) => major.hops.some((hop) => hop.broken));
       request.detoured = request.paths.some((path) => path.chosen);
@@ -85,10 +101,20 @@ class Slot {
 
 /** A hop has a pair only if both ends do. Its counts are null if neither end gave an account. */
 function makeHop(path, index, accounts = []) {
-  const least = (key) => (accounts.length ? Math.min(...accounts.map((each) => each[key].length)) : null);
+  const least = (key) =>
+    accounts.length ? Math.min(...accounts.map((each) => each[key].length)) : null;
   const [from, to] = path.nodes.slice(index);
   const fresh = least("fresh");
-  return { path, index, from, to, link: path.links[index], fresh, kept: least("kept"), broken: fresh === 0 };
+  return {
+    path,
+    index,
+    from,
+    to,
+    link: path.links[index],
+    fresh,
+    kept: least("kept"),
+    broken: fresh === 0,
+  };
 }
 
 /** Names a major path and its detours, and finds the route: the path with its chosen detours. */
@@ -100,12 +126,18 @@ function follow(major, label, detours) {
     route.push(...(detour ? detour.hops : [major.hops[position]]));
     position = detour ? detour.end : position + 1;
   }
-  Object.assign(major, { label: `${label}`, detours, route, whole: route.every((hop) => hop.fresh > 0) });
+  Object.assign(major, {
+    label: `${label}`,
+    detours,
+    route,
+    whole: route.every((hop) => hop.fresh > 0),
+  });
 }
 
 /** Four decimals, or as many more as it takes not to look equal to the threshold. */
 function fidelityInWords(fidelity, threshold) {
   let digits = 4;
-  while (digits < 12 && fidelity < threshold !== Number(fidelity.toFixed(digits)) < threshold) digits += 1;
+  while (digits < 12 && fidelity < threshold !== Number(fidelity.toFixed(digits)) < threshold)
+    digits += 1;
   return fidelity.toFixed(digits);
 }

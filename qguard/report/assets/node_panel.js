@@ -27,7 +27,11 @@ function heardSection({ slot, node, horizon, linkState }) {
   }
   const away = (link) => Math.min(...LINKS[link].map((end) => horizon.get(end) ?? Infinity));
   const links = [...missing, ...pairs.keys()].sort((a, b) => away(a) - away(b));
-  const row = (link) => [linkInWords(...LINKS[link]), away(link), pairs.get(link) ?? pill("not heard", "bad")];
+  const row = (link) => [
+    linkInWords(...LINKS[link]),
+    away(link),
+    pairs.get(link) ?? pill("not heard", "bad"),
+  ];
   const waited = ({ kind, step, silent, at_ms }) => [
     `At ${milliseconds(at_ms)} it gave up on ${WAITED_FOR[kind]?.(step) ?? kind} from `,
     joined(silent.map(nodeButton), ", "),
@@ -35,28 +39,47 @@ function heardSection({ slot, node, horizon, linkState }) {
   ];
   return [
     html("h4", {}, "What it had heard"),
-    html("p", { id: "heard" }, `${reach} When it decided${atMs ? `, at ${milliseconds(atMs)},` : ","} it had heard of ${heard}.`),
+    html(
+      "p",
+      { id: "heard" },
+      `${reach} When it decided${atMs ? `, at ${milliseconds(atMs)},` : ","} it had heard of ${heard}.`,
+    ),
     links.length > 0 &&
-      html("details", {}, html("summary", { class: "note" }, "Link by link"), table(["Link", "Hops away", "Pairs"], links.map(row))),
+      html(
+        "details",
+        {},
+        html("summary", { class: "note" }, "Link by link"),
+        table(["Link", "Hops away", "Pairs"], links.map(row)),
+      ),
     alerts(slot.events("deadline", node).map(waited)),
   ];
 }
 
 /** Why EXG rules a detour out. */
 function infeasibility(option, detour) {
-  if (option.rounds.includes(null)) return `a hop cannot reach its target in ${counted(DATA.max_rounds, "round")}`;
+  if (option.rounds.includes(null))
+    return `a hop cannot reach its target in ${counted(DATA.max_rounds, "round")}`;
   const short = option.rounds.findIndex((rounds, hop) => option.pairs[hop] < 2 ** rounds);
-  if (short >= 0) return `a hop needs ${2 ** option.rounds[short]} pairs and holds ${option.pairs[short]}`;
+  if (short >= 0)
+    return `a hop needs ${2 ** option.rounds[short]} pairs and holds ${option.pairs[short]}`;
   return `its rounds need a width of ${2 ** Math.max(...option.rounds)}, and it has ${detour.width}`;
 }
 
 function choiceInWords(slot, repair) {
   if (repair.chosen === null) {
     if (!repair.options.length) return "No detour could cover it.";
-    return DATA.detour_rule === "exg" ? "It found no feasible detour with an EXG above zero." : "It chose no detour.";
+    return DATA.detour_rule === "exg"
+      ? "It found no feasible detour with an EXG above zero."
+      : "It chose no detour.";
   }
-  const rules = { exg: "the feasible one with the highest EXG", hops: "the one with the fewest hops" };
-  const why = repair.options.length === 1 ? "the only candidate" : (rules[DATA.detour_rule] ?? "by the algorithm's own rule");
+  const rules = {
+    exg: "the feasible one with the highest EXG",
+    hops: "the one with the fewest hops",
+  };
+  const why =
+    repair.options.length === 1
+      ? "the only candidate"
+      : (rules[DATA.detour_rule] ?? "by the algorithm's own rule");
   return `It chose ${pathName(slot.paths[repair.chosen])}, ${why}.`;
 }
 
@@ -74,46 +97,85 @@ function repairCard(slot, repair, earlier) {
     ];
     return {
       attributes: { class: option.path === repair.chosen && "chosen" },
-      cells: [detour.label, stacked(detour.hops.map(({ from, to }) => linkInWords(from, to))), stacked(option.pairs), ...(blind ? [] : scores)],
+      cells: [
+        detour.label,
+        stacked(detour.hops.map(({ from, to }) => linkInWords(from, to))),
+        stacked(option.pairs),
+        ...(blind ? [] : scores),
+      ],
     };
   };
   const sameMajor = earlier.filter((each) => each.path === repair.path && each.chosen !== null);
   const coveredTo = Math.max(0, ...sameMajor.map((each) => slot.paths[each.chosen].end));
   const passedOver = major.detours.filter(
-    (detour) => detour.start <= repair.hop && repair.hop < detour.end && !repair.options.some((each) => each.path === detour.path),
+    (detour) =>
+      detour.start <= repair.hop &&
+      repair.hop < detour.end &&
+      !repair.options.some((each) => each.path === detour.path),
   );
   const infeasible = blind ? [] : repair.options.filter((option) => option.exg === null);
   return html(
     "div",
     { class: "repair" },
-    html("p", {}, "It knew of no pair on hop ", linkInWords(hop.from, hop.to), ` of path\u00a0${major.label}. `, html("b", {}, choiceInWords(slot, repair))),
+    html(
+      "p",
+      {},
+      "It knew of no pair on hop ",
+      linkInWords(hop.from, hop.to),
+      ` of path\u00a0${major.label}. `,
+      html("b", {}, choiceInWords(slot, repair)),
+    ),
     repair.options.length > 0 &&
-      table(["Detour", "Hop", "Pairs", ...(blind ? [] : ["Target", "Rounds needed", "EXG"])], repair.options.map(row), 2),
-    infeasible.map((option) => note(`Detour ${slot.paths[option.path].label} is infeasible: ${infeasibility(option, slot.paths[option.path])}.`)),
+      table(
+        ["Detour", "Hop", "Pairs", ...(blind ? [] : ["Target", "Rounds needed", "EXG"])],
+        repair.options.map(row),
+        2,
+      ),
+    infeasible.map((option) =>
+      note(
+        `Detour ${slot.paths[option.path].label} is infeasible: ${infeasibility(option, slot.paths[option.path])}.`,
+      ),
+    ),
     passedOver.map((detour) =>
-      note(`Detour ${detour.label} was no candidate: ${detour.start < coveredTo ? "it overlaps an earlier choice" : "one of its hops had no known pair"}.`),
+      note(
+        `Detour ${detour.label} was no candidate: ${detour.start < coveredTo ? "it overlaps an earlier choice" : "one of its hops had no known pair"}.`,
+      ),
     ),
   );
 }
 
 /** A hop's fidelities before and after purification, against its target. */
 function strip({ fresh, kept, target }, x) {
-  const dots = (fidelities, cy, style) => fidelities.map((each) => svg("circle", { cx: x(each), cy, r: 2.3, ...style }));
+  const dots = (fidelities, cy, style) =>
+    fidelities.map((each) => svg("circle", { cx: x(each), cy, r: 2.3, ...style }));
   const listed = (fidelities) => fidelities.map((each) => each.toFixed(4)).join(", ") || "none";
   return svg(
     "svg",
-    { width: STRIP_PX, height: 16, role: "img", style: "display:inline-block;vertical-align:middle" },
+    {
+      width: STRIP_PX,
+      height: 16,
+      role: "img",
+      style: "display:inline-block;vertical-align:middle",
+    },
     svg("title", {}, `Fresh: ${listed(fresh)}\nKept: ${listed(kept)}`),
     svg("rect", { width: STRIP_PX, height: 16, fill: "#f5f7fa" }),
-    target > 0 && line([x(target), 0], [x(target), 16], { stroke: COLOUR.red, "stroke-width": 1.3 }),
+    target > 0 &&
+      line([x(target), 0], [x(target), 16], { stroke: COLOUR.red, "stroke-width": 1.3 }),
     dots(fresh, 4.5, { fill: "none", stroke: COLOUR.muted }),
     dots(kept, 11.5, { fill: COLOUR.green }),
   );
 }
 
 function hopTable(slot, node, accounts) {
-  const values = accounts.flatMap(({ fresh, kept, target }) => [...fresh, ...kept, ...(target > 0 ? [target] : [])]);
-  const [low, high] = [Math.floor(100 * Math.min(0.99, ...values)) / 100, Math.ceil(100 * Math.max(0, ...values) + 1e-9) / 100];
+  const values = accounts.flatMap(({ fresh, kept, target }) => [
+    ...fresh,
+    ...kept,
+    ...(target > 0 ? [target] : []),
+  ]);
+  const [low, high] = [
+    Math.floor(100 * Math.min(0.99, ...values)) / 100,
+    Math.ceil(100 * Math.max(0, ...values) + 1e-9) / 100,
+  ];
   const x = scale(low, high, 4, STRIP_PX - 4);
   const row = (account) => {
     const hop = slot.paths[account.path].hops[account.hop];
@@ -127,9 +189,14 @@ function hopTable(slot, node, accounts) {
     ];
   };
   const range = values.length ? `${low.toFixed(2)} to ${Math.min(high, 1).toFixed(2)}` : "";
-  const order = (a, b) => collator.compare(slot.paths[a.path].label, slot.paths[b.path].label) || a.hop - b.hop;
+  const order = (a, b) =>
+    collator.compare(slot.paths[a.path].label, slot.paths[b.path].label) || a.hop - b.hop;
   return [
-    table(["Path", "With", "Target", "Rounds run", "Pairs", `Fidelity ${range}`], accounts.sort(order).map(row), 2),
+    table(
+      ["Path", "With", "Target", "Rounds run", "Pairs", `Fidelity ${range}`],
+      accounts.sort(order).map(row),
+      2,
+    ),
     note("Rings: fresh pairs. Dots: pairs kept. Line: the target."),
   ];
 }
@@ -139,7 +206,9 @@ function endPairs(request, judged) {
   const mark = ({ pair, fidelity, claimed }) => {
     const value = fidelityInWords(fidelity, request.threshold);
     if (!claimed) return pill(`${value} fell short`, "");
-    return confirmed.has(pair) ? pill(`${value} confirmed`, "good") : pill(`${value} claimed, not confirmed`, "bad");
+    return confirmed.has(pair)
+      ? pill(`${value} confirmed`, "good")
+      : pill(`${value} claimed, not confirmed`, "bad");
   };
   return html("div", {}, judged.sort((a, b) => b.fidelity - a.fidelity).map(mark));
 }
@@ -159,17 +228,37 @@ function decisions({ slot, node, request: onMap }, request, open) {
     "details",
     { class: "request", open: open && "" },
     html("summary", {}, "Request from ", endsOf(request)),
-    request !== onMap && html("button", { class: "link", "data-pick-request": request.index, "data-pick-node": node }, "Show it on the map"),
+    request !== onMap &&
+      html(
+        "button",
+        { class: "link", "data-pick-request": request.index, "data-pick-node": node },
+        "Show it on the map",
+      ),
     repairs.length + uncovered.length > 0 && [
       html("h4", {}, "Detours"),
       repairs.map((repair, place) => repairCard(slot, repair, repairs.slice(0, place))),
       uncovered.map((hop) =>
-        html("p", {}, "Hop ", linkInWords(hop.from, hop.to), ` of path ${hop.path.label} had no pair and no detour reserved.`),
+        html(
+          "p",
+          {},
+          "Hop ",
+          linkInWords(hop.from, hop.to),
+          ` of path ${hop.path.label} had no pair and no detour reserved.`,
+        ),
       ),
     ],
-    accounts.length > 0 && [html("h4", {}, "Purification on its links"), hopTable(slot, node, accounts)],
-    swaps.length > 0 && [html("h4", {}, "Swaps"), html("p", {}, "On ", swaps.map(swapped).join("; on "), ".")],
-    judged.length > 0 && [html("h4", {}, `End-to-end pairs, threshold ${request.threshold}`), endPairs(request, judged)],
+    accounts.length > 0 && [
+      html("h4", {}, "Purification on its links"),
+      hopTable(slot, node, accounts),
+    ],
+    swaps.length > 0 && [
+      html("h4", {}, "Swaps"),
+      html("p", {}, "On ", swaps.map(swapped).join("; on "), "."),
+    ],
+    judged.length > 0 && [
+      html("h4", {}, `End-to-end pairs, threshold ${request.threshold}`),
+      endPairs(request, judged),
+    ],
   );
 }
 
@@ -179,27 +268,41 @@ function partInSlot(selection) {
   const excuses = {
     down: "It was down in this slot: it heard nothing and did nothing.",
     silent: "It sent no report in this slot, so its decisions are unknown.",
-    dissenting: "It had another plan than the one on the map, so its decisions do not refer to these paths.",
+    dissenting:
+      "It had another plan than the one on the map, so its decisions do not refer to these paths.",
   };
   if (trouble) return alerts([excuses[trouble]]);
-  const involved = slot.requests.filter((each) => each.paths.some((path) => path.nodes.includes(node)));
-  if (!involved.length) return html("p", {}, "No reserved path runs through it, so it had nothing to decide.");
+  const involved = slot.requests.filter((each) =>
+    each.paths.some((path) => path.nodes.includes(node)),
+  );
+  if (!involved.length)
+    return html("p", {}, "No reserved path runs through it, so it had nothing to decide.");
   const first = involved.includes(request) ? request : involved[0];
   return [
     request && first !== request && html("p", {}, "It has no part in the request on the map."),
-    [first, ...involved.filter((each) => each !== first)].map((each) => decisions(selection, each, each === first)),
+    [first, ...involved.filter((each) => each !== first)].map((each) =>
+      decisions(selection, each, each === first),
+    ),
   ];
 }
 
 function nodePanel(selection) {
   const { slot, node } = selection;
-  const facts = [counted(DATA.network.qubits[node], "qubit"), counted(NEIGHBOURS[node].length, "neighbour")];
+  const facts = [
+    counted(DATA.network.qubits[node], "qubit"),
+    counted(NEIGHBOURS[node].length, "neighbour"),
+  ];
   const violations = (slot?.violations ?? []).filter((each) => each.node === node);
   return [
     html("button", { class: "link back", "data-pick-node": "" }, "Close"),
     html("h3", {}, "Agent ", named(node)),
     note([...(slot ? [`Slot ${slot.number}`] : []), ...facts].join(", ")),
-    alerts(violations.map(({ kind, reason }) => `${kind === "refuted" ? "Refuted" : "Dissent"}: ${reason}.`), "violation"),
+    alerts(
+      violations.map(
+        ({ kind, reason }) => `${kind === "refuted" ? "Refuted" : "Dissent"}: ${reason}.`,
+      ),
+      "violation",
+    ),
     heardSection(selection),
     slot && partInSlot(selection),
   ];

@@ -9,7 +9,16 @@ const ROUTE = { stroke: "#ffe27a", "stroke-width": 12, ...ROUND };
 const ENTANGLED = { stroke: COLOUR.green, "stroke-width": 2, fill: "none" };
 const LANE_PX = 6;
 const REQUEST_COLOURS = [
-  "#1f5fa8", "#e08214", "#1b9e77", "#8e44ad", "#8c564b", "#d6569b", "#17a5c4", "#8a9a1b", "#4d5766", "#c9a400",
+  "#1f5fa8",
+  "#e08214",
+  "#1b9e77",
+  "#8e44ad",
+  "#8c564b",
+  "#d6569b",
+  "#17a5c4",
+  "#8a9a1b",
+  "#4d5766",
+  "#c9a400",
 ];
 
 const requestColour = (request) => REQUEST_COLOURS[request.index % REQUEST_COLOURS.length];
@@ -35,7 +44,10 @@ function sideBySide(hops, at, gap) {
     const [nx, ny] = normal(near, far);
     sharing.forEach((hop, lane) => {
       const shift = (lane - (sharing.length - 1) / 2) * gap;
-      ends.set(hop, [near, far].map(([x, y]) => [x + nx * shift, y + ny * shift]));
+      ends.set(
+        hop,
+        [near, far].map(([x, y]) => [x + nx * shift, y + ny * shift]),
+      );
     });
   }
   return ends;
@@ -79,9 +91,15 @@ function drawBreaks(hops, ends, size, avoided = []) {
           ...others.map((each) => distanceToSegment(point, ...ends.get(each))),
           ...placed.map((each) => distance(point, each)),
         );
-      const place = best([0.5, 0.62, 0.38, 0.72].map((part) => between(...ends.get(hop), part)), clearance);
+      const place = best(
+        [0.5, 0.62, 0.38, 0.72].map((part) => between(...ends.get(hop), part)),
+        clearance,
+      );
       placed.push(place);
-      return cross(place, hop.path.isDetour ? 0.65 * size : size, { class: "broken", "data-major": hop.path.major });
+      return cross(place, hop.path.isDetour ? 0.65 * size : size, {
+        class: "broken",
+        "data-major": hop.path.major,
+      });
     });
 }
 
@@ -105,7 +123,9 @@ function drawDelivered(request, at, visible) {
   const hops = request.paths.flatMap((path) => path.hops);
   const gaps = (point) => hops.map((hop) => distanceToSegment(point, at[hop.from], at[hop.to]));
   const clearance = (bow) => (visible(apex(bow), -30) ? Math.min(40, ...gaps(apex(bow))) : 0);
-  const bows = [0.1, 0.16, 0.22, 0.28, 0.34].flatMap((share) => [share, -share]).map((share) => share * Math.max(length, 200));
+  const bows = [0.1, 0.16, 0.22, 0.28, 0.34]
+    .flatMap((share) => [share, -share])
+    .map((share) => share * Math.max(length, 200));
   const bow = best(bows, clearance);
   const [[cx, cy], label] = [apex(bow), counted(request.delivered.length, "pair")];
   const half = 9 + 3.3 * label.length;
@@ -113,7 +133,14 @@ function drawDelivered(request, at, visible) {
     "g",
     { class: "delivered", "pointer-events": "none" },
     svg("path", { d: trace(wave(from, to, bow)), ...ENTANGLED }),
-    svg("rect", { x: cx - half, y: cy - 11, width: 2 * half, height: 22, rx: 11, fill: COLOUR.green }),
+    svg("rect", {
+      x: cx - half,
+      y: cy - 11,
+      width: 2 * half,
+      height: 22,
+      rx: 11,
+      fill: COLOUR.green,
+    }),
     text(cx, cy, label, { fill: "#fff", "font-weight": "bold", "text-anchor": "middle" }),
   );
   return { marks, box: [cx - half, cy - 11, cx + half, cy + 11] };

@@ -10,12 +10,17 @@ const pill = (content, kind) => html("span", { class: `pill ${kind}` }, content)
 
 /** The first `textColumns` columns are set to the left. A row is its cells, or {attributes, cells}. */
 function table(heads, rows, textColumns = 1) {
-  const cell = (tag) => (content, column) => html(tag, { class: column < textColumns && "text" }, content);
+  const cell = (tag) => (content, column) =>
+    html(tag, { class: column < textColumns && "text" }, content);
   return html(
     "table",
     {},
     html("thead", {}, html("tr", {}, heads.map(cell("th")))),
-    html("tbody", {}, rows.map((row) => html("tr", row.attributes ?? {}, (row.cells ?? row).map(cell("td"))))),
+    html(
+      "tbody",
+      {},
+      rows.map((row) => html("tr", row.attributes ?? {}, (row.cells ?? row).map(cell("td")))),
+    ),
   );
 }
 
@@ -23,12 +28,23 @@ function alerts(lines, kind = "") {
   if (!lines.length) return null;
   const more = lines.length - MOST_ALERTS;
   const shown = [...lines.slice(0, MOST_ALERTS), ...(more > 0 ? [`and ${number(more)} more`] : [])];
-  return html("div", { class: `alert ${kind}` }, shown.map((each) => html("div", {}, each)));
+  return html(
+    "div",
+    { class: `alert ${kind}` },
+    shown.map((each) => html("div", {}, each)),
+  );
 }
 
 function slotAlerts(slot) {
-  const violation = ({ node, kind, reason }) => [kind === "refuted" ? "Refuted: node " : "Node ", nodeButton(node), `: ${reason}.`];
-  return [alerts(slot.faults.map((fault) => `Fault: ${fault.text}.`)), alerts(slot.violations.map(violation), "violation")];
+  const violation = ({ node, kind, reason }) => [
+    kind === "refuted" ? "Refuted: node " : "Node ",
+    nodeButton(node),
+    `: ${reason}.`,
+  ];
+  return [
+    alerts(slot.faults.map((fault) => `Fault: ${fault.text}.`)),
+    alerts(slot.violations.map(violation), "violation"),
+  ];
 }
 
 function slotPanel(slot) {
@@ -40,12 +56,18 @@ function slotPanel(slot) {
       html("button", { class: "link", "data-pick-request": request.index }, endsOf(request)),
     ],
     request.shortest_hops ?? "–",
-    request.majors.length ? `${request.majors.filter((major) => major.whole).length} of ${request.majors.length}` : "no path",
+    request.majors.length
+      ? `${request.majors.filter((major) => major.whole).length} of ${request.majors.length}`
+      : "no path",
     request.delivered.length ? pill(request.delivered.length, "good") : pill(0, ""),
   ];
   return [
     html("h3", {}, `Slot ${slot.number}`),
-    html("p", {}, `${counted(pairs, "pair")} delivered, and ${served} of ${counted(slot.requests.length, "request")} served.`),
+    html(
+      "p",
+      {},
+      `${counted(pairs, "pair")} delivered, and ${served} of ${counted(slot.requests.length, "request")} served.`,
+    ),
     slotAlerts(slot),
     slot.requests.length > 0 && [
       table(["Request", "Hops apart", "Routes whole", "Pairs"], slot.requests.map(row)),
@@ -57,9 +79,18 @@ function slotPanel(slot) {
 function chain(path) {
   const mark = (hop) => {
     const counts = hop.fresh === hop.kept ? (hop.fresh ?? "?") : `${hop.fresh}›${hop.kept}`;
-    return html("span", { class: hop.broken ? "hop broken" : "hop", title: hopInWords(hop) }, hop.broken ? "✕" : counts);
+    return html(
+      "span",
+      { class: hop.broken ? "hop broken" : "hop", title: hopInWords(hop) },
+      hop.broken ? "✕" : counts,
+    );
   };
-  return html("div", { class: "chain" }, nodeButton(path.nodes[0]), path.hops.map((hop) => html("span", { class: "step" }, mark(hop), nodeButton(hop.to))));
+  return html(
+    "div",
+    { class: "chain" },
+    nodeButton(path.nodes[0]),
+    path.hops.map((hop) => html("span", { class: "step" }, mark(hop), nodeButton(hop.to))),
+  );
 }
 
 function pathCard(major) {
@@ -70,33 +101,49 @@ function pathCard(major) {
       `Detour ${detour.label}, width ${detour.width}${detour.chosen ? ": chosen" : ""}`,
       chain(detour),
     );
-  const [chosen, spare] = [true, false].map((wanted) => major.detours.filter((each) => each.chosen === wanted));
+  const [chosen, spare] = [true, false].map((wanted) =>
+    major.detours.filter((each) => each.chosen === wanted),
+  );
   let state = chosen.length ? pill("repaired", "good") : pill("whole", "good");
-  if (!major.whole) state = major.route.some((hop) => hop.broken) ? pill("broken", "bad") : pill("unknown", "");
+  if (!major.whole)
+    state = major.route.some((hop) => hop.broken) ? pill("broken", "bad") : pill("unknown", "");
   return html(
     "div",
-    { class: "path major", onpointerenter: () => spotlight(major.path), onpointerleave: () => spotlight(null) },
+    {
+      class: "path major",
+      onpointerenter: () => spotlight(major.path),
+      onpointerleave: () => spotlight(null),
+    },
     html("b", {}, `Path ${major.label}`),
     `, width ${major.width} `,
     state,
     chain(major),
     chosen.map(detourCard),
-    spare.length > 0 && html("details", {}, html("summary", { class: "note" }, `${counted(spare.length, "detour")} in reserve`), spare.map(detourCard)),
+    spare.length > 0 &&
+      html(
+        "details",
+        {},
+        html("summary", { class: "note" }, `${counted(spare.length, "detour")} in reserve`),
+        spare.map(detourCard),
+      ),
   );
 }
 
 function outcomeInWords(request) {
   const made = `${counted(request.swapped, "pair")} reached both ends`;
-  if (request.delivered.length) return `${made}, which gave ${number(request.delivered.length)} at or above the threshold.`;
+  if (request.delivered.length)
+    return `${made}, which gave ${number(request.delivered.length)} at or above the threshold.`;
   if (request.shortest_hops === null) return "Nothing: the network does not connect its ends.";
   if (!request.majors.length) return "Nothing: no path was reserved for it.";
   if (request.swapped) return `Nothing: ${made}, but none was confirmed at or above the threshold.`;
-  if (request.majors.some((major) => major.whole)) return "Nothing: a route was whole, but no pair came through it to both ends.";
+  if (request.majors.some((major) => major.whole))
+    return "Nothing: a route was whole, but no pair came through it to both ends.";
   return "Nothing: no route had pairs on every hop.";
 }
 
 function requestPanel(slot, request) {
-  const apart = request.shortest_hops === null ? "" : `, ends ${counted(request.shortest_hops, "hop")} apart`;
+  const apart =
+    request.shortest_hops === null ? "" : `, ends ${counted(request.shortest_hops, "hop")} apart`;
   const fidelities = request.delivered.map((pair) => pair.fidelity).sort((a, b) => b - a);
   return [
     html("button", { class: "link back", "data-pick-request": "" }, "All requests"),
@@ -105,10 +152,16 @@ function requestPanel(slot, request) {
     slotAlerts(slot),
     html("h4", {}, "Delivered"),
     html("p", {}, outcomeInWords(request)),
-    html("div", { id: "delivered" }, fidelities.map((each) => pill(fidelityInWords(each, request.threshold), "good"))),
+    html(
+      "div",
+      { id: "delivered" },
+      fidelities.map((each) => pill(fidelityInWords(each, request.threshold), "good")),
+    ),
     request.majors.length > 0 && [
       html("h4", {}, "Major paths"),
-      note("On each hop: its fresh pairs › those left after purification. Click a node for its reasons."),
+      note(
+        "On each hop: its fresh pairs › those left after purification. Click a node for its reasons.",
+      ),
       request.majors.map(pathCard),
     ],
   ];

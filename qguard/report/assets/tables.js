@@ -6,11 +6,13 @@ function sortBy(table, head) {
   const sign = head.getAttribute("aria-sort") === "ascending" ? -1 : 1;
   for (const each of head.parentNode.cells) each.removeAttribute("aria-sort");
   head.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-  const textOf = (row) => row.cells[head.cellIndex].dataset.value ?? row.cells[head.cellIndex].textContent;
+  const textOf = (row) =>
+    row.cells[head.cellIndex].dataset.value ?? row.cells[head.cellIndex].textContent;
   const valueOf = (row) => parseFloat(textOf(row).replaceAll(",", ""));
   const byText = (a, b) => sign * collator.compare(textOf(a), textOf(b));
   // Cells without a number go last either way.
-  const byValue = (a, b) => isNaN(valueOf(a)) - isNaN(valueOf(b)) || sign * (valueOf(a) - valueOf(b)) || 0;
+  const byValue = (a, b) =>
+    isNaN(valueOf(a)) - isNaN(valueOf(b)) || sign * (valueOf(a) - valueOf(b)) || 0;
   const body = table.tBodies[0];
   fill(body, [...body.rows].sort(head.matches(".text") ? byText : byValue));
 }

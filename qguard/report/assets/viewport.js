@@ -19,12 +19,15 @@ class Viewport {
 
     let press = null;
     drawing.addEventListener("pointerdown", (event) => {
-      if (event.button === 0) press = { at: this.pointer(event), target: event.target, dragged: false };
+      if (event.button === 0)
+        press = { at: this.pointer(event), target: event.target, dragged: false };
     });
     window.addEventListener("pointermove", (event) => {
       const at = press && this.pointer(event);
       if (!press || (!press.dragged && distance(at, press.at) < DRAG_PX)) return;
-      const centre = this.centre.map((value, axis) => value - (at[axis] - press.at[axis]) / this.scale);
+      const centre = this.centre.map(
+        (value, axis) => value - (at[axis] - press.at[axis]) / this.scale,
+      );
       Object.assign(press, { at, dragged: true });
       this.move(centre, this.scale);
     });
@@ -82,7 +85,10 @@ class Viewport {
   zoom(factor, at = [this.width / 2, this.height / 2]) {
     const scale = clamp(this.scale * factor, 100, 1e6);
     const offset = [at[0] - this.width / 2, at[1] - this.height / 2];
-    this.move(this.centre.map((value, axis) => value + offset[axis] * (1 / this.scale - 1 / scale)), scale);
+    this.move(
+      this.centre.map((value, axis) => value + offset[axis] * (1 / this.scale - 1 / scale)),
+      scale,
+    );
   }
 
   move(centre, scale) {
