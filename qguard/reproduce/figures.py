@@ -37,7 +37,7 @@ class Plot:
     x_label: str
     y_label: str
     series: dict[str, list[Mark]]
-    legend: Literal["lower left", "upper left"]
+    legend: Literal["lower left", "upper left", "upper right"]
 
     @property
     def is_range(self) -> bool:
@@ -75,9 +75,9 @@ def plots_of(measured: Measured) -> list[Plot]:
         Plot("heterogeneity", AXIS_LABELS["network.eta_sigma"], pairs, by_sigma, "lower left"),
         Plot("load", load, pairs, against("load", LOADS, qualified), "upper left"),
         Plot("served", load, AXIS_LABELS[served], against("load", LOADS, served), "upper left"),
-        Plot("range-hops", HOPS, SUCCESS, reach(COMPARED, measured.by_hops), "lower left"),
-        Plot("range-distance", distance, SUCCESS, by_distance, "lower left"),
-        Plot("range-fp", HOPS, SUCCESS, reach((GUARD, FP), measured.by_hops), "lower left"),
+        Plot("range-hops", HOPS, SUCCESS, reach(COMPARED, measured.by_hops), "upper right"),
+        Plot("range-distance", distance, SUCCESS, by_distance, "upper right"),
+        Plot("range-fp", HOPS, SUCCESS, reach((GUARD, FP), measured.by_hops), "upper right"),
     ]
 
 

@@ -96,22 +96,14 @@ def algorithm_look(name: str) -> dict[str, Any]:
 
 
 def draw_series(axes: Axes, marks: Sequence[Mark], style: dict[str, Any]) -> Any:
-    """Returns the line, for a legend."""
-    ranged = [(m.x, m.y, m.low, m.high) for m in marks if m.low is not None and m.high is not None]
+    """Intervals are a band around a line, or bars on lone marks. Returns the line."""
+    ranged = [(m.x, m.low, m.high) for m in marks if m.low is not None and m.high is not None]
     if ranged:
-        axes.errorbar(
-            [x for x, *_ in ranged],
-            [y for _, y, *_ in ranged],
-            [
-                [max(0, y - low) for _, y, low, _ in ranged],
-                [max(0, h - y) for _, y, _, h in ranged],
-            ],
-            fmt="none",
-            ecolor=style["color"],
-            elinewidth=0.8,
-            capsize=2,
-            capthick=0.8,
-        )
+        places, lows, highs = zip(*ranged, strict=True)
+        if len(ranged) > 1 and style["linestyle"] != "none":
+            axes.fill_between(places, lows, highs, color=style["color"], alpha=0.14, linewidth=0)
+        else:
+            axes.vlines(places, lows, highs, color=style["color"], linewidth=1.0)
     plain: dict[str, Any] = {"linewidth": 1.4, "markersize": 4.5, "clip_on": False, "zorder": 3}
     return axes.plot([mark.x for mark in marks], [mark.y for mark in marks], **plain | style)[0]
 
