@@ -77,6 +77,7 @@ class SocketRuntime:
         self.tables = Tables(self.setup.network, self.setup.rules)
         self.algorithm = self.setup.algorithm.create()
         self.plan(self.first_requests)  # to learn how long planning takes
+        self.algorithm = self.setup.algorithm.create()  # a plug-in must not remember that plan
         self.gather()
         self.playing, roster.running = roster.ready(), True
         self.announce(f"all {self.size} agents are connected to their neighbours")

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from qguard_core.algorithms.paper import QGuard as QGuard
     from qguard_core.algorithms.paper import QGuardFP as QGuardFP
     from qguard_core.algorithms.paper import QGuardWS as QGuardWS
+    from qguard_core.algorithms.plus import QGuardPlus as QGuardPlus
     from qguard_core.errors import InputError as InputError
     from qguard_core.errors import RunError as RunError
     from qguard_core.network import Network as Network
@@ -66,6 +67,7 @@ _HOMES = {
     "QCastPur": "qguard_core.algorithms.paper",
     "QGuard": "qguard_core.algorithms.paper",
     "QGuardFP": "qguard_core.algorithms.paper",
+    "QGuardPlus": "qguard_core.algorithms.plus",
     "QGuardWS": "qguard_core.algorithms.paper",
     "Pair": "qguard_core.pairs",
     "bbpssw_fidelity": "qguard_core.physics",

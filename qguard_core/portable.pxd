@@ -9,3 +9,6 @@ cpdef double exp(double x)
 cpdef double ln(double x)
 
 cpdef double power(double base, double exponent)
+
+@cython.locals(so_far=double, value=double)
+cpdef double total(list values)

@@ -41,3 +41,11 @@ def power(base: float, exponent: float) -> float:
     if base <= 0.0:
         return 0.0
     return base if exponent == 1.0 else exp(exponent * ln(base))
+
+
+def total(values: list[float]) -> float:
+    """Not sum(), whose rounding depends on the Python version."""
+    so_far = 0.0
+    for value in values:
+        so_far += value
+    return so_far

@@ -44,10 +44,12 @@ class Algorithm:
 
     def reserve(self, planner: Planner) -> None:
         """Reserve the slot's paths."""
-        replaced = getattr(self.score_path, "__func__", None) is not Algorithm.score_path
-        score: Score = self.score_path if replaced else self._compiled_score
+        score: Score = self.score_path if self._has_own_score() else self._compiled_score
         planner.reserve_major_paths(score)
         planner.reserve_recovery_paths()
+
+    def _has_own_score(self) -> bool:
+        return getattr(self.score_path, "__func__", None) is not Algorithm.score_path
 
     # Phase 4
 

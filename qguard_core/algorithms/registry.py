@@ -14,6 +14,7 @@ from qguard_core.algorithms.base import Algorithm
 from qguard_core.algorithms.calls import Caller
 from qguard_core.algorithms.guard import Guard
 from qguard_core.algorithms.paper import QCast, QCastPur, QGuard, QGuardFP, QGuardWS
+from qguard_core.algorithms.plus import QGuardPlus
 from qguard_core.errors import AlgorithmError, InputError
 
 BUILT_IN: dict[str, type[Algorithm]] = {
@@ -22,6 +23,7 @@ BUILT_IN: dict[str, type[Algorithm]] = {
     "q-guard": QGuard,
     "q-guard-ws": QGuardWS,
     "q-guard-fp": QGuardFP,
+    "q-guard-plus": QGuardPlus,
 }
 TIMEOUT_S = 30.0
 

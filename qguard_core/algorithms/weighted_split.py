@@ -1,7 +1,5 @@
 """Q-GUARD-WS's targets, from each link's static hardware quality eta."""
 
-from collections.abc import Sequence
-
 from qguard_core import physics, portable
 from qguard_core.algorithms.base import equal_split
 from qguard_core.planning.plan import Path
@@ -13,7 +11,7 @@ def weighted_targets(view: View, path: Path) -> list[float]:
     w_budget = physics.werner(view.threshold(path))
     if path.is_detour:
         burdens = [1.0 / links[link].eta for link in view.major(path).links]
-        share = _total(burdens[path.start : path.end]) / _total(burdens)
+        share = portable.total(burdens[path.start : path.end]) / portable.total(burdens)
         w_budget = portable.power(w_budget, share)
     max_rounds = view.rules.max_rounds
     ladders = [physics.werner_ladder(links[link].eta, max_rounds) for link in path.links]
@@ -22,7 +20,7 @@ def weighted_targets(view: View, path: Path) -> list[float]:
         # Each hop's share of the budget is its share of the loss that the rounds leave.
         predicted = [max(ladder[r], 1e-300) for ladder, r in zip(ladders, rounds, strict=True)]
         losses = [-portable.ln(w) for w in predicted]
-        total = _total(losses)
+        total = portable.total(losses)
         if total > 0.0:
             return [physics.fidelity_of(portable.power(w_budget, loss / total)) for loss in losses]
     return equal_split(w_budget, len(path.links))
@@ -60,10 +58,3 @@ def _product(ladders: list[list[float]], rounds: list[int]) -> float:
     for hop in range(len(ladders)):
         product *= ladders[hop][rounds[hop]]
     return product
-
-
-def _total(values: Sequence[float]) -> float:
-    total = 0.0
-    for value in values:  # not sum(), whose rounding depends on the Python version
-        total += value
-    return total

@@ -4,7 +4,7 @@ from hashlib import blake2b
 
 from msgspec import Struct, msgpack
 
-from qguard_core.network import Request
+from qguard_core.network import Network, Request
 
 
 class Path(Struct, frozen=True, array_like=True, gc=False):
@@ -42,6 +42,7 @@ class Plan(Struct, frozen=True):
 class Candidate(Struct, frozen=True, gc=False):
     """A path that the search wants scored. It starts at the source and may not have arrived yet."""
 
+    network: Network
     request: Request
     nodes: tuple[int, ...]
     links: tuple[int, ...]

@@ -35,9 +35,13 @@ class Planner:
         return tuple(self._ledger.majors)
 
     def free_qubits(self, node: int) -> int:
+        if not 0 <= node < self._ledger.residual.size:
+            raise AlgorithmError(f"there is no node {node}")
         return self._ledger.residual.qubits[node]
 
     def free_channels(self, link: int) -> int:
+        if not 0 <= link < len(self._ledger.all_channels):
+            raise AlgorithmError(f"there is no link {link}")
         return self._ledger.residual.channels[link]
 
     def spare(self, path: Draft, hop: int) -> int:

@@ -52,7 +52,7 @@ cdef class PurifiedExt(Ext):
     cdef double extend(self, int node, int link, int neighbour) except? -1
 
 cdef class Callback(Ext):
-    cdef object score, request
+    cdef object network, score, request
 
     cdef serve(self, request)
     cdef double ceiling(self, double mean_pairs, int hops) except? -1

@@ -169,6 +169,7 @@ class Callback(Ext):
 
     def __init__(self, tables: Tables, score: Callable[[Candidate], float]) -> None:
         Ext.__init__(self, tables)
+        self.network = tables.network
         self.score = score
 
     def serve(self, request: Request) -> None:
@@ -183,5 +184,5 @@ class Callback(Ext):
     def extend(self, node: int, link: int, neighbour: int) -> float:
         nodes, links = self.trace(node)
         ext = Ext.extend(self, node, link, neighbour)
-        path = Candidate(self.request, (*nodes, neighbour), (*links, link), self.width, ext)
-        return self.score(path)
+        nodes, links = (*nodes, neighbour), (*links, link)
+        return self.score(Candidate(self.network, self.request, nodes, links, self.width, ext))

@@ -1,0 +1,49 @@
+cimport cython
+from qguard_core cimport physics, portable
+
+cdef double PRIORITY, LEAST_GAIN, ROUNDING
+
+@cython.locals(
+    made=list, origins=list, _=int, worst=int, mate=int, poorer=double, better=double, first=int,
+    second=int, fidelity=double,
+)
+cpdef list refine(list fidelities, int outputs, int steps, int rounds, list couples)
+
+@cython.locals(fewest=int, most=int, count=int, pool=list, best=list, lanes=list)
+cpdef list plan_lanes(list pools, double w_budget, int rounds)
+
+@cython.locals(
+    hops=int, hop=int, steps=list, made=list, ahead=list, gains=list, chosen=int, highest=double,
+    pool=list, step=int, spare=int, better=list, gain=double,
+)
+cdef list _fill(list pools, int count, double w_budget, int rounds)
+
+@cython.locals(
+    hops=int, together=double, lane=int, hop=int, lanes=list, turn=int, each=list, lowest=double,
+    w=double,
+)
+cdef list _balance(list made, int count, double w_budget)
+
+@cython.locals(product=double, hop=int, w=double)
+cdef double _product(list lane) except? -1
+
+@cython.locals(hops=int, needs=list, lane=list, w=double, ease=double, hop=int)
+cdef list _needs(list lanes, double w_budget)
+
+@cython.locals(places=list, taken=bytearray, need=double, place=int)
+cdef list _match(list fidelities, list needs)
+
+@cython.locals(matched=list, rest=list, order=list, place=int)
+cpdef list line_up(list fidelities, list needs)
+
+@cython.locals(spare=int, steps=int, couples=list, made=list, gain=double)
+cpdef list best_effort(list fidelities, int lanes, double goal, int rounds)
+
+@cython.locals(
+    held=int, best=list, highest=double, outputs=int, ceiling=double, weight=double, _=int,
+    steps=int, couples=list, made=list, worth=double,
+)
+cpdef list next_round(list fidelities, list needs, int rounds)
+
+@cython.locals(worth=double, weight=double, place=int)
+cdef double _worth(list fidelities, list needs) except? -1

@@ -1,0 +1,224 @@
+# cython: boundscheck=False, cdivision=True
+"""Lanes: how many pairs a stretch delivers, and what each hop owes to each of them.
+
+A lane is one pair from every hop. Only the product of its Werner parameters counts, so a lane that
+is purified on one hop may take a raw pair on the next. That spends each hop's surplus where it is.
+
+Every list of fidelities here runs from the best to the worst.
+"""
+
+from qguard_core import physics, portable
+
+PRIORITY = 0.9  # what a lane is worth beside the one before it
+LEAST_GAIN = 0.17  # as a share of the infidelity that a hop aims for
+ROUNDING = 1e-9  # keeps a lane that just meets its budget from failing in the last bit
+
+
+def refine(
+    fidelities: list[float], outputs: int, steps: int, rounds: int, couples: list[int] | None
+) -> list[float] | None:
+    """Make `outputs` pairs of the best `outputs + steps`, by purifying the worst two `steps` times.
+
+    None if `rounds` are too few or a step gains nothing. The places in `fidelities` of the first
+    round's couples are appended to `couples`.
+    """
+    made = fidelities[: outputs + steps]
+    if steps == 0:
+        return made
+    origins = list(range(outputs + steps))  # a place, or minus the rounds that the pair took
+    for _ in range(steps):
+        worst = len(made) - 1
+        while worst >= 0 and origins[worst] == -rounds:
+            worst -= 1
+        mate = worst - 1
+        while mate >= 0 and origins[mate] == -rounds:
+            mate -= 1
+        if mate < 0 or rounds == 0:
+            return None
+        poorer, better = made.pop(worst), made.pop(mate)
+        second, first = origins.pop(worst), origins.pop(mate)
+        fidelity = physics.bbpssw_fidelity(better, poorer)
+        if fidelity <= better:
+            return None
+        if couples is not None and first >= 0 and second >= 0:
+            couples.append(first)
+            couples.append(second)
+        while mate > 0 and made[mate - 1] < fidelity:
+            mate -= 1
+        made.insert(mate, fidelity)
+        origins.insert(mate, min(first, second, 0) - 1)
+    return made
+
+
+def plan_lanes(pools: list[list[float]], w_budget: float, rounds: int) -> list[list[float]] | None:
+    """For each hop the least fidelity of each lane, for as many lanes as can meet the budget."""
+    fewest, most = 1, len(pools[0])
+    for pool in pools:
+        most = min(most, len(pool))
+    best, count = None, most
+    while fewest <= most:
+        lanes = _fill(pools, count, w_budget, rounds)
+        if lanes is None:
+            most = count - 1
+        else:
+            best, fewest = lanes, count + 1
+        count = (fewest + most + 1) // 2
+    return None if best is None else _needs(best, w_budget)
+
+
+def _fill(
+    pools: list[list[float]], count: int, w_budget: float, rounds: int
+) -> list[list[float]] | None:
+    """Purify, the best step first, until `count` lanes meet the budget. Returns w by lane, hop."""
+    hops = len(pools)
+    steps = [0] * hops
+    made = [pools[hop][:count] for hop in range(hops)]
+    ahead, gains = list(made), [-1.0] * hops  # after each hop's next step, once worked out
+    while True:
+        lanes = _balance(made, count, w_budget)
+        if lanes is not None:
+            return lanes
+        chosen, highest = -1, 0.0
+        for hop in range(hops):
+            if gains[hop] < 0.0:
+                pool, step = pools[hop], steps[hop] + 1
+                spare = len(pool) - count - step
+                better = refine(pool, count, step, rounds, None) if spare >= 0 else None
+                gains[hop] = 0.0
+                if better is not None:
+                    ahead[hop] = better
+                    gain = portable.total(better) - portable.total(made[hop])
+                    gains[hop] = max(0.0, gain * (1 + spare))  # a spare can mend a failure
+            gain = gains[hop]
+            if gain > highest:
+                chosen, highest = hop, gain
+        if chosen < 0:
+            return None
+        made[chosen], gains[chosen] = ahead[chosen], -1.0
+        steps[chosen] += 1
+
+
+def _balance(made: list[list[float]], count: int, w_budget: float) -> list[list[float]] | None:
+    """Deal each hop's best pair to the lane that is worst without that hop, and so on."""
+    hops = len(made)
+    together = 1.0
+    for lane in range(count):
+        for hop in range(hops):
+            together *= max(0.0, physics.werner(made[hop][lane]))
+        together /= w_budget
+    if together < 1.0:
+        return None
+    # Each lane starts with its rank among the others, and then has the w of each hop.
+    lanes = [[1.0] * (hops + 1) for _ in range(count)]
+    for turn in range(2 * hops):
+        hop = turn % hops + 1
+        for each in lanes:
+            each[hop] = 1.0
+            each[0] = _product(each)
+        lanes.sort()
+        lowest = 1.0
+        for lane in range(count):
+            each, w = lanes[lane], physics.werner(made[hop - 1][lane])
+            each[hop] = w
+            w *= each[0]
+            each[0] = w
+            lowest = min(lowest, w)
+        if turn >= hops - 1 and lowest >= w_budget:
+            lanes.sort()
+            return lanes
+    return None
+
+
+def _product(lane: list[float]) -> float:
+    product = 1.0
+    for hop in range(1, len(lane)):
+        w = lane[hop]
+        product *= w
+    return product
+
+
+def _needs(lanes: list[list[float]], w_budget: float) -> list[list[float]]:
+    """What a lane has to spare is shared out, so that a hop can often replace a lost pair."""
+    hops = len(lanes[0]) - 1
+    needs: list[list[float]] = [[] for _ in range(hops)]
+    for lane in lanes:
+        w = lane[0]
+        ease = portable.power(w_budget / w, 1.0 / hops) * (1.0 - ROUNDING)
+        for hop in range(hops):
+            w = lane[hop + 1]
+            needs[hop].append(physics.fidelity_of(w * ease))
+    return needs
+
+
+def _match(fidelities: list[float], needs: list[float]) -> list[int]:
+    """For each lane in turn, the place of the worst pair left that is good enough, or -1."""
+    places: list[int] = []
+    taken = bytearray(len(fidelities))
+    for need in needs:
+        place = len(fidelities) - 1
+        while place >= 0 and (taken[place] or fidelities[place] < need):
+            place -= 1
+        if place >= 0:
+            taken[place] = 1
+        places.append(place)
+    return places
+
+
+def line_up(fidelities: list[float], needs: list[float]) -> list[int]:
+    """The places of a hop's pairs in swap order. A pair that falls short may do for the ends."""
+    matched = _match(fidelities, needs)
+    rest = [place for place in range(len(fidelities)) if place not in matched]
+    order = []
+    while matched:
+        place = matched.pop(0)
+        while place < 0 and (rest or matched):
+            place = rest.pop(0) if rest else matched.pop()
+        if place >= 0:
+            order.append(place)
+    return order + rest
+
+
+def best_effort(fidelities: list[float], lanes: int, goal: float, rounds: int) -> list[int]:
+    """The couples, as places, that put all pairs into `lanes`, until those average `goal`."""
+    spare = len(fidelities) - lanes
+    if spare > 0 and portable.total(fidelities[:lanes]) < lanes * goal:
+        for steps in range(spare, 0, -1):
+            couples: list[int] = []
+            made = refine(fidelities, lanes, steps, rounds, couples)
+            if made is not None:
+                # A last step stakes a whole lane, which a small gain does not repay.
+                gain = portable.total(made) - portable.total(fidelities[:lanes])
+                return couples if spare > 1 or gain >= LEAST_GAIN * (1.0 - goal) else []
+    return []
+
+
+def next_round(fidelities: list[float], needs: list[float], rounds: int) -> list[int]:
+    """The couples, as places, that lead to the most lanes served with the fewest purifications."""
+    held = len(fidelities)
+    best: list[int] = []
+    highest = _worth(fidelities, needs)
+    for outputs in range(min(held - 1, len(needs)), 0, -1):
+        ceiling, weight = 0.0, 1.0
+        for _ in range(outputs):
+            ceiling += weight
+            weight *= PRIORITY
+        for steps in range(1, held - outputs + 1):
+            if highest >= ceiling:
+                return best
+            couples: list[int] = []
+            made = refine(fidelities, outputs, steps, rounds, couples)
+            if made is not None:
+                worth = _worth(made, needs)
+                if worth > highest:
+                    best, highest = couples, worth
+    return best
+
+
+def _worth(fidelities: list[float], needs: list[float]) -> float:
+    """Early lanes count for more, so hops that must give one up tend to give up the same one."""
+    worth, weight = 0.0, 1.0
+    for place in _match(fidelities, needs):
+        if place >= 0:
+            worth += weight
+        weight *= PRIORITY
+    return worth
