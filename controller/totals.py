@@ -169,7 +169,10 @@ class Totals:
                 "stopped reading. That was no injected fault."
             )
         setup = self.experiment.setup
-        undisturbed = setup.faults == FaultPlan() and not warnings and not sums["disagreeing"]
+        absent = len(setup.network.nodes) * self.slots - sums["reporting_agents"]
+        undisturbed = setup.faults == FaultPlan() and not (
+            warnings or absent or sums["disagreeing"]
+        )
         if setup.algorithm.is_plugin and undisturbed and sums["pairs_lost_message"]:
             warnings.append(
                 f"With no fault injected, {sums['pairs_lost_message']} pairs are unaccounted for, "

@@ -96,4 +96,6 @@ if not TYPE_CHECKING:  # or type checkers would accept any name
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:
             raise AttributeError(f"module 'qguard' has no attribute {name!r}")
-        return getattr(import_module(_HOMES[name]), name)
+        # Kept, since a plug-in may call `qguard.ln` a million times.
+        found = globals()[name] = getattr(import_module(_HOMES[name]), name)
+        return found

@@ -18,7 +18,7 @@ class Overdue(BaseException):
     """Raised inside a call that has used its time up. `except Exception` lets it through."""
 
 
-def defined_at(function: object) -> str:
+def _defined_at(function: object) -> str:
     code = getattr(function, "__code__", None)
     return "" if code is None else f" ({Path(code.co_filename).name}, line {code.co_firstlineno})"
 
@@ -76,7 +76,7 @@ class Caller:
             if isinstance(error, AlgorithmError) and len(error.args) > 1:
                 culprit = error.args[1]  # a function that the method handed to the planner
                 method = getattr(culprit, "__name__", method)
-            line = _raised_at(error) or defined_at(culprit)
+            line = _raised_at(error).replace(f", in {method})", ")") or _defined_at(culprit)
             raise AlgorithmError(
                 f"algorithm {self.plugin} failed in {method}{line} on {self.place} "
                 f"in slot {self.slot}: {self._cause(error)}."

@@ -172,8 +172,10 @@ def _object_of(found: object) -> Algorithm:
     # A misspelt method would leave the default in force, and its results under the wrong name.
     defaults = [name for name in METHODS if not replaces(algorithm, name)]
     for name in dir(type(algorithm)):
+        if name in METHODS or name.startswith("_"):
+            continue
         meant = get_close_matches(name, defaults, n=1, cutoff=0.9)
-        if meant and name not in METHODS and name[0] != "_" and callable(getattr(algorithm, name)):
+        if meant and callable(getattr(algorithm, name)):
             raise AlgorithmError(
                 f"qguard never calls {name}. Rename it {meant[0]}, or _{name} if it is a helper"
             )

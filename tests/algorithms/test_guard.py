@@ -26,8 +26,11 @@ def one_liner(folder, method, line, head=""):
 
 @pytest.mark.parametrize("method", ARGUMENTS)
 def test_an_exception_is_reported_with_its_line(tmp_path, method):
+    place = rf"{method} \(mine.py, line 5\)"
+    if method == "score_path":
+        place = r"reserve \(mine.py, line 5, in score_path\)"
     expected = (
-        rf"algorithm mine.py:Mine failed in \w+ \(mine.py, line 5, in {method}\) "
+        rf"algorithm mine.py:Mine failed in {place} "
         r"on (node \d+|the controller) in slot \d+: KeyError: 'absent'"
     )
     with pytest.raises(qguard.RunError, match=expected):
@@ -102,7 +105,7 @@ def test_the_command_names_node_and_slot_and_keeps_the_finished_slots(tmp_path, 
     flags = ["--algorithm", "mine.py:Mine", "--runtime", runtime, "--out", "out"]
     done = python("-m", "qguard", "run", "scenario.toml", *flags, cwd=tmp_path)
     assert done.returncode == 3
-    assert "(mine.py, line 5, in targets) on node 1 in slot 2: ZeroDivisionError" in done.stderr
+    assert "targets (mine.py, line 5) on node 1 in slot 2: ZeroDivisionError" in done.stderr
     assert "Traceback" not in done.stderr
     assert qguard.load_run(tmp_path / "out").summary.slots == 2
 
@@ -117,7 +120,7 @@ def test_the_command_names_node_and_slot_and_keeps_the_finished_slots(tmp_path, 
 )
 def test_a_call_that_never_returns_is_ended(tmp_path, runtime, method, line):
     algorithm = one_liner(tmp_path, method, line, "import time")
-    with pytest.raises(qguard.RunError, match=rf"line 5, in {method}.*not return within 0.5 s"):
+    with pytest.raises(qguard.RunError, match=r"mine.py, line 5.*not return within 0.5 s"):
         summary(algorithm, runtime, protocol={"plugin_timeout_s": 0.5})
 
 

@@ -1,6 +1,7 @@
 """q-guard-plus: its nodes decide alike, its plans hold, and it delivers more."""
 
 import math
+from itertools import pairwise
 
 import pytest
 from hypothesis import given, settings
@@ -106,7 +107,7 @@ def plan_for(links, source, destination, threshold=0.75):
     return make_plan(Tables(network, Rules()), qguard.QGuardPlus().reserve, requests)
 
 
-def test_it_takes_the_long_way_round_bad_hardware_and_reserves_nothing_hopeless():
+def test_it_goes_round_bad_hardware_and_reserves_nothing_hopeless():
     backbone = [(node, node + 1, 8, 200.0) for node in range(10)]
     plan = plan_for([*backbone, (0, 11, 8, 1.0), (11, 10, 8, 1.0)], 0, 10)
     assert [path.nodes for path in plan.majors] == [tuple(range(11))]
@@ -119,7 +120,7 @@ def test_hops_get_widths_of_their_own():
 
 def test_two_long_paths_share_a_bottleneck():
     one, other = (0, 1, 2, 3, 4, 5, 6), (0, 1, 7, 8, 9, 10, 6)
-    hops = {pair for way in (one, other) for pair in zip(way, way[1:], strict=False)}  # noqa: RUF007
+    hops = {pair for way in (one, other) for pair in pairwise(way)}
     plan = plan_for([(a, b, 8, 10.5) for a, b in sorted(hops)], 0, 6)
     assert {path.nodes for path in plan.majors} == {one, other}
     assert [len(path.channels[0]) for path in plan.majors] == [4, 4]
