@@ -9,13 +9,7 @@ x-role: &role
 services:
   controller:
     <<: *role
-    build:
-      context: .
-      dockerfile: deploy/Dockerfile
-      args:
-        BASE: ${QGUARD_BASE:-python:3.13-slim}
-        WHEELS: ${QGUARD_WHEELS:-}
-    pull_policy: build # so that the image never lags behind the checkout
+    pull_policy: never
     # Last up and first down: no slot is recorded while the agents are being stopped.
     depends_on: [agent]
     entrypoint: [sh, /opt/qguard/compose-controller]
@@ -33,7 +27,14 @@ services:
 
   agent:
     <<: *role
-    pull_policy: never
+    # Built here, because `run controller` starts the agents before it looks at its own image.
+    build:
+      context: .
+      dockerfile: deploy/Dockerfile
+      args:
+        BASE: ${QGUARD_BASE:-python:3.13-slim}
+        WHEELS: ${QGUARD_WHEELS:-}
+    pull_policy: build # so that the image never lags behind the checkout
     command: agent --controller controller --insecure --allow-plugins --wait ${QGUARD_WAIT:-300}
     scale: ${QGUARD_AGENTS:-100}
     attach: false

@@ -19,7 +19,7 @@ MAX_WAIT_SECONDS = 7 * 24 * 3_600
 SECRET_VARIABLE = "QGUARD_SECRET"
 SHORT_SECRET_CHARACTERS = 16
 MAX_SECRET_BYTES = 4_096
-LOOKUP_PAUSE_SECONDS = 0.5
+LOOKUP_PAUSE_SECONDS = 1.0  # a hundred agents ask while the Docker engine is at its busiest
 
 SECRET_FILE_HELP = f"Holds the shared secret. Default: ${SECRET_VARIABLE}."
 INSECURE_HELP = "Allow addresses beyond loopback without a secret."

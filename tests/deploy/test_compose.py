@@ -97,7 +97,7 @@ def test_a_killed_agent_rejoins_and_down_keeps_the_slots(stack, tmp_path):
     await_reporting(out, NODES)
     docker("rm", "--force", replaced)
     await_reporting(out, NODES - 1)
-    assert running.start("up", "--detach", "--no-build", "agent").wait(120) == 0
+    assert running.start("up", "--detach", "--no-build", "--no-recreate", "agent").wait(120) == 0
     await_reporting(out, NODES)
     await_reporting(out, NODES)
     assert running.start("down").wait(120) == 0
@@ -123,7 +123,7 @@ def test_run_returns_the_exit_code_and_a_wrong_count_is_no_wait(stack, tmp_path)
     running = stack(agents=2)
     # Without `build`, Compose takes the image as it is: `run` has no --no-build.
     (tmp_path / "compose.override.yml").write_text(
-        "services: {controller: {build: !reset null, pull_policy: never}}"
+        "services: {agent: {build: !reset null, pull_policy: never}}"
     )
     running.command += ["-f", "docker-compose.yml", "-f", "compose.override.yml"]
     assert running.start("run", "--rm", "--use-aliases", "controller").wait(120) == 2
