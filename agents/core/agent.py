@@ -81,7 +81,8 @@ class Agent:
         per_neighbour = 1 + self.rules.k + self.rules.max_rounds
         per_path = 2 + 2 * MAX_FINAL_ROUNDS
         mailbox.capacity = len(self.neighbours) * per_neighbour + len(slot.sides) * per_path
-        LinkStateExchange(slot, self.horizon, route).start()
+        exchange = LinkStateExchange(slot, self.horizon, route)
+        exchange.start()
         for sender, early in self.early.items():
             for _ in range(len(early)):
                 message, at_ms = early.popleft()

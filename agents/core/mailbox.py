@@ -230,7 +230,7 @@ class Mailbox:
             wait.next_ms = wait.deadline_ms
 
     def tick(self, now_ms: float) -> None:
-        for wait in [each for each in dict.fromkeys(self.waits.values()) if each.next_ms <= now_ms]:
+        for wait in [wait for wait in dict.fromkeys(self.waits.values()) if wait.next_ms <= now_ms]:
             silent = [s for s in wait.senders if code_of(wait.kind, wait.step, s) in self.waits]
             if wait.asks < self.retries:
                 wait.asks += 1

@@ -44,12 +44,13 @@ def route(slot: Slot, view: View, at_ms: float) -> None:
     for junction in junctions:
         for hop in (junction.left, junction.right):
             if hop is not None:
-                links[hop.link].waiting.append(junction)
+                purification = links[hop.link]
+                purification.waiting.append(junction)
                 junction.pending += 1
     for junction in junctions:
         junction.link_done(at_ms)
-    for link in links.values():
-        link.start_round(at_ms)
+    for purification in links.values():
+        purification.start_round(at_ms)
 
 
 def _route_sides(

@@ -6,6 +6,8 @@ that it was chosen: then the end does. A wave never enters an unchosen detour or
 hop; the node behind the break starts one that says so.
 """
 
+from typing import TypeAlias
+
 from agents.core import explain
 from agents.core.ends import RequestEnd
 from agents.core.slot import SWAPPED, Hop, Slot
@@ -15,7 +17,7 @@ from wire.messages import SWAP, Swap, SwapRecord
 
 FORWARD, BACKWARD = 0, 1  # from the source, and to it
 
-Records = tuple[SwapRecord, ...] | None
+Records: TypeAlias = "tuple[SwapRecord, ...] | None"
 
 
 class Junction:

@@ -1,5 +1,6 @@
 """The campaign passes on the real protocol, and finds bugs that are planted in it."""
 
+import math
 from itertools import islice
 
 import pytest
@@ -7,10 +8,9 @@ from msgspec.structs import replace
 from typer.testing import CliRunner
 
 from agents.core import ends, link_state
-from agents.core.agent import Agent
 from agents.core.ends import RequestEnd
-from agents.core.mailbox import Mailbox
 from qguard.campaign.checking import check_seed
+from qguard.campaign.watching import WatchedAgent
 from qguard.cli import app
 from tests.core.harness import qguard
 
@@ -47,18 +47,18 @@ def ignores_decay_during_a_retry(patch):
 
 def takes_old_messages_for_new(patch):
     """Does not check that a message is of the current slot."""
-    accept = Agent.accept
+    accept = WatchedAgent.accept
 
     def buggy(self, sender, message, at_ms):
         if message.slot < self.mailbox.slot:
             message = replace(message, slot=self.mailbox.slot)
         accept(self, sender, message, at_ms)
 
-    patch.setattr(Agent, "accept", buggy)
+    patch.setattr(WatchedAgent, "accept", buggy)
 
 
 def never_gives_up(patch):
-    patch.setattr(Mailbox, "give_up", lambda self, wait, silent: self.waits.clear())
+    patch.setattr(WatchedAgent, "wake_ms", math.inf)
 
 
 def floods_one_hop_too_far(patch):

@@ -1,0 +1,8 @@
+cdef class Log:
+    cdef public int node
+    cdef public long long slot
+    cdef public bint decisions, messages
+    cdef dict counts
+    cdef list events
+
+    cpdef count(self, str what, long long times)
