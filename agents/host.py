@@ -70,6 +70,7 @@ class Host:
                 "If you trust the controller, start `qguard agent` with --allow-plugins."
             )
         factory = AgentFactory(setup)
+        gc.set_threshold(50_000)  # a slot's objects die without help from the cycle collector
         gc.freeze()  # what exists by now lives to the end, so the collector need not visit it
         return factory
 

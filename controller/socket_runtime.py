@@ -76,7 +76,7 @@ class SocketRuntime:
         self.announce(f"waiting for {self.size} agents on {self.listening.host}:{roster.port}")
         self.tables = Tables(self.setup.network, self.setup.rules)
         self.algorithm = self.setup.algorithm.create()
-        self.plan(self.first_requests)  # to learn how long planning takes
+        self.plan(0, self.first_requests)  # to learn how long planning takes
         self.algorithm = self.setup.algorithm.create()  # a plug-in must not remember that plan
         self.gather()
         self.playing, roster.running = roster.ready(), True
@@ -117,16 +117,16 @@ class SocketRuntime:
             f"nodes: {self.names(stuck)}. Check that every host can reach {hosts}."
         )
 
-    def plan(self, requests: tuple[Request, ...]) -> Plan:
+    def plan(self, slot: int, requests: tuple[Request, ...]) -> Plan:
         began = time.perf_counter()
-        plan = make_plan(self.tables, self.algorithm.reserve, requests)
+        plan = make_plan(self.tables.in_slot(slot), self.algorithm.reserve, requests)
         self.planning_ms = 1000 * (time.perf_counter() - began)
         return plan
 
     def play(self, true: Broadcast, heard: Mapping[int, Broadcast], injector: Injector) -> Played:
         roster, rules = self.roster, self.setup.rules
         note_slot(self.algorithm, true.slot)
-        plan = self.plan(true.requests)
+        plan = self.plan(true.slot, true.requests)
         time.sleep(true.at_ms / 1000)
         roster.listen(0.0)
         present = roster.ready()

@@ -1,6 +1,8 @@
 """The `virtual` runtime: all agents in this process, on an event queue."""
 
-from collections.abc import Mapping
+import gc
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 from agents.core.agent import Agent
 from agents.factory import AgentFactory
@@ -15,6 +17,18 @@ from wire.faults import Injector
 from wire.virtual import VirtualSlot
 
 Requests = tuple[Request, ...]
+
+
+@contextmanager
+def _without_cycle_collection() -> Iterator[None]:
+    """A slot makes many objects that die with it. Searching them for cycles takes a tenth of it."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 class VirtualRuntime:
@@ -40,9 +54,12 @@ class VirtualRuntime:
 
     def plan(self, algorithm: Algorithm, broadcast: Broadcast) -> tuple[Plan, bytes]:
         note_slot(algorithm, broadcast.slot)
-        plan = make_plan(self.factory.tables, algorithm.reserve, broadcast.requests)
+        plan = make_plan(
+            self.factory.tables.in_slot(broadcast.slot), algorithm.reserve, broadcast.requests
+        )
         return plan, plan.digest()
 
+    @_without_cycle_collection()
     def play(self, true: Broadcast, heard: Mapping[int, Broadcast], injector: Injector) -> Played:
         planned = self.plan(self.planner, true)
         apart = self.plan_apart

@@ -33,12 +33,12 @@ class Rules(Struct, frozen=True):
     timeout_ms: float = 1.0  # the window of one exchange, its retries included
     first_ask_ms: float = 0.5  # into that window
     delay_bounds_ms: tuple[float, ...] = ()  # by direction; empty when nothing is delayed
-    delayed_slots: Slots = Slots()
+    delayed_slots: Slots = Slots()  # in other slots, the rules in force have no delay bounds
 
-    def delay_bound_ms(self, network: Network, slot: int, route: Sequence[int]) -> float:
+    def delay_bound_ms(self, network: Network, route: Sequence[int]) -> float:
         """The longest that a message takes along `route`, if it is not lost."""
         total_ms = 0.0
-        if self.delay_bounds_ms and slot in self.delayed_slots:
+        if self.delay_bounds_ms:
             for hop in range(len(route) - 1):
                 total_ms += self.delay_bounds_ms[direction(network, route[hop], route[hop + 1])]
         return total_ms

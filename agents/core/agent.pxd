@@ -6,6 +6,7 @@ from agents.core.slot cimport Slot
 
 cdef class Agent:
     cdef readonly object node, tables, network, rules, algorithm, device, horizon
+    cdef object static_tables
     cdef readonly frozenset neighbours
     cdef readonly Mailbox mailbox
     cdef Mailbox last_mailbox

@@ -28,7 +28,7 @@ class Agent:
 
     def __init__(self, node: int, tables: Tables, algorithm: Algorithm, device: Device) -> None:
         self.node = node
-        self.tables = tables
+        self.static_tables = self.tables = tables
         self.network = tables.network
         self.rules = tables.rules
         self.algorithm = algorithm
@@ -63,6 +63,8 @@ class Agent:
         if broadcast.slot <= self.mailbox.slot:
             self.count("duplicate")
             return []
+        self.tables = self.static_tables.in_slot(broadcast.slot)
+        self.rules = self.tables.rules
         self.log.slot = broadcast.slot
         note_slot(self.algorithm, broadcast.slot)
         self.log.decisions = broadcast.detail >= DECISIONS

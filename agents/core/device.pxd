@@ -7,7 +7,7 @@ cdef class Device:
     cdef dict _links
 
     @cython.locals(success=double, mean_fidelity=double, channel=int, pair=cython.ulonglong)
-    cdef tuple generate(self, long long slot, int link, int channels, stamp_ms)
+    cpdef tuple generate(self, long long slot, int link, int channels, stamp_ms)
 
     @cython.locals(output=cython.ulonglong, success=double)
     cdef purify(self, long long slot, first, second)

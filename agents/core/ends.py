@@ -107,7 +107,7 @@ class RequestEnd:
         return hop.neighbour == route[1 if self.is_source else -2]
 
     def delay_ms(self, route: Sequence[int]) -> float:
-        return self.slot.rules.delay_bound_ms(self.slot.network, self.slot.number, route)
+        return self.slot.rules.delay_bound_ms(self.slot.network, route)
 
     def qualify(self, pair: Pair, agreed_ms: float, known_ms: float) -> None:
         slot, threshold = self.slot, self.request.threshold

@@ -16,7 +16,7 @@ from rich.text import Text
 from controller.emulation import INTERRUPTED
 from controller.experiment import Experiment
 from controller.records import SlotResult
-from controller.run_folder import fresh_folder, summary_json
+from controller.run_folder import REPORT, fresh_folder, summary_json
 from controller.runtime import Runtime
 from controller.summary import EXIT_CODES, Summary
 from qguard import wording
@@ -94,6 +94,8 @@ def print_table(summary: Summary, folder: Path) -> None:
         f"{summary.seconds_per_slot:.3f} s a slot, after {summary.startup_seconds:.1f} s to start"
     )
     rows["Run folder"] = str(folder)
+    if (folder / REPORT).exists():
+        rows["Report"] = str(folder / REPORT)
 
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold", no_wrap=True)

@@ -2,7 +2,10 @@
 
 from array import array
 from collections.abc import Iterable
+from copy import copy
 from itertools import accumulate
+
+from msgspec.structs import replace
 
 from qguard_core.network import Network
 from qguard_core.physics import werner_ladder
@@ -50,3 +53,11 @@ class Tables:
         )
         factors = [rules.swap_success] * (2 * len(network.nodes))
         self.swaps_succeed = _floats(accumulate(factors, lambda a, b: a * b, initial=1.0))
+
+    def in_slot(self, slot: int) -> "Tables":
+        """The same tables, with the rules that are in force in a slot."""
+        if slot in self.rules.delayed_slots:
+            return self
+        undelayed = copy(self)
+        undelayed.rules = replace(self.rules, delay_bounds_ms=())
+        return undelayed
