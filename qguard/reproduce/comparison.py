@@ -24,6 +24,11 @@ class Claim:
     settings: tuple[Setting, ...]
 
     @property
+    def digits(self) -> int:
+        """Decimals shown. The paper's figures are no finer, so they are compared at these."""
+        return 0 if self.unit else 1
+
+    @property
     def bounds(self) -> tuple[float, float]:
         return self.paper if isinstance(self.paper, tuple) else (self.paper, self.paper)
 
@@ -147,7 +152,7 @@ def _meets(claim: Claim, found: Interval | None) -> bool | None:
     if found is None or found.low is None or found.high is None:
         return None
     low, high = claim.bounds
-    return found.low <= high and low <= found.high
+    return round(found.low, claim.digits) <= high and low <= round(found.high, claim.digits)
 
 
 def compare(measured: Measured) -> Table:
@@ -178,7 +183,7 @@ def text_rows(table: Table) -> list[list[str]]:
         cells = [claim.figure, _paper_text(claim) + claim.unit]
         for name in ("ours", "widest"):
             value, low, high = (
-                "" if number is None else f"{number:z.{0 if claim.unit else 1}f}"
+                "" if number is None else f"{number:z.{claim.digits}f}"
                 for number in (row[name], row[f"{name}_low"], row[f"{name}_high"])
             )
             apart = " †" if row[f"{name}_meets_paper"] is False else ""

@@ -14,7 +14,9 @@ from qguard.sweeps.results import mean_of
 
 Sample = TypeVar("Sample")
 
-LEAST_SHARE = 0.005  # of all requests: a smaller bin is mostly noise
+# A bin with fewer requests is mostly noise. In a small trial, a share of all requests is enough.
+LEAST_REQUESTS = 20
+LEAST_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,8 @@ def bins_of(tallies: Sequence[Tally]) -> list[int]:
     requests: Counter[int] = Counter()
     for tally in tallies:
         requests.update({at: made for at, (made, _) in tally.items()})
-    return sorted(at for at, made in requests.items() if made >= LEAST_SHARE * requests.total())
+    least = min(LEAST_REQUESTS, LEAST_SHARE * requests.total())
+    return sorted(at for at, made in requests.items() if made >= least)
 
 
 def half_way(tallies: Sequence[Tally]) -> float | None:

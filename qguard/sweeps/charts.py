@@ -101,7 +101,7 @@ def draw_series(axes: Axes, marks: Sequence[Mark], style: dict[str, Any]) -> Any
     if ranged:
         places, lows, highs = zip(*ranged, strict=True)
         if len(ranged) > 1 and style["linestyle"] != "none":
-            axes.fill_between(places, lows, highs, color=style["color"], alpha=0.14, linewidth=0)
+            axes.fill_between(places, lows, highs, color=style["color"], alpha=0.11, linewidth=0)
         else:
             axes.vlines(places, lows, highs, color=style["color"], linewidth=1.0)
     plain: dict[str, Any] = {"linewidth": 1.4, "markersize": 4.5, "clip_on": False, "zorder": 3}
