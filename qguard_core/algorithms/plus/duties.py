@@ -4,8 +4,8 @@ The nodes of a stretch of k + 1 hops all hear its links. The two ends of one hop
 hops up to k away.
 """
 
+import math
 from collections.abc import Sequence
-from math import sqrt
 
 from msgspec import Struct
 
@@ -38,15 +38,18 @@ def fidelities(view: View, path: Path, hop: int, pairs: Sequence[Pair]) -> list[
 
 
 def _pool(view: View, path: Path, hop: int) -> list[float]:
-    return sorted(fidelities(view, path, hop, view.pairs(path, hop)), reverse=True)
+    pool = fidelities(view, path, hop, view.pairs(path, hop))
+    pool.sort()
+    pool.reverse()
+    return pool
 
 
 def _burdens(view: View, path: Path) -> list[float]:
     """Each hop's loss over the root of the pairs that it expects."""
-    burdens = []
-    for index, channels in zip(path.links, path.channels, strict=True):
-        link = view.network.links[index]
-        burdens.append(1.0 / link.eta / sqrt(max(1.0, link.success * len(channels))))
+    links, burdens = view.network.links, []
+    for hop, link in enumerate(path.links):
+        eta, success = links[link].eta, links[link].success
+        burdens.append(1.0 / eta / math.sqrt(max(1.0, success * len(path.channels[hop]))))
     return burdens
 
 
@@ -73,9 +76,9 @@ def shared_budget(view: View, path: Path) -> list[float]:
 def plan_duties(view: View, path: Path, hop: int, targets: Sequence[float]) -> dict[int, Duty]:
     """The duty of `hop`, and of the hops that are planned along with it."""
     loss, w_budget = 0.0, 1.0
-    for link, target in zip(path.links, targets, strict=True):
+    for each, link in enumerate(path.links):
         loss += 1.0 / view.network.links[link].eta
-        w_budget *= max(0.0, physics.werner(target))
+        w_budget *= max(0.0, physics.werner(targets[each]))
     if w_budget <= 0.0:
         return {hop: Duty([])}
     budget = -portable.ln(w_budget)
@@ -87,7 +90,11 @@ def plan_duties(view: View, path: Path, hop: int, targets: Sequence[float]) -> d
     part = ((hop + 1) * parts - 1) // hops
     stretch = range(hops * part // parts, hops * (part + 1) // parts)
     # A broken hop takes its share of the budget with it, for the detour that may replace it.
-    pools = {each: pool for each in stretch if (pool := _pool(view, path, each))}
+    pools = {}
+    for each in stretch:
+        pool = _pool(view, path, each)
+        if pool:
+            pools[each] = pool
     if hop not in pools:
         return {hop: Duty([])}
     w_budget = 1.0 + 1e-7  # above what rounding could cost
@@ -96,7 +103,7 @@ def plan_duties(view: View, path: Path, hop: int, targets: Sequence[float]) -> d
     needs = plan_lanes(list(pools.values()), w_budget, view.rules.max_rounds)
     if needs is None:
         return {each: Duty([targets[each]], best_effort=True) for each in pools}
-    return {each: Duty(own) for each, own in zip(pools, needs, strict=True)}
+    return {each: Duty(needs[place]) for place, each in enumerate(pools)}
 
 
 def _deep_duty(view: View, path: Path, hop: int, budget: float) -> Duty:
@@ -109,7 +116,7 @@ def _deep_duty(view: View, path: Path, hop: int, budget: float) -> Duty:
         pool = _pool(view, path, each)
         if pool:
             w = physics.werner(portable.total(pool) / len(pool))
-            burdens[each] = max(1e-9, -portable.ln(max(w, 1e-9))) / sqrt(len(pool))
+            burdens[each] = max(1e-9, -portable.ln(max(w, 1e-9))) / math.sqrt(len(pool))
             most = min(most, len(pool))
     scale = budget / portable.total(burdens)
     lanes = max(1, min(most, int(scale * scale - CAUTION)))
