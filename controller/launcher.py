@@ -40,7 +40,7 @@ class Workers:
                     stdout=self.errors,
                     stderr=self.errors,
                     env=os.environ | {"PYTHONPATH": search_path},
-                    start_new_session=True,  # Ctrl-C goes to the controller, which winds up
+                    process_group=0,  # Ctrl-C goes to the controller, which winds up
                 )
             except OSError as error:
                 raise RunError(f"cannot start a worker: {error}. Use fewer --processes.") from None
