@@ -65,7 +65,8 @@ def main() -> None:
         codes = docker("wait", *stack.containers("controller"), *stack.containers("agent")).split()
         summary = json.loads(Path(folder, "runs/q-guard/summary.json").read_text())
         began = time.monotonic()
-        stack.start("down").wait()
+        if stack.start("down").wait():
+            print(f"`down` failed: {stack.log.read_text().splitlines()[-1]}")
         down_seconds = time.monotonic() - began
 
     digest = qguard.run(qguard.Scenario(slots=slots), runtime="virtual").summary.deliveries_digest
