@@ -1,0 +1,53 @@
+"""What a release saved opens, whole, in every later one.
+
+Each numbered folder here was written by the release that brought in that format. Never regenerate
+one: a new format gets a new folder.
+"""
+
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import msgspec
+import pytest
+
+import qguard
+from tests.core.harness import qguard as cli
+
+pytestmark = pytest.mark.parametrize(
+    "saved", sorted(Path(__file__).parent.glob("[0-9]*")), ids=lambda p: p.name
+)
+
+
+def rows(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_run_folder_opens_whole(saved, tmp_path):
+    result = qguard.load_run(saved / "run")
+    assert (
+        json.loads((saved / "run" / "summary.json").read_text()).items()
+        <= msgspec.to_builtins(result.summary).items()
+    )
+    for table in ("slots", "deliveries", "outcomes"):
+        as_text = [
+            {key: str(value) for key, value in row.items()} for row in getattr(result, table)
+        ]
+        for old, new in zip(rows(saved / "run" / f"{table}.csv"), as_text, strict=True):
+            assert old.items() <= new.items()
+    assert cli("report", shutil.copytree(saved / "run", tmp_path / "run")).returncode == 0
+
+
+def test_its_scenario_and_network_repeat_the_run(saved):
+    again = qguard.run(saved / "run" / "scenario.toml", runtime="virtual")
+    assert again.deliveries == qguard.load_run(saved / "run").deliveries != []
+
+
+def test_a_sweep_folder_opens_whole(saved):
+    found = [row["qualified_per_slot"] for row in qguard.load_sweep(saved / "sweep").points]
+    assert found == [
+        float(row["qualified_per_slot"]) for row in rows(saved / "sweep" / "results.csv")
+    ]
+    assert len(found) == 2
