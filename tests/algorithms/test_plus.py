@@ -44,19 +44,14 @@ def test_both_ends_of_every_link_decide_alike(k):
         assert found.messages["purify"] > 0 < found.qualified_per_slot.mean
 
 
-def test_that_check_catches_a_hop_that_looks_too_far(monkeypatch):
-    honest = qguard.View.pairs
+def test_that_check_catches_a_node_that_looks_too_far():
+    class Nosy(qguard.QGuardPlus):
+        def targets(self, view, path):
+            return [0.99 if view.has_heard(path.links[-1]) else 0.5] * len(path.links)
 
-    def nosy(view, path, hop):
-        return honest(view, path, hop) if view.has_heard(path.links[-1]) else []
-
-    monkeypatch.setattr(
-        "qguard_core.algorithms.plus.duties._pool", lambda *at: [0.9] * len(nosy(*at))
-    )
+    found = summary(Nosy, network=LONG, requests={"fixed": [{"source": 0, "destination": 11}]})
     with pytest.raises(AssertionError):
-        assert_all_agreed(
-            summary(PLUS, network=LONG, requests={"fixed": [{"source": 0, "destination": 11}]})
-        )
+        assert_all_agreed(found)
 
 
 @pytest.mark.parametrize("k", [0, 3])
