@@ -5,6 +5,7 @@ Each command imports what it needs inside its function, so that the others start
 
 import io
 import sys
+from typing import Annotated
 
 import typer
 
@@ -15,6 +16,7 @@ from qguard.cli.reproduce import reproduce
 from qguard.cli.run import run
 from qguard.cli.sweep import sweep
 from qguard.cli.topology import topology
+from qguard_core import VERSION
 from qguard_core.errors import QGuardError
 
 app = typer.Typer(
@@ -23,11 +25,25 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"qguard {VERSION}")
+        raise typer.Exit
+
+
 @app.callback()
-def _commands() -> None:
+def _commands(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
     pass
 
 
@@ -35,8 +51,8 @@ app.command()(run)
 app.command()(topology)
 app.command()(report)
 app.command()(sweep)
-app.command()(reproduce)
-app.command()(check)
+app.command(short_help="Redo the paper's experiments, and compare the figures.")(reproduce)
+app.command(short_help="Check the protocol's five rules under random faults.")(check)
 roles.register(app)
 
 

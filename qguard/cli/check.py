@@ -22,7 +22,7 @@ MOST_SHOWN = 10
 def check(
     seeds: Annotated[int, typer.Option(metavar="N", min=1, help="How many seeds to try.")] = 200,
     first_seed: Annotated[
-        int, typer.Option(metavar="N", min=0, max=2**62, help="Where to start.")
+        int, typer.Option(metavar="N", min=0, max=2**62, help="The first of those seeds.")
     ] = 0,
     seed: Annotated[
         int | None, typer.Option(metavar="N", min=0, max=2**62, help="Replay this one seed.")
@@ -32,7 +32,7 @@ def check(
         typer.Option(metavar="NAME", help="Check one algorithm or plug-in. Default: all built in."),
     ] = None,
     processes: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Default: the cores.")
+        int | None, typer.Option(metavar="N", min=1, help="Worker processes. Default: one a core.")
     ] = None,
     out: Annotated[
         Path | None,

@@ -1,7 +1,7 @@
 """The options that several commands share, and the scenario that they make."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 ScenarioFile = Annotated[
     Path | None,
     typer.Argument(
-        metavar="[SCENARIO.toml]",
+        metavar="SCENARIO.toml",
         help="Scenario file. Without one: the paper's reference setting.",
         show_default=False,
     ),
@@ -27,13 +27,34 @@ AlgorithmName = Annotated[
 ]
 Topology = Annotated[
     str | None,
-    typer.Option("--topology", metavar="FILE", help="A network to use instead of a generated one."),
+    typer.Option(
+        "--topology",
+        metavar="FILE",
+        help="The network: a GraphML, GML, JSON or CSV file; topohub:topozoo/Surfnet; "
+        "or a generator: waxman, grid, ring, line.",
+    ),
 ]
-SlotCount = Annotated[int | None, typer.Option("--slots", metavar="N", help="Time slots to run.")]
-Seed = Annotated[int | None, typer.Option("--seed", metavar="N", help="Seed of all chance.")]
+SlotCount = Annotated[
+    int | None,
+    typer.Option(
+        "--slots", metavar="N", help="Time slots to run. Default: the scenario's, or 100."
+    ),
+]
+Seed = Annotated[
+    int | None,
+    typer.Option(
+        "--seed",
+        metavar="N",
+        help="Seed of all chance, the generated network included. Default: the scenario's, or 1.",
+    ),
+]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario key, as in protocol.k=2."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Set a scenario key, as in protocol.k=2. May be repeated.",
+    ),
 ]
 RunOut = Annotated[
     Path | None,
@@ -54,8 +75,10 @@ def scenario_from(
     seed: int | None = None,
 ) -> "Scenario":
     from qguard.inputs import load_scenario, parse_setting
+    from qguard_core.scenario import Generator
 
     overrides: dict[str, Any] = dict(map(parse_setting, settings or ()))
-    flags = {"algorithm": algorithm, "network.file": topology, "slots": slots, "seed": seed}
+    network_key = "network.generator" if topology in get_args(Generator) else "network.file"
+    flags = {"algorithm": algorithm, network_key: topology, "slots": slots, "seed": seed}
     overrides |= {key: value for key, value in flags.items() if value is not None}
     return load_scenario(file, overrides)

@@ -26,4 +26,11 @@ def report(
 
     if out is not None and (out.suffix.lower() not in (".html", ".htm") or out.is_dir()):
         raise InputError(f"--out {out}: the report is an HTML file. Give a name ending in .html.")
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Give the run's folder, such as {folder.parent}.")
+    if (folder / "sweep.json").is_file():
+        raise InputError(
+            f"{folder} holds a sweep, which has tables and plots but no report. "
+            "For a report of one point, give its settings to qguard run."
+        )
     print(write_report(load_run(folder), folder, out))

@@ -125,7 +125,7 @@ def agent(context: typer.Context) -> None:
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(controller)
+    app.command(short_help="Run a scenario with agents that others start.")(controller)
     app.command(
         help=agent_command.SUMMARY,
         add_help_option=False,

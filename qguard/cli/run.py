@@ -20,7 +20,7 @@ def run(
     processes: Annotated[
         int | None,
         typer.Option(
-            metavar="N", help="Worker processes for zmq, up to one an agent. Default: the cores."
+            metavar="N", help="Worker processes for zmq, up to one an agent. Default: one a core."
         ),
     ] = None,
     topology: options.Topology = None,

@@ -19,6 +19,7 @@ from qguard_core.scenario import Scenario, Section
 from qguard_core.scenario_errors import Key, explain
 
 TOPOHUB_PREFIX = "topohub:"
+NETWORK_SUFFIXES = (".csv", ".tsv", ".gml")  # these have no opening that gives them away
 # An override of one of these replaces the others in its group.
 ALTERNATIVES = (
     ("requests", ("count", "fixed", "file")),
@@ -38,9 +39,11 @@ def load_scenario(
     if path is None:
         return with_overrides(Scenario(), overrides or {})
     source = str(path)
+    if os.path.isfile(inside := os.path.join(source, "scenario.toml")):
+        raise InputError(f"{source} is a folder. Name the scenario in it: {inside}")
     decoded = decode(read_bytes(path, limits.MAX_SCENARIO_BYTES), source)
     text = decoded.content
-    if re.match(r"\s*(\{|<|graph\s*\[)", text):
+    if source.lower().endswith(NETWORK_SUFFIXES) or re.match(r"\s*(\{|<|graph\s*\[)", text):
         raise InputError(
             f"{source}: a scenario is a TOML file, and this looks like a network. "
             "Give it with --topology, or as network.file in a scenario."

@@ -1,0 +1,61 @@
+"""What a newcomer types first, and the slips that they make."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import qguard
+
+ROOT = Path(__file__).parents[2]
+
+
+def command(folder, *arguments):
+    return subprocess.run(
+        [sys.executable, "-m", "qguard", *arguments],
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        env=os.environ | {"PYTHONPATH": str(ROOT), "COLUMNS": "80"},
+    )
+
+
+def test_version(tmp_path):
+    done = command(tmp_path, "--version")
+    assert (done.returncode, done.stdout) == (0, f"qguard {qguard.__version__}\n")
+
+
+def test_short_help_cuts_off_no_command_summary(tmp_path):
+    done = command(tmp_path, "-h")
+    assert done.returncode == 0
+    assert "..." not in done.stdout.split("Commands:")[1]
+
+
+def test_topology_may_name_a_generator_and_replaces_the_scenario_file(tmp_path):
+    (tmp_path / "s.toml").write_text('slots = 1\n[network]\nfile = "absent.csv"\nnodes = 7\n')
+    done = command(tmp_path, "run", "s.toml", "--topology", "line", "--runtime", "virtual")
+    assert done.returncode == 0, done.stderr
+    network = json.loads((tmp_path / "runs/s/network.json").read_text())
+    assert (len(network["nodes"]), len(network["edges"])) == (7, 6)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "remedy"),
+    [
+        (["run", "links.csv"], "Give it with --topology"),
+        (["run", "old"], "Name the scenario in it: old/scenario.toml"),
+        (["report", "old/scenario.toml"], "Give the run's folder, such as old."),
+        (["report", "swept"], "holds a sweep"),
+    ],
+)
+def test_the_wrong_kind_of_path_gets_its_remedy(tmp_path, arguments, remedy):
+    files = {"links.csv": "source,target\na,b\n", "old/scenario.toml": "", "swept/sweep.json": "{}"}
+    for name, content in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(content)
+    done = command(tmp_path, *arguments)
+    assert done.returncode == 2
+    assert remedy in done.stderr
