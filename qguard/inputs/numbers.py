@@ -10,7 +10,6 @@ SPELLING = re.compile(r"([+-]?)([0-9.,][0-9.,'’\s]*)((?:[eE][+-]?[0-9]+)?)\s*(
 # 1,234 and 1.234 are each either a fraction or a thousand and more.
 TWO_READINGS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 GROUPED = re.compile(r"[1-9][0-9]{0,2}(\D)(?:[0-9]{2,3}\1)*[0-9]{3}")
-DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
 class Style(NamedTuple):
