@@ -75,6 +75,12 @@ def _text(path: str, encoding: str | None, network: Network) -> str:
 
 def _columns(table: Table, path: str, notes: list[str]) -> dict[str, int]:
     if table.header_line is None:
+        line, first = table.rows[0]
+        if any(plain_key(cell) in COLUMNS for cell in first[2:]):
+            raise InputError(
+                f"{path}, line {line}: the header does not name a source and a destination. "
+                "Give both columns, as in source,destination,threshold,slot."
+            )
         check_count(len(table.columns), 4, "columns in a table with no header", path)
         return dict(zip(("threshold", "slot"), range(2, len(table.columns)), strict=False))
     found: dict[str, int] = {}

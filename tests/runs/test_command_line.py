@@ -59,3 +59,10 @@ def test_the_wrong_kind_of_path_gets_its_remedy(tmp_path, arguments, remedy):
     done = command(tmp_path, *arguments)
     assert done.returncode == 2
     assert remedy in done.stderr
+
+
+def test_a_request_file_without_a_source_column_is_told_so(tmp_path):
+    (tmp_path / "r.csv").write_text("destination,threshold,slot\n3,0.8,0\n")
+    done = command(tmp_path, "run", "--set", "requests.file=r.csv", "--set", "network.nodes=12")
+    assert done.returncode == 2
+    assert "line 1: the header does not name a source and a destination" in done.stderr
