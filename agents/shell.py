@@ -7,7 +7,7 @@ from math import inf
 import zmq
 from msgspec.structs import replace
 
-from agents.core.agent import Agent, Output
+from agents.core.agent import Agent
 from agents.factory import AgentFactory
 from qguard_core.errors import RunError
 from wire import codec
@@ -26,8 +26,10 @@ from wire.faults import Injector
 from wire.neighbours import Neighbours
 from wire.pacing import wall_ms
 from wire.reader import NO_WAIT, Reader
-from wire.reports import Report
+from wire.reports import Output, Report
 from wire.sockets import Sockets
+
+STALL_SECONDS = 0.005  # a timer that is later than this was held up by the host
 
 
 class Shell:
@@ -167,6 +169,9 @@ class Shell:
     def on_timer(self) -> None:
         assert self.inbox_reader is not None
         due_ms, timer = self.armed_ms, self.timer
+        assert timer is not None
+        # After a stall, the timetable resumes where it was: a retry still gets time for its answer.
+        self.received_at += max(0.0, self.loop.time() - timer.when() - STALL_SECONDS)
         self.inbox_reader.drain()  # what has already come is not missing
         if self.timer is timer:
             self.disarm()

@@ -5,15 +5,15 @@ Needs Linux, for it reads the agents' memory from /proc, and an image from `dock
 
 import argparse
 import json
-import re
 import sys
 import tempfile
 import time
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 
 import qguard
 from benchmarks.compose import Stack, docker
+from benchmarks.yardstick import peak_mb
 
 AGENTS = 100
 MOST_AGENT_MB = 45
@@ -27,14 +27,6 @@ def agent_processes(stack: Stack) -> list[int]:
     """Each agent's process id on the host. It is the one child of its container's init."""
     inits = docker("inspect", "--format", "{{.State.Pid}}", *stack.containers("agent")).split()
     return [int(Path(f"/proc/{pid}/task/{pid}/children").read_text()) for pid in inits]
-
-
-def peak_mb(pid: int) -> float:
-    """The most that has been resident, with the pages that all containers share counted in full."""
-    with suppress(OSError):
-        if found := re.search(r"VmHWM:\s*(\d+) kB", Path(f"/proc/{pid}/status").read_text()):
-            return int(found[1]) * 1_024 / 1e6
-    return 0.0  # it has exited
 
 
 def main() -> None:

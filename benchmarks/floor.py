@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection
 
 import zmq
 
-from agents.core.agent import Agent, Output
+from agents.core.agent import Agent
 from agents.factory import AgentFactory
 from controller.emulation import Emulation
 from controller.experiment import Experiment
@@ -21,6 +21,7 @@ from controller.virtual_runtime import VirtualRuntime
 from wire import codec
 from wire.control import Broadcast
 from wire.messages import Message, Send
+from wire.reports import Output
 from wire.sockets import LOOPBACK, Socket, Sockets, raise_descriptor_limit
 
 CONTROLLER = -1

@@ -1,23 +1,15 @@
 """Memory, a thousand agents, and a long run. Needs Linux."""
 
-import re
 import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
 
 from benchmarks.speed import reference, run
-from benchmarks.yardstick import NETWORK, show, timed
+from benchmarks.yardstick import NETWORK, peak_mb, show, timed
 from controller.emulation import Emulation
 from controller.records import SlotResult
 from controller.socket_runtime import SocketRuntime
-
-
-def peak_mb(pid: int) -> float:
-    """The most that a process has had resident."""
-    status = Path(f"/proc/{pid}/status").read_text()
-    return int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) * 1024 / 1e6
 
 
 def lone_agent_mb() -> float:
@@ -40,10 +32,7 @@ def whole_run_mb(slots: int) -> float:
         with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
             peak = 0.0
             while process.poll() is None:
-                try:
-                    peak = peak_mb(process.pid)
-                except IndexError:  # it has just exited
-                    break
+                peak = max(peak, peak_mb(process.pid))
                 time.sleep(0.02)
     if process.returncode:
         sys.exit(f"{command} failed")

@@ -1,9 +1,11 @@
 """The yardstick Y, timed beside each figure so that the machine's speed and mood cancel out."""
 
 import json
+import re
 import statistics
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -50,6 +52,14 @@ def timed(measure: Callable[[], float], repeats: int) -> Timing:
         ratios.append(2 * seconds[-1] / (before + after))
         before = after
     return Timing(statistics.median(seconds), statistics.median(ratios))
+
+
+def peak_mb(pid: int) -> float:
+    """The most that has been resident, with shared pages counted in full."""
+    with suppress(OSError):
+        if found := re.search(r"VmHWM:\s*(\d+) kB", Path(f"/proc/{pid}/status").read_text()):
+            return int(found[1]) * 1_024 / 1e6
+    return 0.0  # it has exited
 
 
 def show(what: str, measured: object, target: str = "", met: bool = True) -> bool:

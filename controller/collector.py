@@ -5,7 +5,6 @@ from time import perf_counter
 from typing import Any
 
 from controller import trace
-from controller.agreement import dissenters
 from controller.audit import audit
 from controller.losses import Losses
 from controller.records import Delivery, Outcome, SlotResult, SlotRow, Violation, count_columns
@@ -31,9 +30,10 @@ class Collector:
         findings = audit(replay, true.requests, {node: heard[node].requests for node in reports})
 
         digest = plan.digest()
-        apart = dissenters({node: each.plan_digest for node, each in reports.items()}, digest)
+        # Not a vote: a majority can be stale. A node without a report is absent, not a dissenter.
+        apart = sorted(node for node, each in reports.items() if each.plan_digest != digest)
         violations = [
-            Violation(slot, labels[node], "dissent", "its plan differs from the others'")
+            Violation(slot, labels[node], "dissent", "its plan is not that of the slot's requests")
             for node in apart
         ]
         violations += [
@@ -88,7 +88,7 @@ class Collector:
             unverified=findings.unverified,
             refuted=len(findings.refuted),
             reporting_agents=len(reports),
-            agreement_checked=played.planned_apart and len(reports) > 1,
+            agreement_checked=bool(apart or (played.planned_apart and reports)),
             dissenters=len(apart),
             pairs_planned=losses.planned,
             wall_seconds=round(perf_counter() - began, 6),

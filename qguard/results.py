@@ -1,13 +1,11 @@
 """A run's result: fresh from `run`, or read back from its folder."""
 
-import json
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
 from typing import Any, TypeVar
 
-import msgspec
 from msgspec.structs import asdict, replace
 
 from controller import run_folder
@@ -18,7 +16,7 @@ from controller.tables import read_table
 from controller.totals import Totals
 from qguard.inputs import load_scenario
 from qguard.networks import load_network
-from qguard_core.errors import InputError
+from qguard.saved import read_versioned
 from qguard_core.network import Network
 from qguard_core.scenario import Scenario
 
@@ -102,27 +100,10 @@ def read_slots(folder: Path, network: Network) -> Iterator[SlotResult]:
     return (SlotResult(*rows) for rows in tables)
 
 
-def _read_summary(path: Path) -> Summary:
-    try:
-        content = json.loads(path.read_bytes())
-        if content["format"] > RUN_FORMAT:
-            raise InputError(
-                f"{path}: run format {content['format']} is newer than this qguard's, "
-                f"{RUN_FORMAT}. Upgrade qguard."
-            )
-        return msgspec.convert(content, Summary)
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Give a folder that a run wrote.") from None
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path}: this is not as qguard wrote it ({error})") from None
-
-
 def load_run(folder: str | Path) -> Result:
     """Open a run folder, also that of a run that was interrupted or killed."""
     folder = Path(folder)
-    summary = _read_summary(folder / run_folder.SUMMARY)
+    summary = read_versioned(folder / run_folder.SUMMARY, Summary, "run", RUN_FORMAT)
     scenario = load_scenario(folder / run_folder.SCENARIO)
     network = load_network(scenario.network, scenario.seed).network
     if summary.failure == UNFINISHED:

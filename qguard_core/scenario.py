@@ -20,8 +20,6 @@ from qguard_core import limits
 from qguard_core.errors import InputError
 from qguard_core.scenario_errors import explain
 
-SCENARIO_FORMAT = 1
-
 NodeLabel = StrictInt | StrictStr
 Probability = Annotated[float, Field(strict=True, ge=0, le=1)]
 Threshold = Annotated[float, Field(strict=True, gt=0, le=1)]
@@ -29,7 +27,7 @@ Positive = Annotated[float, Field(strict=True, gt=0)]
 NonNegative = Annotated[float, Field(strict=True, ge=0)]
 Delay = Annotated[float, Field(strict=True, ge=0, le=limits.MAX_DELAY_MS)]
 Allowance = Annotated[float, Field(strict=True, ge=0.001, le=limits.MAX_DELAY_MS)]
-Slot = Annotated[int, Field(strict=True, ge=0)]
+Slot = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 Seed = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 Qubits = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_QUBITS)]
 Channels = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_CHANNELS)]

@@ -16,6 +16,8 @@ from qguard_core.planning.plan import Path, Plan
 from qguard_core.rules import Rules
 
 MAX_FINAL_ROUNDS = 16
+# Arrivals are sums and deadlines are products. Instants this close count as the same one.
+ROUNDING_MS = 1e-6
 
 
 def purification_window(rules: Rules, round_: int) -> int:

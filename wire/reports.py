@@ -3,7 +3,7 @@
 from typing import Any
 
 from qguard_core.pairs import Fidelity, PairId
-from wire.messages import Index, Instant, NodeId, Record, Route, SwapRecord
+from wire.messages import Index, Instant, NodeId, Record, Route, Send, SwapRecord
 
 PHASES = ("requests", "herald", "link_state", "purify", "swap", "final")
 
@@ -58,3 +58,6 @@ class Report(Record, tag="report", frozen=True):
     phase_ends_ms: tuple[Instant, Instant, Instant, Instant, Instant, Instant]  # as in PHASES
     counts: dict[str, Index]  # since the last report, as are the events
     events: tuple[dict[str, Any], ...]
+
+
+Output = list[Send | Report]  # of one step of an agent

@@ -6,11 +6,10 @@ from heapq import heappop, heappush
 from math import inf
 from typing import Protocol
 
+from qguard_core.schedule import ROUNDING_MS
 from wire.faults import Injector
 from wire.messages import Message, Send
-from wire.reports import Report
-
-Output = list[Send | Report]
+from wire.reports import Output, Report
 
 
 class Endpoint(Protocol):
@@ -45,7 +44,9 @@ class VirtualSlot:
             self.arm(node)
         while self.later or (self.timers and len(self.reports) < len(started)):
             # A message that arrives right at its deadline is in time.
-            if self.later and not (self.timers and self.timers[0][0] < self.later[0][0]):
+            if self.later and not (
+                self.timers and self.timers[0][0] + ROUNDING_MS < self.later[0][0]
+            ):
                 at_ms, _, sender, node, message = heappop(self.later)
                 self.dispatch(node, agents[node].receive(sender, message, at_ms))
             else:

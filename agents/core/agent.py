@@ -17,10 +17,8 @@ from qguard_core.planning.planner import make_plan
 from qguard_core.planning.tables import Tables
 from qguard_core.schedule import MAX_FINAL_ROUNDS
 from wire.control import DECISIONS, MESSAGES, Broadcast, Closing
-from wire.messages import Final, Message, Retry, Send
-from wire.reports import Report
-
-Output = list[Send | Report]
+from wire.messages import Final, Message, Retry
+from wire.reports import Output
 
 
 class Agent:

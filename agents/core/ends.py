@@ -78,7 +78,7 @@ class RequestEnd:
         if self.first_route is None or major.index < self.first_route[0]:
             self.first_route = (major.index, route)
         swapped_ms = 0.0
-        agreed_ms = slot.mailbox.start_ms if records else runs[0][0].stamp_ms / 2
+        agreed_ms = slot.mailbox.start_ms if records else self.both_ready_ms(hop)
         for place, record in enumerate(records, 1):
             swapped_ms += record.at_ms
             delay_ms = max(self.delay_ms(route[place:]), self.delay_ms(route[place::-1]))
@@ -105,6 +105,24 @@ class RequestEnd:
             if route[place] not in neighbours[route[place - 1]]:
                 return False
         return hop.neighbour == route[1 if self.is_source else -2]
+
+    def both_ready_ms(self, hop: Hop) -> float:
+        """When both ends of a one-hop path are sure to have purified. No swap result tells them.
+
+        They had the heralds, a round for each ring that holds an announcer, and their own rounds.
+        """
+        slot = self.slot
+        if not slot.rules.delay_bounds_ms:
+            return slot.mailbox.start_ms
+        rounds, slowest_ms = 0, 0.0
+        for end in (slot.node, hop.neighbour):
+            for distance, ring in enumerate(slot.network.rings(end, slot.rules.k)):
+                for node in ring:
+                    if slot.plan.active >> node & 1:
+                        rounds = max(rounds, distance)
+                    for near in slot.network.neighbours[node]:
+                        slowest_ms = max(slowest_ms, self.delay_ms((near, node)))
+        return slot.mailbox.start_ms + (1 + rounds + hop.link_rounds) * slowest_ms
 
     def delay_ms(self, route: Sequence[int]) -> float:
         return self.slot.rules.delay_bound_ms(self.slot.network, route)

@@ -15,5 +15,5 @@ cdef class LinkPurification:
     @cython.locals(slot=Slot, hop=Hop)
     cpdef end_round(self, list replies, at_ms)
 
-    @cython.locals(junction=Junction)
+    @cython.locals(hop=Hop, junction=Junction)
     cdef finish(self, at_ms)

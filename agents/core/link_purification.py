@@ -59,6 +59,8 @@ class LinkPurification:
 
     def finish(self, at_ms: float) -> None:
         self.slot.reach(PURIFIED, at_ms)
+        for hop in self.hops:
+            hop.link_rounds = self.round
         if self.slot.log.decisions:
             explain.purified(self.slot, self.hops, at_ms)
         for junction in self.waiting:

@@ -10,6 +10,7 @@ from typing import Any
 
 from agents.core.log import Log
 from qguard_core.rules import Rules
+from qguard_core.schedule import ROUNDING_MS
 from wire.codec import encode
 from wire.messages import KIND_NAMES, Message, Retry, Send
 from wire.reports import Report
@@ -112,7 +113,7 @@ class Mailbox:
             if early is not None:
                 self.capacity += 1
                 at_ms = early[1]
-                if at_ms <= wait.deadline_ms:
+                if at_ms <= wait.deadline_ms + ROUNDING_MS:
                     wait.last_ms = max(wait.last_ms, at_ms)
                     continue
                 del self.arrived[code]
@@ -138,7 +139,7 @@ class Mailbox:
         code = code_of(message.kind, message.step, sender)
         wait = self.waits.get(code)
         if wait is not None:
-            if at_ms > wait.deadline_ms:
+            if at_ms > wait.deadline_ms + ROUNDING_MS:
                 self.reject("late", sender, message, at_ms)
                 return False
             del self.waits[code]

@@ -8,7 +8,7 @@ from qguard_core cimport ids
 cdef class Hop:
     cdef readonly object path, index, link, neighbour, known
     cdef readonly list fresh, pairs
-    cdef readonly int rounds
+    cdef readonly int rounds, link_rounds
     cdef bint missed
 
 @cython.final

@@ -29,6 +29,7 @@ class Hop:
         self.known: HopView  # set in Phase 4
         self.fresh: list[Pair] = []
         self.rounds = 0
+        self.link_rounds = 0  # of all hops on its link, which go in step
         self.pairs: list[Pair] = []
         self.missed = False
 

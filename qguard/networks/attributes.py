@@ -19,10 +19,10 @@ from qguard.networks.draft import (
     RawGraph,
     RawNode,
     Remarks,
-    counted,
     some,
 )
 from qguard.networks.quantities import Meaning, measure
+from qguard.wording import counted
 from qguard_core import limits, portable
 from qguard_core.errors import InputError
 from qguard_core.network import Label

@@ -102,10 +102,6 @@ class Draft:
         return self.nodes[node].name or str(self.nodes[node].id)
 
 
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
-
-
 def some(names: Collection[str], most: int = 5) -> str:
     """The first few, in a form that is safe to print."""
     shown = (name[:60] if name.isprintable() else repr(name[:60]) for name in islice(names, most))

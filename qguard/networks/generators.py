@@ -4,9 +4,10 @@ from math import cos, isqrt, pi, sin, sqrt
 
 from qguard.inputs.text import check_count
 from qguard.networks import waxman
-from qguard.networks.draft import Draft, DraftLink, DraftNode, Remarks, counted
+from qguard.networks.draft import Draft, DraftLink, DraftNode, Remarks
 from qguard.networks.draws import Stream
 from qguard.networks.geometry import Point, straight
+from qguard.wording import counted
 from qguard_core import limits
 from qguard_core.errors import InputError
 from qguard_core.scenario import NetworkSettings

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 from math import asin, cos, radians, sin, sqrt
 
-from qguard.networks.draft import Draft, Remarks, counted
+from qguard.networks.draft import Draft, Remarks
+from qguard.wording import counted
 from qguard_core import limits
 from qguard_core.errors import InputError
 from qguard_core.scenario import NetworkSettings

@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 from math import fsum, sqrt
 
-from qguard.networks.draft import Draft, DraftLink, DraftNode, Remarks, counted
+from qguard.networks.draft import Draft, DraftLink, DraftNode, Remarks
 from qguard.networks.draws import Stream
+from qguard.wording import counted
 from qguard_core import limits, portable
 from qguard_core.scenario import NetworkSettings
 

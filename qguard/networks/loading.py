@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any, cast
 from qguard.inputs.text import check_count
 from qguard.networks import formats
 from qguard.networks.attributes import interpret
-from qguard.networks.draft import Draft, Remarks, counted
+from qguard.networks.draft import Draft, Remarks
 from qguard.networks.generators import generate
 from qguard.networks.geometry import complete_geometry
 from qguard.networks.hardware import complete_hardware
 from qguard.networks.merging import Parts, merge_links
+from qguard.wording import counted
 from qguard_core import limits
 from qguard_core.errors import InputError
 from qguard_core.network import Link, Network, Node

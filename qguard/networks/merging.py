@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from math import inf
 
 from qguard.inputs.text import check_count
-from qguard.networks.draft import Draft, DraftLink, Remarks, counted, some
+from qguard.networks.draft import Draft, DraftLink, Remarks, some
+from qguard.wording import counted
 from qguard_core import limits
 
 

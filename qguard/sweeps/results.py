@@ -1,11 +1,10 @@
 """A sweep's result: its points as tables, fresh or read back from its folder."""
 
-import json
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 from msgspec import Struct
@@ -14,11 +13,11 @@ from controller.statistics import Estimate, estimate
 from controller.summary import Summary, Verdict
 from controller.tables import csv_text
 from qguard.results import Table
+from qguard.saved import read_versioned
 from qguard.sweeps.batches import Record
 from qguard.sweeps.store import MANIFEST, Store
 from qguard.sweeps.values import Cell, described
 from qguard.wording import counted
-from qguard_core.errors import InputError
 
 SWEEP_FORMAT = 1
 
@@ -38,7 +37,7 @@ class Manifest(Struct, frozen=True, kw_only=True):
     runtime: str
     scenario: dict[str, Any]  # what all points share, as far as it was set
     warnings: list[str]
-    points: list[Entry]
+    points: Annotated[list[Entry], msgspec.Meta(min_length=1)]
 
 
 def mean_of(samples: Sequence[float]) -> Estimate:
@@ -176,26 +175,8 @@ def _columns(record: Record) -> dict[str, Any]:
 
 
 def read_manifest(folder: Path) -> Manifest:
-    path = folder / MANIFEST
-    try:
-        content = json.loads(path.read_bytes())
-        if content["format"] > SWEEP_FORMAT:
-            raise InputError(
-                f"{path}: sweep format {content['format']} is newer than this qguard's, "
-                f"{SWEEP_FORMAT}. Upgrade qguard."
-            )
-        manifest = msgspec.convert(content, Manifest)
-        if not manifest.points:
-            raise ValueError("it lists no point")
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Give a folder that a sweep wrote.") from None
-    except (ValueError, KeyError, TypeError, msgspec.ValidationError) as error:
-        raise InputError(
-            f"{path}: this is not as qguard wrote it ({error}). Delete it and sweep again."
-        ) from None
-    return manifest
+    remedy = "Delete it and sweep again."
+    return read_versioned(folder / MANIFEST, Manifest, "sweep", SWEEP_FORMAT, remedy)
 
 
 def load_sweep(folder: str | Path) -> SweepResult:

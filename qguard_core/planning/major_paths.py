@@ -7,7 +7,7 @@ from math import inf
 from qguard_core.planning.reservations import Draft, Ledger
 from qguard_core.planning.scores import Ext
 
-# A search gives up once it cannot reach this share of the bound that it started from.
+# A search gives up once it cannot reach this share of the score that it aims at.
 PATIENCE = 0.75
 
 
@@ -36,6 +36,7 @@ def reserve_best(ledger: Ledger, score: Ext) -> None:
                 bounds[entry] = ceilings[entry] = ceiling
         leaders[index] = _highest(bounds, index * widths, widths)
 
+    latest = inf  # the last winner's score, or a better one since: the next will be near it
     while count:
         index = 0
         for other in range(1, count):
@@ -47,6 +48,7 @@ def reserve_best(ledger: Ledger, score: Ext) -> None:
         width, path = entry % widths, found.get(entry)
         if path is not None:
             ledger.add_major(Draft(index, path[0], path[1], width))
+            latest = bounds[entry]
             for entry in found:
                 bounds[entry] = min(ceilings[entry], score.after_reserving(bounds[entry]))
                 leaders[entry // widths] = _highest(bounds, entry - entry % widths, widths)
@@ -57,12 +59,15 @@ def reserve_best(ledger: Ledger, score: Ext) -> None:
         if residual.measure(source, destination, width, size):
             score.serve(request)
             ceilings[entry] = residual.ceiling(score, source, destination, width, residual.shortest)
-            floor = bounds[entry] * PATIENCE if bounds[entry] < inf else 0.0
+            aim = min(bounds[entry], latest)
+            floor = aim * PATIENCE if aim < inf else 0.0
             if ceilings[entry] < floor:
                 bounds[entry] = ceilings[entry]
             else:
                 bounds[entry] = residual.search(score, source, destination, width, size, floor)
                 found[entry] = score.trace(destination) if residual.arrived else None
+                if residual.arrived and (latest == inf or bounds[entry] > latest):
+                    latest = bounds[entry]
         else:
             for wider in range(entry, (index + 1) * widths):
                 bounds[wider] = ceilings[wider] = 0.0

@@ -52,9 +52,14 @@ cdef class PurifiedExt(Ext):
     cdef double extend(self, int node, int link, int neighbour) except? -1
 
 cdef class Callback(Ext):
+    cdef dict scored
+    cdef list onward
     cdef object network, score, request
 
     cdef serve(self, request)
     cdef double ceiling(self, double mean_pairs, int hops) except? -1
     cdef double discount(self, int hops) noexcept
     cdef double extend(self, int node, int link, int neighbour) except? -1
+    cdef double after_reserving(self, double result) except? -1
+    cdef void plant(self, int source, int width) noexcept
+    cdef void settle(self, int node, int parent, int link) noexcept

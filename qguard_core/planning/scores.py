@@ -13,6 +13,9 @@ from qguard_core.network import Request
 from qguard_core.planning.plan import Candidate
 from qguard_core.planning.tables import Tables
 
+# For each link that extends a path, the score and the further extensions.
+Scored = dict[int, tuple[float, "Scored"]]
+
 
 class Ext:
     """EXT = q^(L-1) * (sum over i = 1..W of the product over hops of P(at least i of W succeed)).
@@ -171,6 +174,9 @@ class Callback(Ext):
         Ext.__init__(self, tables)
         self.network = tables.network
         self.score = score
+        # Searches repeat after each reservation, but each path is scored once.
+        self.scored: dict[tuple[Request, int], Scored] = {}
+        self.onward: list[Scored] = [{}] * len(tables.qubits)  # for each node of the tree
 
     def serve(self, request: Request) -> None:
         self.request = request
@@ -181,8 +187,23 @@ class Callback(Ext):
     def discount(self, hops: int) -> float:
         return 1.0
 
+    def after_reserving(self, result: float) -> float:
+        return inf
+
+    def plant(self, source: int, width: int) -> None:
+        Ext.plant(self, source, width)
+        self.onward[source] = self.scored.setdefault((self.request, width), {})
+
+    def settle(self, node: int, parent: int, link: int) -> None:
+        Ext.settle(self, node, parent, link)
+        self.onward[node] = self.onward[parent][link][1]
+
     def extend(self, node: int, link: int, neighbour: int) -> float:
-        nodes, links = self.trace(node)
-        ext = Ext.extend(self, node, link, neighbour)
-        nodes, links = (*nodes, neighbour), (*links, link)
-        return self.score(Candidate(self.network, self.request, nodes, links, self.width, ext))
+        known = self.onward[node].get(link)
+        if known is None:
+            nodes, links = self.trace(node)
+            ext = Ext.extend(self, node, link, neighbour)
+            nodes, links = (*nodes, neighbour), (*links, link)
+            path = Candidate(self.network, self.request, nodes, links, self.width, ext)
+            known = self.onward[node][link] = (self.score(path), {})
+        return known[0]

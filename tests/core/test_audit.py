@@ -4,7 +4,6 @@ import pytest
 from msgspec.structs import replace
 
 from agents.core.agent import Agent
-from controller.agreement import dissenters
 from qguard import wording
 from qguard_core import ids
 from qguard_core.pairs import Pair
@@ -160,6 +159,8 @@ def test_a_message_sent_while_planning_is_counted():
     )
 
 
-def test_the_collectors_own_plan_breaks_a_tie():
-    assert dissenters({0: b"a", 1: b"b"}, b"a") == [1]
-    assert dissenters({0: b"a", 1: b"b", 2: b"b"}, b"a") == [0]
+@pytest.mark.parametrize("stale", ["SR", "SRD"])
+def test_a_stale_majority_is_named_and_the_honest_node_is_not(stale):
+    faults = {"stale_requests": [{"node": node} for node in stale]}
+    summary = play(LINE, requests=request("S", "D"), faults=faults).summary
+    assert (summary.verdict, summary.agreement.dissenters) == ("invalid", list(stale))

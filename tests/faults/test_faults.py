@@ -139,7 +139,7 @@ def test_both_ends_qualify_alike_under_jitter_and_decay():
     ).summary
     assert summary.pair_fates["decay"] > 0
     assert summary.audit.refuted == summary.missed_deadlines == 0
-    assert summary.audit.one_sided <= 1  # only the ends of a one-hop path share no instant
+    assert summary.audit.one_sided == 0
 
 
 def test_a_trace_follows_one_request_through_one_slot():
@@ -151,3 +151,23 @@ def test_a_trace_follows_one_request_through_one_slot():
     assert len(sent) == sum(counted[kind] for kind in ("herald", "link_state", "purify", "swap"))
     story = [event["event"] for event in played.results[0].events if event.get("request") == 0]
     assert sorted(story) == ["delivery", *["hop"] * 4, "qualify", "qualify", "swap"]
+
+
+@pytest.mark.parametrize("delay_ms", [0.3, 0.7])
+def test_a_message_that_arrives_right_at_its_deadline_is_in_time(delay_ms):
+    settings = {"faults": {"latency_ms": delay_ms}, "protocol": {"timeout_ms": delay_ms}}
+    summary = play(slots=5, **settings).summary
+    assert summary.deliveries_digest == digest()
+    assert summary.missed_deadlines == summary.messages["retry"] == 0
+
+
+def test_one_hop_pairs_that_decay_below_the_threshold_are_still_purified():
+    played = play(
+        network_of({"SD": (2, 0.9), "DX": (2, 0.9)}),
+        chance=Scripted([[0.92, 0.92], []]),
+        requests=request("S", "D", 0.915),
+        physics={"coherence_ms": 100},
+        faults={"latency_ms": 0.3},
+    )
+    (delivery,) = played.deliveries
+    assert (delivery.made_from, delivery.stored_ms) == (2, pytest.approx(3 * 0.3))

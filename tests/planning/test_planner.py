@@ -107,3 +107,20 @@ def test_the_overbooking_check_catches_a_planted_fault():
     assert "channel" in overbooking(
         network, replace(plan, majors=(replace(first, channels=((0, 0),) * len(first.links)),))
     )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_score_that_rejects_paths_is_searched_afresh_too(seed):
+    """A label that leads nowhere may hide a good one, until a reservation takes it away."""
+    experiment = prepare(Scenario(seed=seed, network={"nodes": 30, "channels": (1, 3)}))
+    network, requests = experiment.network, experiment.workload.requests(0)
+
+    def allowed(nodes):
+        return sum(node % 5 for node in nodes) <= 9
+
+    def reserve(planner):
+        planner.reserve_major_paths(lambda path: path.ext * allowed(path.nodes))
+
+    plan = make_plan(Tables(network, Rules()), reserve, requests)
+    expected = textbook.major_paths(network, requests, allowed=allowed)
+    assert [(path.nodes, path.width) for path in plan.majors] == expected

@@ -24,7 +24,7 @@ def ext(bottleneck, hops, swap_success):
     return swap_success ** (hops - 1) * sum(i * p for i, p in enumerate(bottleneck))
 
 
-def dijkstra(network, qubits, channels, request, width, swap_success):
+def dijkstra(network, qubits, channels, request, width, swap_success, allowed):
     if min(qubits[request.source], qubits[request.destination]) < width:
         return None
     heap, settled = [(0.0, (request.source,), None)], set()
@@ -37,13 +37,13 @@ def dijkstra(network, qubits, channels, request, width, swap_success):
         settled.add(nodes[-1])
         for near, link in network.neighbours[nodes[-1]].items():
             room = near == request.destination or qubits[near] >= 2 * width
-            if near not in settled and room and channels[link] >= width:
+            if near not in settled and room and channels[link] >= width and allowed((*nodes, near)):
                 longer = with_hop(bottleneck, exactly(width, network.links[link].success))
                 heappush(heap, (-ext(longer, len(nodes), swap_success), (*nodes, near), longer))
     return None
 
 
-def major_paths(network, requests, swap_success=0.9, widest=False):
+def major_paths(network, requests, swap_success=0.9, widest=False, allowed=lambda nodes: True):
     qubits = [node.qubits for node in network.nodes]
     channels = [link.channels for link in network.links]
     paths = []
@@ -51,7 +51,10 @@ def major_paths(network, requests, swap_success=0.9, widest=False):
         offers = []
         for request in requests:
             widths = range(max(channels), 0, -1)
-            found = [dijkstra(network, qubits, channels, request, w, swap_success) for w in widths]
+            found = [
+                dijkstra(network, qubits, channels, request, w, swap_success, allowed)
+                for w in widths
+            ]
             found = [each for each in found if each]
             offers += found[:1] if widest else found
         if not offers:

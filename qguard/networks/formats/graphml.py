@@ -7,7 +7,8 @@ from typing import Any, NoReturn
 from xml.parsers import expat
 
 from qguard.inputs.text import check_count
-from qguard.networks.draft import RawGraph, Remarks, counted
+from qguard.networks.draft import RawGraph, Remarks
+from qguard.wording import counted
 from qguard_core import limits
 from qguard_core.errors import InputError
 

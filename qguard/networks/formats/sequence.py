@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from qguard.inputs.numbers import Style
-from qguard.networks.draft import RawGraph, Remarks, counted, some
+from qguard.networks.draft import RawGraph, Remarks, some
 from qguard.networks.formats.node_link import objects_in
 from qguard.networks.quantities import Meaning, measure
+from qguard.wording import counted
 from qguard_core.errors import InputError
 
 QUANTUM = ("qconnections", "qchannels")
