@@ -9,6 +9,7 @@ cdef double PATIENCE
     residual=Residual, count=int, widths=int, size=int, bounds=double[::1], leaders=int[::1],
     found=dict, index=int, source=int, destination=int, top=int, width=int,
     other=int, entry=int, path=tuple, floor=double, wider=int, ceilings=double[::1], ceiling=double, aim=double, latest=double,
+    footprints=cython.ulonglong[::1], reserved=cython.ulonglong, node=int,
 )
 cdef reserve_best(Ledger ledger, Ext score)
 

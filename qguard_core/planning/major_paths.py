@@ -15,14 +15,15 @@ def reserve_best(ledger: Ledger, score: Ext) -> None:
     """Choose over all widths.
 
     Each request and width has a bound on its score, and only the highest needs a search. It wins
-    once it is the score of a path found since the last reservation.
+    once it is the score of a path that a new search would find again.
     """
     residual, count = ledger.residual, len(ledger.requests)
     widths, size = residual.max_width + 1, residual.size
     bounds = array("d", bytes(8 * count * widths))
     ceilings = array("d", bytes(8 * count * widths))  # bounds that hold for any path at all
+    footprints = array("Q", bytes(8 * count * widths))
     leaders = array("i", bytes(4 * count))  # for each request, the entry with the highest bound
-    # The searches since the last reservation, by entry, with the path if they got to one.
+    # The searches whose nodes no reservation has touched since, with the path if they got to one.
     found: dict[int, tuple[tuple[int, ...], tuple[int, ...]] | None] = {}
     for index in range(count):
         request = ledger.requests[index]
@@ -49,10 +50,14 @@ def reserve_best(ledger: Ledger, score: Ext) -> None:
         if path is not None:
             ledger.add_major(Draft(index, path[0], path[1], width))
             latest = bounds[entry]
-            for entry in found:
-                bounds[entry] = min(ceilings[entry], score.after_reserving(bounds[entry]))
-                leaders[entry // widths] = _highest(bounds, entry - entry % widths, widths)
-            found.clear()
+            reserved = 0
+            for node in path[0]:
+                reserved |= residual.bit_of(node)
+            for entry in list(found):
+                if footprints[entry] & reserved:
+                    del found[entry]
+                    bounds[entry] = min(ceilings[entry], score.after_reserving(bounds[entry]))
+                    leaders[entry // widths] = _highest(bounds, entry - entry % widths, widths)
             continue
         request = ledger.requests[index]
         source, destination = request.source, request.destination
@@ -66,6 +71,7 @@ def reserve_best(ledger: Ledger, score: Ext) -> None:
             else:
                 bounds[entry] = residual.search(score, source, destination, width, size, floor)
                 found[entry] = score.trace(destination) if residual.arrived else None
+                footprints[entry] = residual.footprint
                 if residual.arrived and (latest == inf or bounds[entry] > latest):
                     latest = bounds[entry]
         else:

@@ -1,4 +1,5 @@
 cimport cython
+from libc.stdint cimport uint64_t
 from qguard_core.planning.scores cimport Ext
 
 cdef int BARRED, UNREACHED
@@ -11,6 +12,10 @@ cdef class Residual:
     cdef double[::1] label, heap_key
     cdef int size, max_width, shortest, mark, heap_size
     cdef bint arrived
+    cdef uint64_t footprint
+
+    @cython.locals(one=uint64_t)
+    cdef uint64_t bit_of(self, int node) noexcept
 
     @cython.locals(hops=int, hop=int, node=int, link=int)
     cdef bint fits(self, tuple nodes, tuple links, int width) except -1
