@@ -10,6 +10,7 @@ cdef double PATIENCE
     found=dict, index=int, source=int, destination=int, top=int, width=int,
     other=int, entry=int, path=tuple, floor=double, wider=int, ceilings=double[::1], ceiling=double, aim=double, latest=double,
     footprints=cython.ulonglong[::1], reserved=cython.ulonglong, node=int,
+    fewest_hops=int[::1],
 )
 cdef reserve_best(Ledger ledger, Ext score)
 

@@ -8,7 +8,7 @@ from qguard_core.planning.reservations import Draft, Ledger
 from qguard_core.planning.scores import Ext
 
 # A search gives up once it cannot reach this share of the score that it aims at.
-PATIENCE = 0.75
+PATIENCE = 0.6
 
 
 def reserve_best(ledger: Ledger, score: Ext) -> None:
@@ -22,6 +22,7 @@ def reserve_best(ledger: Ledger, score: Ext) -> None:
     bounds = array("d", bytes(8 * count * widths))
     ceilings = array("d", bytes(8 * count * widths))  # bounds that hold for any path at all
     footprints = array("Q", bytes(8 * count * widths))
+    fewest_hops = array("i", bytes(4 * count * widths))
     leaders = array("i", bytes(4 * count))  # for each request, the entry with the highest bound
     # The searches whose nodes no reservation has touched since, with the path if they got to one.
     found: dict[int, tuple[tuple[int, ...], tuple[int, ...]] | None] = {}
@@ -35,6 +36,7 @@ def reserve_best(ledger: Ledger, score: Ext) -> None:
                 entry = index * widths + width
                 ceiling = residual.ceiling(score, source, destination, width, residual.shortest)
                 bounds[entry] = ceilings[entry] = ceiling
+                fewest_hops[entry] = residual.shortest
         leaders[index] = _highest(bounds, index * widths, widths)
 
     latest = inf  # the last winner's score, or a better one since: the next will be near it
@@ -61,8 +63,15 @@ def reserve_best(ledger: Ledger, score: Ext) -> None:
             continue
         request = ledger.requests[index]
         source, destination = request.source, request.destination
-        if residual.measure(source, destination, width, size):
-            score.serve(request)
+        score.serve(request)
+        ceilings[entry] = residual.ceiling(score, source, destination, width, fewest_hops[entry])
+        if ceilings[entry] < bounds[entry]:
+            bounds[entry] = ceilings[entry]
+        elif not residual.measure(source, destination, width, size):
+            for wider in range(entry, (index + 1) * widths):
+                bounds[wider] = ceilings[wider] = 0.0
+        else:
+            fewest_hops[entry] = residual.shortest
             ceilings[entry] = residual.ceiling(score, source, destination, width, residual.shortest)
             aim = min(bounds[entry], latest)
             floor = aim * PATIENCE if aim < inf else 0.0
@@ -74,9 +83,6 @@ def reserve_best(ledger: Ledger, score: Ext) -> None:
                 footprints[entry] = residual.footprint
                 if residual.arrived and (latest == inf or bounds[entry] > latest):
                     latest = bounds[entry]
-        else:
-            for wider in range(entry, (index + 1) * widths):
-                bounds[wider] = ceilings[wider] = 0.0
         leaders[index] = _highest(bounds, index * widths, widths)
 
 

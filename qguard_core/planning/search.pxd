@@ -24,7 +24,7 @@ cdef class Residual:
     @cython.locals(widest=int, edge=int, far=int)
     cdef int widest_at(self, int node) noexcept
 
-    @cython.locals(best=double, edge=int)
+    @cython.locals(best=double, edge=int, needed=int, far=int)
     cdef double ceiling_at(self, Ext score, int node, int width, int hops) except? -1
 
     @cython.locals(at_source=double)

@@ -74,13 +74,16 @@ class Residual:
 
     def ceiling_at(self, score: Ext, node: int, width: int, hops: int) -> float:
         """No path of this width and at least this length that ends at `node` scores higher."""
-        best = 0.0
+        best, needed = 0.0, width if hops == 1 else 2 * width
         for edge in range(self.first[node], self.first[node + 1]):
-            if self.channels[self.link[edge]] >= width <= self.qubits[self.neighbour[edge]]:
+            far = self.qubits[self.neighbour[edge]]
+            if (self.channels[self.link[edge]] >= width) & (far >= needed):
                 best = max(best, score.link_ceiling(self.link[edge], width, hops))
         return best
 
     def ceiling(self, score: Ext, source: int, destination: int, width: int, hops: int) -> float:
+        if self.qubits[source] < width or self.qubits[destination] < width:
+            return 0.0
         at_source = self.ceiling_at(score, source, width, hops)
         return min(at_source, self.ceiling_at(score, destination, width, hops))
 
