@@ -15,14 +15,14 @@ cdef class Ext:
 
     cdef double after_reserving(self, double result) except? -1
 
-    @cython.locals(i=int)
+    @cython.locals(i=Py_ssize_t)
     cdef void plant(self, int source, int width) noexcept
     cdef void settle(self, int node, int parent, int link) noexcept
 
-    @cython.locals(width=int, tails=int, i=int)
+    @cython.locals(width=Py_ssize_t, tails=Py_ssize_t, i=Py_ssize_t)
     cdef void multiply(self, int node, int parent, int link) noexcept
 
-    @cython.locals(width=int, tails=int, i=int, total=double)
+    @cython.locals(width=Py_ssize_t, tails=Py_ssize_t, i=Py_ssize_t, total=double)
     cdef double extend(self, int node, int link, int neighbour) except? -1
 
     @cython.locals(nodes=list, links=list, _=int)
@@ -37,7 +37,7 @@ cdef class PurifiedExt(Ext):
     @cython.locals(w_threshold=double)
     cdef serve(self, request)
 
-    @cython.locals(cost=int, tails=int, mean_pairs=double, i=int)
+    @cython.locals(cost=int, tails=Py_ssize_t, mean_pairs=double, i=Py_ssize_t)
     cdef double link_ceiling(self, int link, int width, int hops) except? -1
 
     cdef double after_reserving(self, double result) except? -1
@@ -45,10 +45,10 @@ cdef class PurifiedExt(Ext):
     @cython.locals(rounds=int, share=double)
     cdef int cost(self, int link, int length) noexcept
 
-    @cython.locals(width=int, at=int, length=int, i=int, _=int, cost=int, tails=int, outputs=int)
+    @cython.locals(width=Py_ssize_t, at=Py_ssize_t, length=int, i=Py_ssize_t, _=int, cost=int, tails=Py_ssize_t, outputs=int)
     cdef void multiply(self, int node, int parent, int link) noexcept
 
-    @cython.locals(width=int, tails=int, cost=int, i=int, total=double)
+    @cython.locals(width=Py_ssize_t, tails=Py_ssize_t, cost=int, i=Py_ssize_t, total=double)
     cdef double extend(self, int node, int link, int neighbour) except? -1
 
 cdef class Callback(Ext):

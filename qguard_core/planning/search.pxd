@@ -17,14 +17,14 @@ cdef class Residual:
     @cython.locals(one=uint64_t)
     cdef uint64_t bit_of(self, int node) noexcept
 
-    @cython.locals(hops=int, hop=int, node=int, link=int)
+    @cython.locals(hops=int, hop=int, node=Py_ssize_t, link=Py_ssize_t)
     cdef bint fits(self, tuple nodes, tuple links, int width) except -1
     cdef void take(self, int node, int neighbour, int link, int width) noexcept
 
-    @cython.locals(widest=int, edge=int, far=int)
+    @cython.locals(widest=int, edge=Py_ssize_t, far=int)
     cdef int widest_at(self, int node) noexcept
 
-    @cython.locals(best=double, edge=int, needed=int, far=int)
+    @cython.locals(best=double, edge=Py_ssize_t, needed=int, far=int)
     cdef double ceiling_at(self, Ext score, int node, int width, int hops) except? -1
 
     @cython.locals(at_source=double)
@@ -33,32 +33,32 @@ cdef class Residual:
     ) except? -1
 
     @cython.locals(
-        head=int, tail=int, node=int, hops=int, edge=int, near=int, free=bint,
-        repeats=bint, barred=int, unreached=int, size=int, new=int,
+        head=Py_ssize_t, tail=Py_ssize_t, node=Py_ssize_t, hops=int, edge=Py_ssize_t, near=Py_ssize_t, free=bint,
+        repeats=bint, barred=int, unreached=int, size=Py_ssize_t, new=int,
     )
     cdef bint measure(self, int source, int destination, int width, int max_hops) noexcept
 
     @cython.locals(
-        mark=int, node=int, hops=int, edge=int, near=int, link=int, ahead=int, value=double,
-        key=double, dropped=double, closed=bint,
+        mark=int, node=Py_ssize_t, hops=int, edge=Py_ssize_t, near=Py_ssize_t, link=Py_ssize_t, ahead=int, value=double,
+        key=double, dropped=double, most=double, closed=bint,
     )
     cdef double search(
         self, Ext score, int source, int destination, int width, int max_hops, double floor
     ) except? -1
 
-    @cython.locals(top=int, fewest_hops=int, best=double, width=int, value=double)
+    @cython.locals(top=int, fewest_hops=int, best=double, width=Py_ssize_t, value=double)
     cdef tuple best_path(self, Ext score, int source, int destination, int max_hops, bint widest)
 
-    @cython.locals(head=int, tail=int, node=int, edge=int, near=int)
+    @cython.locals(head=Py_ssize_t, tail=Py_ssize_t, node=Py_ssize_t, edge=Py_ssize_t, near=Py_ssize_t)
     cdef void look_around(self, int centre, int radius) noexcept
 
-    @cython.locals(saw=bint, saw_last=bint, node=int)
+    @cython.locals(saw=bint, saw_last=bint, node=Py_ssize_t)
     cdef bint sees(self, tuple nodes) except -1
 
     cdef bint above(self, double key, int rank, int at) noexcept
 
-    @cython.locals(at=int)
+    @cython.locals(at=Py_ssize_t)
     cdef void push(self, double key, int rank) noexcept
 
-    @cython.locals(top=int, key=double, rank=int, at=int, child=int)
+    @cython.locals(top=int, key=double, rank=int, at=Py_ssize_t, child=Py_ssize_t)
     cdef int pop(self) noexcept

@@ -7,6 +7,7 @@ reaches the destination sooner.
 """
 
 from array import array
+from math import inf
 
 from qguard_core.planning.scores import Ext
 from qguard_core.planning.tables import Tables
@@ -137,6 +138,7 @@ class Residual:
             self.distance[node] = BARRED
             self.footprint |= self.bit_of(node)
             hops = score.hops[node] + 1
+            most = inf if node == source else self.label[node] * score.discount(1)
             for edge in range(self.first[node], self.first[node + 1]):
                 near, link = self.neighbour[edge], self.link[edge]
                 ahead = min(self.distance[near], self.shortest)
@@ -144,6 +146,9 @@ class Residual:
                     (ahead == BARRED) | (self.channels[link] < width) | (hops + ahead > max_hops)
                 )
                 if closed:
+                    continue
+                # No extension beats the path that it extends, so most need not be scored.
+                if self.labelled[near] == mark and self.label[near] >= most:
                     continue
                 value = score.extend(node, link, near)
                 key = value * score.discount(ahead)
