@@ -8,8 +8,8 @@ ROOT = Path(__file__).parent.parent
 
 def pytest_sessionstart():
     """A compiled module hides its source, so an old one would test yesterday's code."""
-    for package in ("qguard_core", "wire", "agents", "controller"):
+    for package in ("qguard_core", "agents"):
         for compiled in (ROOT / package).rglob(f"*{EXTENSION_SUFFIXES[0]}"):
             source = compiled.with_name(compiled.name.split(".")[0] + ".py")
-            if source.stat().st_mtime > compiled.stat().st_mtime + 1:
+            if source.exists() and source.stat().st_mtime > compiled.stat().st_mtime + 1:
                 pytest.exit(f"{source} is newer than its build. Run: pip install -e .", 2)

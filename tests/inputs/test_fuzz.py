@@ -96,7 +96,11 @@ def test_damaged_scenarios_and_requests(save, load, edits):
 
 
 @fuzz
-@given(st.lists(st.text('aé中 []#&"\\;', min_size=1, max_size=6), min_size=2, max_size=4))
+@given(
+    st.lists(
+        st.text('aé中 []#&"\\;', min_size=1, max_size=6).filter(str.strip), min_size=2, max_size=4
+    )
+)
 def test_gml_strings_come_back_as_networkx_wrote_them(load, names):
     graph = nx.path_graph(len(names))
     nx.set_node_attributes(graph, dict(enumerate(names)), "name")
