@@ -14,7 +14,7 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 TASKS = {
-    "demo": (".", ["qguard", "run", "--slots", "50"]),
+    "demo": (".", ["qguard", "run"]),
     "test": (".[dev]", ["pytest"]),
 }
 
@@ -47,6 +47,9 @@ def main() -> None:
         sys.exit(__doc__)
     requirement, command = TASKS[sys.argv[1]]
     install(requirement)
+    if sys.argv[1] == "demo":  # uncompiled, a slot takes seconds
+        compiled = any(ROOT.glob("qguard_core/planning/search.*-*"))
+        command = [*command, "--slots", "50" if compiled else "3"]
     with subprocess.Popen([PYTHON, "-m", *command, *sys.argv[2:]], cwd=ROOT) as task:
         try:
             task.wait()
