@@ -19,6 +19,16 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
+def worker_environment(*more_folders: str) -> dict[str, str]:
+    """Workers import what this process can, be it a checkout or a plug-in's own modules."""
+    search_path = os.pathsep.join([*map(os.path.abspath, sys.path), *more_folders])
+    return os.environ | {"PYTHONPATH": search_path}
+
+
+def ending(code: int) -> str:
+    return f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
+
+
 class Workers:
     def __init__(self, network: Network, processes: int) -> None:
         nodes = range(len(network.nodes))
@@ -29,8 +39,6 @@ class Workers:
 
     def start(self, controller: str, run: int) -> None:
         self._check_descriptors()
-        # Workers import what this process can, be it a checkout or a plug-in's own modules.
-        search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
         for share in self.shares:
             command = [sys.executable, "-P", "-m", "agents", controller, str(run), *map(str, share)]
             try:
@@ -39,7 +47,7 @@ class Workers:
                     stdin=subprocess.DEVNULL,
                     stdout=self.errors,
                     stderr=self.errors,
-                    env=os.environ | {"PYTHONPATH": search_path},
+                    env=worker_environment(),
                     process_group=0,  # Ctrl-C goes to the controller, which winds up
                 )
             except OSError as error:
@@ -62,11 +70,11 @@ class Workers:
         for worker, share in zip(self.processes, self.shares, strict=True):
             code = worker.poll()
             if code is not None:
-                how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
                 self.errors.seek(0)
                 said = self.errors.read()[-2_000:].decode(errors="replace").strip()
                 raise RunError(
-                    f"worker process {worker.pid}, with {len(share)} of the agents, {how}"
+                    f"worker process {worker.pid}, with {len(share)} of the agents, "
+                    + ending(code)
                     + (f":\n{said}" if said else "")
                 )
 

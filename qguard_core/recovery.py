@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from qguard_core.physics import rounds_to_reach
 from qguard_core.planning.plan import Path
+from qguard_core.portable import total
 from qguard_core.view import View
 
 
@@ -56,10 +57,7 @@ def purification_rounds(view: View, path: Path, targets: Sequence[float]) -> lis
     rounds = []
     for hop, target in enumerate(targets):
         pairs = view.pairs(path, hop)
-        total = 0.0
-        for pair in pairs:  # not sum(), whose rounding depends on the Python version
-            total += pair.fidelity
-        mean = total / len(pairs) if pairs else 0.0
+        mean = total([pair.fidelity for pair in pairs]) / len(pairs) if pairs else 0.0
         rounds.append(rounds_to_reach(mean, target, view.rules.max_rounds))
     return rounds
 

@@ -4,7 +4,6 @@ multiprocessing would import the user's script again in each worker, and its wor
 killed parent. These are plain child processes on pipes.
 """
 
-import os
 import pickle
 import queue
 import subprocess
@@ -14,6 +13,7 @@ from collections.abc import Generator, Iterable
 from contextlib import suppress
 from typing import IO, TypeVar, cast
 
+from controller.launcher import ending, worker_environment
 from qguard.sweeps.keys import ROOT, software
 from qguard_core.errors import RunError
 
@@ -24,14 +24,12 @@ EXIT_SECONDS = 5.0
 
 class _Worker:
     def __init__(self, answers: "queue.SimpleQueue[tuple[_Worker, bytes | str | None]]") -> None:
-        # Workers import what this process can, be it a checkout or a plug-in's own modules.
-        search_path = os.pathsep.join([*map(os.path.abspath, sys.path), str(ROOT)])
         try:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "qguard.sweeps.worker"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=os.environ | {"PYTHONPATH": search_path},
+                env=worker_environment(str(ROOT)),
                 # Ctrl-C goes to the parent, which winds up. A new session would do that too, but
                 # Linux then gives each worker a full share of the CPU in spite of `nice`.
                 process_group=0,
@@ -93,8 +91,7 @@ def play_locally(
                 with suppress(subprocess.TimeoutExpired):
                     worker.process.wait(EXIT_SECONDS)
                 worker.end()
-                code = worker.process.returncode
-                how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
+                how = ending(worker.process.returncode)
                 yield tag, f"worker process {worker.process.pid} {how}"
                 hand_out(None)
             else:
