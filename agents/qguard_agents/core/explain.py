@@ -1,4 +1,4 @@
-"""An agent's decisions as trace events. docs/traces.md lists their fields."""
+"""An agent's decisions as trace events. docs/report.md lists their fields."""
 
 from qguard_agents.core.slot import Hop, Slot
 from qguard_core.physics.states import meets
@@ -9,12 +9,18 @@ from qguard_wire.messages import SwapRecord
 from qguard_wire.reports import Routing
 
 
-def heard(slot: Slot, view: View, at_ms: float) -> None:
+def heard(slot: Slot, view: View, origins: list[int], at_ms: float) -> None:
+    hops = set()
+    paths = {}
+    for origin in origins:
+        for path in slot.plan.paths_through(origin):
+            paths[path.index], place = path, path.nodes.index(origin)
+            hops.update([(path.index, hop) for hop in (place - 1, place)])
     pairs: dict[int, int] = {}
-    for path in slot.plan.paths():
-        for hop, link in enumerate(path.links):
-            if view.has_heard(link):
-                pairs[link] = pairs.get(link, 0) + len(view.pairs(path, hop))
+    for index, hop in hops:
+        path = paths[index]
+        if 0 <= hop < len(path.links) and view.has_heard(link := path.links[hop]):
+            pairs[link] = pairs.get(link, 0) + len(view.pairs(path, hop))
     links = sorted(pairs)
     slot.log.note("heard", at_ms, {"links": links, "pairs": [pairs[link] for link in links]})
 
