@@ -1,4 +1,4 @@
-# The controller and collector, its Service, and the volume for run folders. See docs/hosts.md.
+# The controller and collector, its Service, and the volume for run folders. See docs/containers.md.
 apiVersion: v1
 kind: Service
 metadata:

@@ -1,4 +1,4 @@
-"""docs/hosts.md, followed on three hosts with real packet loss and real partitions."""
+"""docs/containers.md's steps, followed on three hosts with real packet loss and real partitions."""
 
 import os
 import shutil
