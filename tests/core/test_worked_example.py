@@ -85,7 +85,7 @@ def test_q_cast_takes_the_shorter_detour():
 
 
 def test_the_manuals_transcript_is_what_agents_say_and_decide(pytestconfig):
-    page = ROOT / "docs" / "worked-example.md"
+    page = ROOT / "docs" / "protocol.md"
     before, shown = page.read_text(encoding="utf-8").split("```text\n")
     transcript = Transcript(run("q-guard", faults={"latency_ms": 1})[0]).text() + "```\n"
     if pytestconfig.getoption("--regenerate"):
