@@ -1,4 +1,4 @@
-"""central-plus: q-guard-plus with a coordinator. docs/algorithms.md describes it.
+"""central-plus: q-guard-plus with a coordinator. docs/central.md describes it.
 
 binding     Phase 2: which channels try
 sharing     Phase 4: which paths, and which pairs each gets
