@@ -10,17 +10,17 @@ from qguard_wire.reports import Routing
 
 
 def heard(slot: Slot, view: View, origins: list[int], at_ms: float) -> None:
-    hops = set()
-    paths = {}
+    """Only the origins' own hops are looked at: all of a large plan, at each node, takes long."""
+    on_hops: dict[tuple[int, int], int] = {}  # by link and path
     for origin in origins:
         for path in slot.plan.paths_through(origin):
-            paths[path.index], place = path, path.nodes.index(origin)
-            hops.update([(path.index, hop) for hop in (place - 1, place)])
+            place = path.nodes.index(origin)
+            for hop in range(max(0, place - 1), min(place + 1, len(path.links))):
+                if view.has_heard(path.links[hop]):
+                    on_hops[path.links[hop], path.index] = len(view.pairs(path, hop))
     pairs: dict[int, int] = {}
-    for index, hop in hops:
-        path = paths[index]
-        if 0 <= hop < len(path.links) and view.has_heard(link := path.links[hop]):
-            pairs[link] = pairs.get(link, 0) + len(view.pairs(path, hop))
+    for (link, _), count in on_hops.items():
+        pairs[link] = pairs.get(link, 0) + count
     links = sorted(pairs)
     slot.log.note("heard", at_ms, {"links": links, "pairs": [pairs[link] for link in links]})
 

@@ -13,6 +13,8 @@ cdef class Heard:
     cdef Log log
 
     cpdef link(self, link)
+    cdef list origins(self)
+    cdef catch_up(self)
     cdef dict open(self, origin)
     cdef read(self, pairs)
 
@@ -27,7 +29,7 @@ cdef class LinkStateExchange:
 
     @cython.locals(
         slot=Slot, node=Py_ssize_t, news=tuple, round_=int, bit=cython.longlong, link=Py_ssize_t,
-        outward=Py_ssize_t,
+        outward=Py_ssize_t, ways=list, told=cython.longlong, heard=cython.longlong,
     )
     cdef listen(self)
     cpdef take(self, round_, list messages, double at_ms)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TypeAlias
 
+from qguard_agents.core import explain
 from qguard_agents.core.log import Log
 from qguard_agents.core.slot import STATE_HEARD, Slot
 from qguard_core.network import Network
@@ -43,14 +44,16 @@ class LinkStateExchange:
     def listen(self) -> None:
         slot = self.slot
         node, news, start_ms = slot.node, slot.plan.news, slot.mailbox.start_ms
-        links = slot.network.neighbours[node].items()
+        ways = []  # each neighbour, and the rounds with news for it and from it
+        for near, link in slot.network.neighbours[node].items():
+            outward = 2 * link + (node > near)
+            ways.append((near, news[outward], news[outward ^ 1]))
         for round_ in range(1, slot.rules.k + 1):
             receivers, senders, bit = [], [], 1 << (round_ - 1)
-            for near, link in links:
-                outward = 2 * link + (node > near)
-                if news[outward] & bit:
+            for near, told, heard in ways:
+                if told & bit:
                     receivers.append(near)
-                if news[outward ^ 1] & bit:
+                if heard & bit:
                     senders.append(near)
             self.receivers.append(tuple(receivers))
             slot.mailbox.expect(
@@ -97,6 +100,8 @@ class LinkStateExchange:
             )
             heard.own, heard.unread = slot.own, unread
             view = View(slot.node, slot.network, slot.rules, slot.plan, heard.link, slot.physics)
+            if slot.log.decisions:
+                explain.heard(slot, view, heard.origins(), self.now_ms)
             self.then(view, self.now_ms)
 
 
@@ -138,18 +143,24 @@ class Heard:
                 pairs = self.own[link]
             else:
                 first = self.open(near).get(link)
-                if first is None and second is None:
-                    return None  # not kept: a trace asks of every link in the network
                 pairs = self.read(second if first is None else first)
             self.links[link] = pairs
         return self.links[link]
+
+    def origins(self) -> list[int]:
+        """The nodes whose announcements it has."""
+        self.catch_up()
+        return list(self.announcements)
+
+    def catch_up(self) -> None:
+        sort_out(self.unread, self.announcements)
+        self.unread = []
 
     def open(self, origin: int) -> Mapping[int, Unread]:
         links = self.opened.get(origin)
         if links is None:
             if self.unread and origin not in self.announcements:
-                sort_out(self.unread, self.announcements)
-                self.unread = []
+                self.catch_up()
             blob = self.announcements.get(origin)
             if blob is None:
                 return {}

@@ -3,7 +3,7 @@ from qguard_agents.core.slot cimport Hop, Slot
 from qguard_agents.core.swapping cimport DetourRepeater, Junction, PathEnd, Repeater
 
 @cython.locals(hop=Hop)
-cpdef set_targets(Slot slot, view, at_ms)
+cpdef set_targets(Slot slot, view)
 
 @cython.locals(left=Hop, right=Hop, junction=Junction)
 cpdef list find_junctions(Slot slot, view, dict ends, at_ms)

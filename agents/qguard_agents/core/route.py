@@ -10,9 +10,7 @@ from qguard_core.view import HopView, View
 from qguard_wire.reports import Choice
 
 
-def set_targets(slot: Slot, view: View, at_ms: float) -> None:
-    if slot.log.decisions and slot.tables.tree is None:
-        explain.heard(slot, view, at_ms)
+def set_targets(slot: Slot, view: View) -> None:
     for path in slot.majors + slot.detours:
         targets = slot.algorithm.targets(view, path)
         for hop in slot.sides[path.index]:

@@ -46,7 +46,7 @@ class Steps:
     # Phase 4: targets and detours, from what was heard and with no message
 
     def route(self, view: View, at_ms: float) -> None:
-        set_targets(self.slot, view, at_ms)
+        set_targets(self.slot, view)
         self.purify_links(find_junctions(self.slot, view, self.ends, at_ms), at_ms)
 
     # Phase 5: purify, swap, qualify
