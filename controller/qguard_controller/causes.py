@@ -10,7 +10,7 @@ from qguard_core.algorithms.base import Algorithm
 from qguard_core.network import Request
 from qguard_core.planning.cheapest import cheapest_path
 from qguard_core.planning.plan import Path, Plan
-from qguard_core.planning.planner import make_plan
+from qguard_core.planning.planner import Planning
 from qguard_core.planning.tables import Tables
 from qguard_core.rules import Rules
 from qguard_wire.control import Setup
@@ -61,7 +61,8 @@ class Unplanned:
     def __init__(self, setup: Setup, tables: Tables) -> None:
         # The paper's Phase 2 also stands in for one that only binds channels.
         self.stands_in = setup.algorithm.is_plugin or setup.algorithm.name == "slmp"
-        self.algorithm = Algorithm() if self.stands_in else setup.algorithm.create()
+        algorithm = Algorithm() if self.stands_in else setup.algorithm.create()
+        self.planning = Planning(algorithm.reserve, has_memory=False)
         self.is_plugin = setup.algorithm.is_plugin
         self.tables = replace(tables, rules=replace(tables.rules, recovery_paths=0))  # for speed
         self._alone = lru_cache(maxsize=10_000)(self._cause_alone)
@@ -116,7 +117,7 @@ class Unplanned:
             trials.append(("decay", lasting, request))
         trials.append(("threshold", tables, replace(request, threshold=ANY_FIDELITY)))
         for suspect, changed, asked in trials:
-            plan = make_plan(changed, self.algorithm.reserve, (asked,))
+            plan, _ = self.planning.plan(changed, (asked,))
             if plan.majors:
                 return suspect if self._chance_unbroken(plan) >= LIKELY else "loss"
         if self._has_route(request):

@@ -10,7 +10,8 @@ from qguard_core.errors import InputError
 from qguard_core.network import Label, Network
 from qguard_core.planning.tables import Tables
 from qguard_core.rules import Rules, Slots, direction
-from qguard_core.scenario.settings import FaultEpisode, Faults, Scenario, SlotRange
+from qguard_core.scenario.faults import FaultEpisode, Faults, SlotRange
+from qguard_core.scenario.settings import Scenario
 from qguard_wire.control import Setup
 from qguard_wire.faults import Episode, FaultPlan, Impairment
 

@@ -17,7 +17,8 @@ from qguard_core.network import Network
 from qguard_core.plugins.checked import CheckedPlugin, unwrapped
 from qguard_core.plugins.spec import find_algorithm
 from qguard_core.rules import Rules
-from qguard_core.scenario.settings import Faults, Scenario
+from qguard_core.scenario.faults import Faults
+from qguard_core.scenario.settings import Scenario
 from qguard_wire.control import (
     BURSTS,
     CENTRAL,
@@ -160,6 +161,8 @@ def _rules(scenario: Scenario, network: Network, requests_recur: bool) -> Rules:
         attempt_us=physics.attempt_us,
         operation_us=physics.operation_us,
         keep_slots=protocol.keep_slots,
+        fidelity_noise=physics.fidelity_noise,
+        least_slot_ms=protocol.slot_ms,
         retries=protocol.retries,
         requests_recur=requests_recur,
     )

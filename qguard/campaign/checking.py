@@ -19,7 +19,7 @@ from qguard_controller.virtual_runtime import VirtualRuntime
 from qguard_core.errors import AlgorithmError
 from qguard_core.planning.tables import Tables
 from qguard_core.plugins.checked import plans_its_own_way
-from qguard_core.scenario.settings import Faults
+from qguard_core.scenario.faults import Faults
 from qguard_wire.control import Broadcast, Setup
 from qguard_wire.faults import Injector
 from qguard_wire.messages import KIND_NAMES

@@ -16,7 +16,8 @@ from qguard_core.errors import InputError
 from qguard_core.plugins.spec import split_reference
 from qguard_core.scenario import limits
 from qguard_core.scenario.errors import Key, explain
-from qguard_core.scenario.settings import Scenario, Section
+from qguard_core.scenario.section import Section
+from qguard_core.scenario.settings import Scenario
 
 TOPOHUB_PREFIX = "topohub:"
 NETWORK_SUFFIXES = (".csv", ".tsv", ".gml", ".xlsx")  # no opening gives these away

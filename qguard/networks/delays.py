@@ -11,7 +11,8 @@ from qguard.networks.quantities import FIBRE_US_PER_KM
 from qguard.wording import counted
 from qguard_core.network import Label, Network
 from qguard_core.scenario import limits
-from qguard_core.scenario.settings import LATENCY_KEYS, RANGED_KEYS, Faults, LinkFault, Scenario
+from qguard_core.scenario.faults import LATENCY_KEYS, RANGED_KEYS, Faults, LinkFault
+from qguard_core.scenario.settings import Scenario
 
 RANGE_KEYS = ("from_slot", "to_slot")
 # The run folder's scenario lists the links' delays, and must stay small enough to be read.

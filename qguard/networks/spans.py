@@ -14,7 +14,8 @@ from qguard.wording import counted
 from qguard_core import portable
 from qguard_core.network import Network
 from qguard_core.scenario import limits
-from qguard_core.scenario.settings import Faults, LinkFault, NetworkSettings
+from qguard_core.scenario.faults import Faults, LinkFault
+from qguard_core.scenario.settings import NetworkSettings
 
 # For the two ends of each link that was cut, the nodes between them, from the first to the second.
 Repeaters = Mapping[tuple[int, int], range]

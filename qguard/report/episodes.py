@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from qguard.wording import counted
 from qguard_core.network import Label, Network
-from qguard_core.scenario.settings import Faults, SlotRange
+from qguard_core.scenario.faults import Faults, SlotRange
 
 MOST_NAMED = 3
 IMPAIRMENT_WORDS: dict[str, Callable[[Any], str]] = {

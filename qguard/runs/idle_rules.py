@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from qguard.networks.spans import with_repeaters_between
 from qguard.runs.idle_facts import NEVER_PURIFY, ON_FEWEST_HOPS, PLAN_AS_PLUS, Run
 from qguard_core.physics.attempts import FIBRE_US_PER_KM
-from qguard_core.scenario.settings import LATENCY_KEYS, RANGED_KEYS, FaultEpisode
+from qguard_core.scenario.faults import LATENCY_KEYS, RANGED_KEYS, FaultEpisode
 
 
 class Rule(NamedTuple):

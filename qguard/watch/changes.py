@@ -14,7 +14,7 @@ from msgspec.structs import asdict
 from qguard.networks.spans import Repeaters, with_repeaters_between
 from qguard_core.errors import InputError
 from qguard_core.network import Label, Network
-from qguard_core.scenario.settings import FaultEpisode, Faults, NodeFault, Partition, SlotRange
+from qguard_core.scenario.faults import FaultEpisode, Faults, NodeFault, Partition, SlotRange
 
 Ranged = TypeVar("Ranged", bound=SlotRange)
 

@@ -9,7 +9,7 @@ from qguard.watch.changes import Amended, Change, Command, Pause, Resume, Set, S
 from qguard_controller.run_folder import scenario_toml
 from qguard_core.errors import InputError
 from qguard_core.scenario import limits
-from qguard_core.scenario.settings import Faults
+from qguard_core.scenario.faults import Faults
 
 # On sockets a delay is a real wait, and a slot that has begun cannot be called off.
 MOST_REAL_DELAY_MS = 1_000.0

@@ -35,7 +35,7 @@ from qguard_controller.runtime import Played
 from qguard_controller.summary import Summary
 from qguard_controller.totals import Totals
 from qguard_core.errors import RunError
-from qguard_core.scenario.settings import Faults
+from qguard_core.scenario.faults import Faults
 from qguard_wire.control import Broadcast
 
 PUBLISH_SECONDS = 0.4

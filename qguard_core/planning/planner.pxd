@@ -2,6 +2,7 @@ cimport cython
 from qguard_core.planning cimport major_paths, recovery_paths
 from qguard_core.planning.reservations cimport Draft, Ledger
 from qguard_core.planning.scores cimport Callback, Ext
+from qguard_core.planning.spread cimport Spread
 
 cdef class Planner:
     cdef readonly object network, rules, physics
@@ -14,6 +15,9 @@ cdef class Planner:
     @cython.locals(ledger=Ledger, major=Draft)
     cpdef limit_link_state(self, rounds)
 
+    @cython.locals(spread=Spread)
+    cpdef tuple heard_ms(self, links, rounds)
+
     @cython.locals(ledger=Ledger)
     cpdef reserve_recovery_paths(self)
     cpdef int free_qubits(self, int node) except -1
@@ -22,9 +26,6 @@ cdef class Planner:
     cdef Ext _scorer(self, score)
     cdef Draft _major(self, path)
     cdef Draft _draft(self, request, nodes, ends, width)
-
-@cython.locals(planner=Planner)
-cpdef make_plan(tables, reserve, tuple requests)
 
 @cython.final
 cdef class Planning:

@@ -14,6 +14,7 @@ from qguard_core.planning.checks import as_note, ends_of, links_along
 from qguard_core.planning.plan import Candidate, Plan, Reserved
 from qguard_core.planning.reservations import Draft, Ledger
 from qguard_core.planning.scores import Callback, Ext
+from qguard_core.planning.spread import Spread
 from qguard_core.planning.tables import Tables
 from qguard_core.rules import Rules
 
@@ -83,13 +84,28 @@ class Planner:
 
     def limit_link_state(self, rounds: int) -> None:
         """Spread link state fewer than k hops in this slot, so that pairs wait less."""
-        rounds, ledger = whole(rounds), self._ledger
-        if not 0 <= rounds <= self.rules.k:
-            raise AlgorithmError(f"link state can go 0 to {self.rules.k} hops, not {rounds}")
+        rounds, ledger = self._within_k(rounds), self._ledger
         for major in ledger.majors:
             if major.detours:
                 raise AlgorithmError("limit link state before detours are reserved, which need it")
         ledger.k = rounds
+
+    def heard_ms(self, links: Iterable[int], rounds: int) -> tuple[tuple[float, ...], ...]:
+        """By when each node would have its heralds, and each round, if these links were reserved.
+
+        Times count from when the heralds leave, in a slot that loses no message.
+        """
+        rounds, size = self._within_k(rounds), len(self.network.nodes)
+        reserved, origins = bytearray(len(self.network.links)), set()
+        for link in links:
+            self.free_channels(link)  # refuses one that does not exist
+            ends, reserved[link] = self.network.links[link], 1
+            origins.update((ends.source, ends.target))
+        if not self.rules.delay_bounds_ms:
+            return ((0.0,) * size,) * (rounds + 1)
+        spread = Spread(self._tables, sorted(origins), reserved)
+        spread.news(rounds)
+        return spread.heard_ms(rounds)
 
     def cheapest_path(
         self, source: int, destination: int, cost: LinkCost | None = None, width: int = 1
@@ -156,6 +172,11 @@ class Planner:
             ends = self.network.links[link]
             self._ledger.bind(ends.source, ends.target, link, channels)
 
+    def _within_k(self, rounds: int) -> int:
+        if not 0 <= whole(rounds) <= self.rules.k:
+            raise AlgorithmError(f"link state can go 0 to {self.rules.k} hops, not {rounds}")
+        return whole(rounds)
+
     def _major(self, path: Reserved) -> Draft:
         if path not in self._handed:
             raise AlgorithmError(f"{path!r:.100} is not a path of this plan")
@@ -202,14 +223,6 @@ def _checked(score: Callable[[Candidate], object], path: Candidate) -> float:
             f"it gave path {path.nodes} the score {value!r:.100}, not a finite number", score
         )
     return float(value)
-
-
-def make_plan(
-    tables: Tables, reserve: Callable[[Planner], None], requests: tuple[Request, ...]
-) -> Plan:
-    planner = Planner(tables, requests)
-    reserve(planner)
-    return planner._ledger.close()
 
 
 class Planning:

@@ -28,6 +28,10 @@ MOVED = {
     "qguard_core.physics": "qguard_core.physics.states",
     "qguard_core.scenario": "qguard_core.scenario.settings",
 }
+MOVED_APART = {
+    ("qguard_core.scenario", name): "qguard_core.scenario.faults"
+    for name in ("LinkFault", "NodeFault", "Partition", "SlotRange")
+}
 
 
 def to_pickle(algorithm: object) -> bytes:
@@ -65,7 +69,8 @@ class _FreshClasses(pickle.Unpickler):
     """cloudpickle gives back the class that this process already has, unless its id is dropped."""
 
     def find_class(self, module: str, name: str) -> Any:
-        found = super().find_class(MOVED.get(module, module), name)
+        heir = MOVED.get(module, module)
+        found = super().find_class(MOVED_APART.get((module, name), heir), name)
         if module.startswith("cloudpickle") and name == "subimport":
             return lambda wanted: found(MOVED.get(wanted, wanted))
         if module.startswith("cloudpickle") and name == "_make_skeleton_class":

@@ -1,36 +1,32 @@
 """The scenario: every setting of a run, with its default and its range."""
 
 import os
-from numbers import Integral
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     JsonValue,
-    StrictInt,
     StrictStr,
-    ValidationError,
     field_validator,
     model_validator,
 )
 
-from qguard_core.errors import InputError
 from qguard_core.scenario import limits
-from qguard_core.scenario.errors import explain
+from qguard_core.scenario.faults import Faults
+from qguard_core.scenario.section import (
+    Allowance,
+    Delay,
+    NodeLabel,
+    NonNegative,
+    Positive,
+    Probability,
+    Section,
+    Seed,
+    Slot,
+    Threshold,
+)
 
-NodeLabel = StrictInt | StrictStr
-Probability = Annotated[float, Field(strict=True, ge=0, le=1)]
-Threshold = Annotated[float, Field(strict=True, gt=0, le=1)]
-Positive = Annotated[float, Field(strict=True, gt=0)]
-NonNegative = Annotated[float, Field(strict=True, ge=0)]
-Delay = Annotated[float, Field(strict=True, ge=0, le=limits.MAX_DELAY_MS)]
-Allowance = Annotated[float, Field(strict=True, ge=0.001, le=limits.MAX_DELAY_MS)]
-Burst = Annotated[float, Field(strict=True, ge=0, le=limits.MAX_CLOCK_MS)]
-Slot = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
-Seed = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 Pairs = Annotated[int, Field(strict=True, ge=1, lt=2**31)]
 Deadline = Annotated[float, Field(strict=True, gt=0, le=limits.MAX_CLOCK_MS)]
 Qubits = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_QUBITS)]
@@ -41,54 +37,6 @@ FilePath = Annotated[
     BeforeValidator(lambda path: os.fspath(path) if isinstance(path, os.PathLike) else path),
 ]
 Generator = Literal["waxman", "grid", "ring", "line"]
-
-LATENCY_KEYS = ("latency_ms", "latency_us_per_km")
-# The faults that `from_slot` and `to_slot` bound.
-RANGED_KEYS = (
-    *LATENCY_KEYS,
-    *("jitter_ms", "loss", "loss_burst_ms", "duplicate"),
-    *("broadcast_latency_ms", "broadcast_loss", "links"),
-)
-
-
-def _plain(value: Any) -> Any:
-    """numpy's integers as Python's own, which strict fields take."""
-    if isinstance(value, list | tuple):
-        return [_whole(item) for item in value]
-    return _whole(value)
-
-
-def _whole(value: Any) -> Any:
-    return int(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(
-        frozen=True,
-        extra="forbid",
-        allow_inf_nan=False,
-        populate_by_name=True,
-        validate_default=True,
-    )
-
-    @model_validator(mode="before")
-    @classmethod
-    def _plain_numbers(cls, given: Any) -> Any:
-        if isinstance(given, dict):
-            return {key: _plain(value) for key, value in given.items()}
-        return given
-
-    if not TYPE_CHECKING:  # type checkers keep the signature made from the fields
-
-        def __init__(self, /, **settings):
-            try:
-                super().__init__(**settings)
-            except ValidationError as error:
-                name = type(self).__name__
-                raise InputError(explain(type(self), settings, error, lambda _: name)) from None
-
-        # Keeps pydantic from calling it for inner sections, whose errors would lose their place.
-        __init__.__pydantic_base_init__ = True
 
 
 class NetworkSettings(Section):
@@ -222,104 +170,12 @@ class Requests(Section):
         return self
 
 
-class LinkFault(Section):
-    """Replaces the general faults in one direction of one link."""
-
-    sender: NodeLabel = Field(alias="from")
-    receiver: NodeLabel = Field(alias="to")
-    latency_ms: Delay | None = None
-    jitter_ms: Delay | None = None
-    loss: Probability | None = None
-    duplicate: Probability | None = None
-
-
-class SlotRange(Section):
-    from_slot: Slot = 0
-    to_slot: Slot | None = None  # included; unset: to the end
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.to_slot is not None and self.to_slot < self.from_slot:
-            raise ValueError(f"to_slot {self.to_slot} is before from_slot {self.from_slot}")
-        return self
-
-    def covers(self, slot: int) -> bool:
-        return self.from_slot <= slot and (self.to_slot is None or slot <= self.to_slot)
-
-
-class NodeFault(SlotRange):
-    node: NodeLabel
-
-
-class Partition(SlotRange):
-    nodes: Annotated[tuple[NodeLabel, ...], Field(min_length=1)]
-
-
-class FaultEpisode(SlotRange):
-    """Replaces, in its slots, the general faults that it names."""
-
-    latency_ms: Delay | None = None
-    latency_us_per_km: Delay | None = None
-    jitter_ms: Delay | None = None
-    loss: Probability | None = None
-    loss_burst_ms: Burst | None = None
-    duplicate: Probability | None = None
-    broadcast_latency_ms: Delay | None = None
-    broadcast_loss: Probability | None = None
-
-    @property
-    def values(self) -> dict[str, float]:
-        return self.model_dump(exclude={"from_slot", "to_slot"}, exclude_none=True)
-
-
-class Faults(SlotRange):
-    """`from_slot` and `to_slot` bound the faults that have no slot range of their own."""
-
-    latency_ms: Delay = 0
-    latency_us_per_km: Delay = 0
-    jitter_ms: Delay = 0
-    loss: Probability = 0
-    loss_burst_ms: Burst = 0  # above 0: loss is drawn once for each stretch of this length
-    duplicate: Probability = 0
-    broadcast_latency_ms: Delay = 0
-    broadcast_loss: Probability = 0
-    links: tuple[LinkFault, ...] = ()
-    crash: tuple[NodeFault, ...] = ()
-    partition: tuple[Partition, ...] = ()
-    stale_requests: tuple[NodeFault, ...] = ()
-    episodes: tuple[FaultEpisode, ...] = ()  # a later one wins
-
-    @property
-    def delays(self) -> bool:
-        """Whether they make anything take time, episodes aside."""
-        general = (self.broadcast_latency_ms, self.latency_us_per_km, self.latency_ms)
-        return any((*general, self.jitter_ms, *[e.latency_ms or e.jitter_ms for e in self.links]))
-
-    def in_slot(self, slot: int) -> "Faults":
-        """Those in force, for all slots and with the episodes worked in."""
-        values: dict[str, Any] = {}
-        if self.covers(slot):
-            values = {key: getattr(self, key) for key in RANGED_KEYS}
-        for episode in self.episodes:
-            if episode.covers(slot):
-                values |= episode.values
-        return Faults(
-            **values, crash=self.crash, partition=self.partition, stale_requests=self.stale_requests
-        )
-
-    def turning_slots(self, slots: int) -> list[int]:
-        """Slot 0, and those below `slots` in which the general faults may change."""
-        ranges = (self, *self.episodes)
-        ends = [each.to_slot + 1 for each in ranges if each.to_slot is not None]
-        return sorted({s for s in (0, *ends, *[each.from_slot for each in ranges]) if s < slots})
-
-
 class Scenario(Section):
     """Everything that decides a run's results. Sections may be given as dictionaries."""
 
     format: Literal[1] = 1
     algorithm: Any = "q-guard"  # a name, "file.py:Class", or an Algorithm class or object
-    algorithm_options: dict[StrictStr, JsonValue] = {}  # for a plug-in's constructor
+    algorithm_options: dict[StrictStr, JsonValue] = Field(default={})  # for a plug-in's constructor
     slots: Annotated[int, Field(strict=True, ge=1, le=limits.MAX_SLOTS)] = 100
     seed: Seed = 1
     network: NetworkSettings = NetworkSettings()

@@ -11,10 +11,10 @@ import qguard
 from qguard.runs.prepare import prepare
 from qguard_core.algorithms.plus import lanes
 from qguard_core.network import Link, Network, Node, Request
-from qguard_core.planning.planner import make_plan
 from qguard_core.planning.tables import Tables
 from qguard_core.rules import Rules
 from tests.algorithms.support import summary
+from tests.plans import make_plan
 
 PLUS = "q-guard-plus"
 MESH = {"nodes": 36, "degree": 4}

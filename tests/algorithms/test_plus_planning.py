@@ -10,11 +10,11 @@ from qguard_core.algorithms.plus import reserving
 from qguard_core.algorithms.plus.allotment import Allotment
 from qguard_core.algorithms.plus.promise import Outlook
 from qguard_core.algorithms.plus.routes import Finder
-from qguard_core.algorithms.plus.waiting import heard_ms
 from qguard_core.network import Job, Link, Network, Node, Request
-from qguard_core.planning.planner import Planner, make_plan
+from qguard_core.planning.planner import Planner
 from qguard_core.planning.tables import Tables
 from qguard_core.rules import Rules
+from tests.plans import make_plan
 
 PLUS = "q-guard-plus"
 
@@ -109,8 +109,8 @@ def test_it_waits_only_for_link_state_that_repays_the_decay(hops, coherence_ms, 
 
 def test_a_node_waits_for_no_neighbour_that_has_no_news():
     rules = Rules(delay_bounds_ms=(1.0, 1.0, 2.0, 2.0, 50.0, 50.0))
-    times = heard_ms(line(3), rules, [0, 1], 2)
-    assert [each[:3] for each in times] == [[1, 2, 2], [3, 4, 4], [5, 4, 6]]
+    times = Planner(Tables.of(line(3), rules), ()).heard_ms([0, 1], 2)
+    assert [each[:3] for each in times] == [(1, 2, 2), (3, 4, 4), (5, 4, 6)]
 
 
 def test_one_round_is_enough_although_pairs_decay():

@@ -14,11 +14,11 @@ from qguard_core.central.router import Router, orders_of
 from qguard_core.network import Job, Link, Network, Node, Request
 from qguard_core.physics import ids
 from qguard_core.planning.plan import Plan
-from qguard_core.planning.planner import make_plan
 from qguard_core.planning.tables import Tables
 from qguard_core.rules import Rules
 from tests.core.harness import Scripted, network_of, play, request
 from tests.demand.test_kept_pairs import LEFT, NONE, RIGHT, scripted, slots_of
+from tests.plans import make_plan
 
 BOTH = ("q-leap", "q-path")
 HARDWARE = (

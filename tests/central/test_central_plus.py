@@ -9,11 +9,11 @@ from qguard_core.algorithms.central_plus.notes import Brief
 from qguard_core.central.router import orders_of
 from qguard_core.network import Request
 from qguard_core.physics.pairs import Pair
-from qguard_core.planning.planner import make_plan
 from qguard_core.planning.tables import Tables
 from qguard_core.rules import Rules
 from tests.central.test_baselines import ordered, router_of
 from tests.core.harness import Scripted, network_of, play, request
+from tests.plans import make_plan
 
 CENTRAL = "central-plus"
 

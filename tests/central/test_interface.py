@@ -7,12 +7,12 @@ import pytest
 import qguard
 from qguard_core.algorithms.built_in import BUILT_IN
 from qguard_core.network import Request
-from qguard_core.planning.planner import make_plan
 from qguard_core.planning.tables import Tables
 from qguard_core.rules import Rules
 from tests.algorithms.support import plugin_file
 from tests.core.harness import Scripted, network_of, play, request
 from tests.core.harness import qguard as cli
+from tests.plans import make_plan
 
 # A-B-C, and the longer A-X-Y-C.
 LINKS = {"AB": (3, 0.9), "BC": (2, 0.9), "AX": (4, 0.9), "XY": (4, 0.9), "YC": (4, 0.9)}

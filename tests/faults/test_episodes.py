@@ -8,7 +8,7 @@ import qguard
 from qguard.runs.emulate import make_runtime
 from qguard.runs.prepare import prepare
 from qguard_controller.emulation import Emulation
-from qguard_core.scenario.settings import Faults
+from qguard_core.scenario.faults import Faults
 from qguard_wire.faults import Injector
 from qguard_wire.messages import Herald, Send
 

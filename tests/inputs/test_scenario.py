@@ -6,7 +6,8 @@ import pytest
 
 from qguard.inputs import load_scenario, parse_setting, with_overrides
 from qguard_core.errors import InputError
-from qguard_core.scenario.settings import Scenario, Section
+from qguard_core.scenario.section import Section
+from qguard_core.scenario.settings import Scenario
 
 
 def test_paths_follow_the_file_or_the_working_folder(save, tmp_path, monkeypatch):

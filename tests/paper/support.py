@@ -11,10 +11,10 @@ from qguard_core.physics.hardware import physics_of
 from qguard_core.physics.pairs import Pair
 from qguard_core.physics.states import fresh_fidelity, werner
 from qguard_core.planning.plan import Path, Plan
-from qguard_core.planning.planner import make_plan
 from qguard_core.planning.tables import Tables
 from qguard_core.rules import Rules
 from qguard_core.view import View
+from tests.plans import make_plan
 
 
 @dataclass

@@ -12,13 +12,14 @@ from qguard_agents.factory import AgentFactory
 from qguard_core.algorithms.built_in import BUILT_IN
 from qguard_core.network import Request
 from qguard_core.physics import states
-from qguard_core.planning.planner import Planning, make_plan
+from qguard_core.planning.planner import Planning
 from qguard_core.planning.tables import Tables
 from qguard_core.recovery import zones_at
 from qguard_core.rules import Rules
 from tests.core.harness import REFERENCE, network_of
 from tests.paper.support import werner_ladder
 from tests.planning import textbook
+from tests.plans import make_plan
 
 
 def planned(scenario):

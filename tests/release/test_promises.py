@@ -13,6 +13,7 @@ import pytest
 
 import qguard
 from qguard.runs.prepare import prepare
+from qguard_core.plugins.pickles import PICKLE_HEADER, from_pickle
 from tests.core.harness import ROOT
 from tests.deploy.roles import NODES, SCENARIO, summary
 
@@ -94,3 +95,9 @@ def test_a_run_that_needs_more_refuses_an_agent_of_the_release(roles, released_c
     roles.agent(code=released_code).exits(3, "this run uses DEJMPS")
     roles.agent("--agents", NODES).exits(0)
     controller.exits(0, "refused an agent")
+
+
+@pytest.mark.parametrize("name", ["Scenario", "Section", "Faults", "NodeFault", "SlotRange"])
+def test_a_pickle_finds_the_sections_of_the_releases_scenario(name):
+    named = f"{PICKLE_HEADER}\ncqguard_core.scenario\n{name}\n."
+    assert from_pickle(named.encode()).__name__ == name

@@ -122,7 +122,8 @@ class Duties:
                 raw[each], counts[each], pools[each] = _mean_loss(pool), len(pool), pool
                 most = min(most, len(pool))
         loss = portable.total(raw)
-        margin = MARGIN * sqrt(course.hops) * losses.scatter_of(loss / course.hops)
+        scatter = losses.scatter_of(loss / course.hops, self.rules.fidelity_noise)
+        margin = MARGIN * sqrt(course.hops) * scatter
         if loss <= self.budget - margin:
             return Duty([0.0] * most, best_effort=True, is_reversed=hop % 2 == 1)
         rounds = min(self.rules.max_rounds, 1 if loss < TWO_ROUNDS * self.budget else 2)

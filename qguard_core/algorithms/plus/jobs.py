@@ -109,15 +109,16 @@ def triage(
 
 
 def _slot_ms(planner: Planner, works: dict[int, Work]) -> float:
-    """The mean length of a slot so far, or 0 in the first."""
+    """The mean length of a slot so far. In the first, the least."""
     rules, mean_ms = planner.rules, planner.now_ms / max(1, planner.slot)
     if rules.generation_ms or not (rules.delay_bounds_ms or rules.operation_us):
-        return mean_ms
+        return max(rules.least_slot_ms, mean_ms)
     # The clock may have skipped idle spells, so count no more than the messages take.
     routes = [work.links for work in works.values()]
     hop_ms = max([delay_ms(rules, link) for links in routes for link in links], default=0.0)
     steps = 1 + rules.k + max(map(len, routes), default=0)
-    return min(mean_ms, steps * hop_ms + 2 * planner.physics.operation_ms)
+    busy_ms = steps * hop_ms + 2 * planner.physics.operation_ms
+    return max(rules.least_slot_ms, min(mean_ms, busy_ms))
 
 
 def spell_of(planner: Planner | Router) -> int:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from qguard_core.algorithms.plus.routes import Finder, Route
-from qguard_core.algorithms.plus.waiting import TIMES, heard_ms
+from qguard_core.algorithms.plus.waiting import TIMES
 from qguard_core.planning.plan import Reserved
 from qguard_core.planning.planner import Planner
 from qguard_core.portable import power, total
@@ -23,10 +23,8 @@ def rounds_worth_hearing(planner: Planner, finder: Finder, routes: list[Route]) 
     reserved = {link: None for route in routes for link in route.links}
     has_detours = planner.rules.recovery_paths > 0 and breaks_often(finder, routes)
     best, highest = 0, 0.0
-    for rounds, at_ms in enumerate(
-        heard_ms(planner.network, planner.rules, reserved, planner.rules.k)
-    ):
-        finder.outlook.wait_until(at_ms, list(reserved))
+    for rounds, at_ms in enumerate(planner.heard_ms(reserved, planner.rules.k)):
+        finder.outlook.wait_until(list(at_ms), list(reserved))
         pairs = total([_pairs(planner, finder, each, rounds, has_detours) for each in routes])
         if pairs > highest:
             best, highest = rounds, pairs
@@ -56,6 +54,6 @@ def note_times(planner: Planner, paths: Sequence[Reserved], rounds: int) -> None
     """Leave on each path when its nodes will have their link state."""
     links = planner.network.links
     reserved = [i for i, link in enumerate(links) if planner.free_channels(i) < link.channels]
-    at_ms = heard_ms(planner.network, planner.rules, reserved, rounds)[-1]
+    at_ms = planner.heard_ms(reserved, rounds)[-1]
     for path in paths:
         planner.annotate(path, [TIMES, *[at_ms[node] for node in path.nodes]])

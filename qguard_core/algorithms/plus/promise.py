@@ -186,7 +186,7 @@ class Outlook:
         while at + 3 * width + 1 > len(self.rows):
             self.rows = array("d", 2 * bytes(self.rows))
         self.count_pairs(self.holding[link], width)
-        scatter, size = losses.scatter_of(fresh), 0
+        scatter, size = losses.scatter_of(fresh, self.rules.fidelity_noise), 0
         for lanes in range(1, width + 1):
             chance, mean, square = 0.0, 0.0, 0.0
             for pairs in range(lanes, width + 1):

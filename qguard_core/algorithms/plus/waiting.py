@@ -3,41 +3,12 @@
 The times are those of a slot in which no message is lost, at the links' longest delays.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 from qguard_core.network import Network
 from qguard_core.rules import Rules, direction
 
 TIMES = -19.0  # heads a note of nodes' times, which a subclass may have replaced with its own
-
-
-def heard_ms(
-    network: Network, rules: Rules, reserved: Collection[int], rounds: int
-) -> list[list[float]]:
-    """When each node has its heralds, and then each of `rounds` rounds of link state.
-
-    Times count from the close of the generation window. A node waits for the neighbours that have
-    news of a reserved link, other than what it told them itself.
-    """
-    delays_ms = rules.delay_bounds_ms or (0.0,) * (2 * len(network.links))
-    heard = [0.0] * len(network.nodes)
-    told: dict[int, int] = {}  # each node with news, and the one neighbour that had it first, or -1
-    for link in reserved:
-        ends = network.links[link]
-        for sender, receiver in ((ends.source, ends.target), (ends.target, ends.source)):
-            heard[receiver] = max(heard[receiver], delays_ms[2 * link + (sender > receiver)])
-            told[receiver] = -1
-    by_round = [heard]
-    for _ in range(rounds):
-        before, heard, senders, told = heard, list(heard), told, {}
-        for sender, teller in senders.items():
-            for receiver, link in network.neighbours[sender].items():
-                if receiver != teller:
-                    arrival_ms = before[sender] + delays_ms[2 * link + (sender > receiver)]
-                    heard[receiver] = max(heard[receiver], arrival_ms)
-                    told[receiver] = -1 if receiver in told else sender
-        by_round.append(heard)
-    return by_round
 
 
 class Timeline:
