@@ -2,7 +2,8 @@
 
 Run `python -m benchmarks.plus`. Algorithms meet the same networks, requests and chance, and a 95%
 interval comes from the spread between networks. q-guard-plus was tuned on networks 101 to 108 and
-small scenarios from 1001 up, so none of these shaped it. The exit code is 1 if a target is missed.
+small scenarios up to 200 and from 1001 up, so none of these shaped it. The exit code is 1 if a
+target is missed.
 """
 
 import argparse
@@ -43,7 +44,7 @@ REGIMES: dict[str, dict[str, Any]] = {
 }
 LEAST_REGIME_GAIN = 0.15  # over the best of the paper's five
 LEAST_REFERENCE_GAIN = 0.45  # over q-guard
-SMALL_SLOTS = 40
+FIRST_SMALL, SMALL_SLOTS = 201, 40
 SIEVES = (range(1, 2), range(2, 5))  # the seeds of each
 TRIAL = range(5, 17)
 
@@ -191,7 +192,8 @@ def small(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
     So sieves keep those in which q-guard-plus gets fewer pairs, by however little. These are tried
     on fresh seeds, and share one chance in 20 of a false alarm.
     """
-    suspects = [(number, rival) for number in range(1, options.scenarios + 1) for rival in PAPER]
+    numbers = range(FIRST_SMALL, FIRST_SMALL + options.scenarios)
+    suspects = [(number, rival) for number in numbers for rival in PAPER]
     for seeds in SIEVES:
         played = play(pool, suspects, seeds)
         suspects = [each for each, (ours, theirs) in played.items() if sum(ours) < sum(theirs)]

@@ -10,6 +10,7 @@ from qguard_core.algorithms.plus import reserving
 from qguard_core.algorithms.plus.allotment import Allotment
 from qguard_core.algorithms.plus.promise import Outlook
 from qguard_core.algorithms.plus.routes import Finder
+from qguard_core.errors import AlgorithmError
 from qguard_core.network import Job, Link, Network, Node, Request
 from qguard_core.planning.planner import Planner
 from qguard_core.planning.tables import Tables
@@ -113,6 +114,15 @@ def test_a_node_waits_for_no_neighbour_that_has_no_news():
     assert [each[:3] for each in times] == [(1, 2, 2), (3, 4, 4), (5, 4, 6)]
 
 
+@pytest.mark.parametrize(
+    ("links", "rounds", "problem"),
+    [([9], 1, "no link 9"), ([-1], 1, "no link"), ([0], 4, "0 to 3")],
+)
+def test_times_are_refused_for_what_cannot_be(links, rounds, problem):
+    with pytest.raises(AlgorithmError, match=problem):
+        Planner(Tables.of(line(3), Rules()), ()).heard_ms(links, rounds)
+
+
 def test_one_round_is_enough_although_pairs_decay():
     """A fresh pair has 0.85, and one round lifts two of them just over the threshold."""
     network = line(1, success=1.0, eta=-1 / qguard.ln(qguard.werner(0.85)))
@@ -122,16 +132,56 @@ def test_one_round_is_enough_although_pairs_decay():
 
 
 @pytest.mark.parametrize(
-    ("asked", "rules", "stocked"),
+    ("asked", "success", "rules", "stocked"),
     [
-        (Request(0, 1, 0.75), {"keep_slots": 2}, True),
-        (Request(0, 1, 0.75), {}, False),
-        (Request(0, 1, 0.75), {"keep_slots": 2, "coherence_ms": 20.0}, False),
-        (Job(0, 1, 0.75, 0, 3), {"keep_slots": 2}, False),
+        (Request(0, 1, 0.75), 0.7, {"keep_slots": 2}, True),
+        (Job(0, 1, 0.75, 0, 3), 0.7, {"keep_slots": 2}, True),
+        (Request(0, 1, 0.75), 0.7, {}, False),
+        (Request(0, 1, 0.75), 0.7, {"keep_slots": 2, "coherence_ms": 20.0}, False),
+        (Request(0, 1, 0.75), 0.2, {"keep_slots": 2, "coherence_ms": 20.0}, True),
+        (Request(0, 1, 0.9), 0.2, {"keep_slots": 2, "coherence_ms": 20.0}, False),
     ],
 )
-def test_idle_channels_gather_pairs_only_if_those_last_and_not_for_jobs(asked, rules, stocked):
-    assert plan_of(line(2), asked, slot=5, **rules).bound == (((1, 8),) if stocked else ())
+def test_idle_channels_gather_pairs_unless_stale_ones_would_block_fresh_ones(
+    asked, success, rules, stocked
+):
+    bound = dict(plan_of(line(2, success=success), asked, slot=5, **rules).bound)
+    assert bound.get(1) == (8 if stocked else None)
+
+
+def test_on_links_that_seldom_fail_keeping_pairs_holds_no_lane_back():
+    def waiting(success):
+        scenario = qguard.Scenario(
+            algorithm=PLUS,
+            slots=30,
+            protocol={"keep_slots": 5},
+            requests={"fixed": [{"source": 0, "destination": 2, "threshold": 0.87}]},
+        )
+        network = line(2, channels=3, success=success)
+        return qguard.run(scenario, network=network, runtime="virtual").summary.pair_fates[
+            "waiting"
+        ]
+
+    assert waiting(0.95) == 0 < waiting(0.5)
+
+
+def test_a_route_that_only_luck_can_qualify_is_tried_if_fidelities_scatter_widely():
+    def paths(noise):
+        network = line(2, channels=1, success=0.99, eta=8.5)
+        return len(
+            plan_of(network, Request(0, 2, 0.912), swap_success=0.5, fidelity_noise=noise).majors
+        )
+
+    assert (paths(0.01), paths(0.03)) == (0, 1)
+
+
+def test_deadlines_are_judged_by_slots_no_shorter_than_slot_ms():
+    def first(**rules):
+        asked = [Job(0, 1, 0.75, 0, 5, 5, 1.0, 110.0), Job(0, 1, 0.75, 1, 10, 0, 1.0, 110.0)]
+        plan = plan_of(line(1, 1, 1.0), *asked, slot=1, delay_bounds_ms=(0.1, 0.1), **rules)
+        return plan.majors[0].request
+
+    assert (first(), first(least_slot_ms=10.0)) == (1, 0)  # time for both, and for one
 
 
 def test_a_job_has_more_to_spare_from_channels_that_no_one_else_wants():

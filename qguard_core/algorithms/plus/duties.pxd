@@ -3,7 +3,7 @@ from qguard_core cimport portable
 from qguard_core.algorithms.plus cimport lanes, losses
 from qguard_core.algorithms.plus.course cimport Course, Stock
 
-cdef double DEEP, TWO_ROUNDS, DARING, MARGIN, ROUNDING, HELPS, PLENTY, PUMPED
+cdef double DEEP, TWO_ROUNDS, DARING, MARGIN, ROUNDING, HELPS, PLENTY, RELIABLE, PUMPED
 
 cdef double _mean_loss(list fidelities) except? -1
 
@@ -13,7 +13,7 @@ cdef class Duties:
     cdef object rules, targets
     cdef list shares
     cdef double budget
-    cdef bint is_in_sight
+    cdef bint is_in_sight, gathers
     cdef dict known
 
     cpdef of(self, int hop)

@@ -20,6 +20,7 @@ MARGIN = 1.2  # standard deviations of a lane's loss, by which hops aim below th
 ROUNDING = 1e-7  # above what rounding could cost
 HELPS = 0.95  # purifying must leave at most this share of the loss to be worth a wait
 PLENTY = 2.0  # so many pairs that fall short are better sent to the ends than kept
+RELIABLE = 0.75  # from this success on, a pair that waits mostly blocks a fresh one
 PUMPED = 1.25  # with kept pairs, the pairs that a lane can get from each channel
 
 
@@ -56,6 +57,7 @@ class Duties:
         self.budget = portable.total(self.shares)
         self.is_in_sight = course.hops <= self.rules.k + 1
         self.known: dict[int, Duty] = {}
+        self.gathers = self.rules.keep_slots > 0 and not self._one_slot_serves()
 
     def of(self, hop: int) -> Duty:
         if hop not in self.known:
@@ -67,7 +69,7 @@ class Duties:
         course = self.course
         if min(self.targets) <= 0.25 or not course.stock(hop).pairs:
             return {hop: Duty([])}
-        if self.rules.keep_slots:
+        if self.gathers:
             return (self._exactly() if self.is_in_sight else {}) or {hop: self._alone(hop)}
         is_deep = course.hops > 2 and portable.total(course.fresh_losses) >= DEEP * self.budget
         exact = self._exactly() if self.is_in_sight and not is_deep else {}
@@ -83,7 +85,7 @@ class Duties:
         duties = self._lanes(stocks, self.budget, part)
         count = len(duties[0].needs) if duties else 0
         most = min([len(each.pairs) for each in stocks])
-        if most > 3 * count + 1 and not course.path.is_detour and not self.rules.keep_slots:
+        if most > 3 * count + 1 and not course.path.is_detour and not self.gathers:
             # Many lanes that the ends purify may bring more than a few that qualify at once.
             added, odds, swapped = course.at_the_ends()
             others = self._lanes(stocks, self.budget + added, part)
@@ -122,7 +124,7 @@ class Duties:
                 raw[each], counts[each], pools[each] = _mean_loss(pool), len(pool), pool
                 most = min(most, len(pool))
         loss = portable.total(raw)
-        scatter = losses.scatter_of(loss / course.hops, self.rules.fidelity_noise)
+        scatter = losses.scatter_of(loss / course.hops, self.rules)
         margin = MARGIN * sqrt(course.hops) * scatter
         if loss <= self.budget - margin:
             return Duty([0.0] * most, best_effort=True, is_reversed=hop % 2 == 1)
@@ -155,6 +157,21 @@ class Duties:
 
     # With kept pairs
 
+    def _one_slot_serves(self) -> bool:
+        """Whether the channels fill anew in each slot, and are enough for a lane in budget."""
+        course = self.course
+        success = min([course.view.network.links[link].success for link in course.path.links])
+        return success >= RELIABLE and self._least_loss(1.0) <= self.budget
+
+    def _least_loss(self, pairs_a_channel: float) -> float:
+        """Of a lane that gets all of each hop's pairs."""
+        course, least = self.course, 0.0
+        for hop, loss in enumerate(course.fresh_losses):
+            channels = len(course.path.channels[hop])
+            pairs = pairs_a_channel * channels if channels > 1 else 1.0
+            least += loss * course.left_with(hop, pairs)
+        return least
+
     def _alone(self, hop: int) -> Duty:
         """Its own target, whatever the others hold: they may get their pairs in a later slot."""
         pool = self.course.stock(hop).fidelities
@@ -167,7 +184,8 @@ class Duties:
         """Of `supply`, those that should qualify, for all that this node has heard."""
         course = self.course
         heard = [hop for hop in range(course.hops) if course.stock(hop).pairs]
-        if not (supply and heard and self._can_wait()) or min(self.targets) <= 0.25:
+        may_wait = self.gathers and supply and heard and self._can_wait()
+        if not may_wait or min(self.targets) <= 0.25:
             return supply
         duty = self.of(heard[0])
         count = len(duty.needs) if not duty.best_effort else self._lanes_in_budget(heard)
@@ -183,10 +201,7 @@ class Duties:
 
     def _can_wait(self) -> bool:
         """Whether more pairs could bring a lane into budget. If not, only the ends can."""
-        course, least = self.course, 0.0
-        for hop, loss in enumerate(course.fresh_losses):
-            channels = len(course.path.channels[hop])
-            least += loss * course.left_with(hop, PUMPED * channels if channels > 1 else 1.0)
+        course, least = self.course, self._least_loss(PUMPED)
         helps = least <= HELPS * portable.total(course.fresh_losses)
         return helps and least <= self.budget and not course.path.is_detour
 

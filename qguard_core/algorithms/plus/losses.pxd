@@ -7,7 +7,8 @@ cdef double LEAST_LOSS, SCATTER, LEAST_NOISE
 cpdef double loss_of(double fidelity)
 cpdef double fidelity_at(double loss)
 cpdef double budget_of(double threshold)
-cpdef double scatter_of(double loss, double fidelity_noise) noexcept
+cpdef double noise_of(rules) except? -1
+cpdef double scatter_of(double loss, rules) except? -1
 cpdef double swap_loss(physics, node) except? -1
 cpdef double decay_per_ms(rules, physics, node) except? -1
 cpdef double delay_ms(rules, int link) except? -1

@@ -34,9 +34,13 @@ def budget_of(threshold: float) -> float:
     return max(loss_of(threshold), 1e-9)
 
 
-def scatter_of(loss: float, fidelity_noise: float) -> float:
+def noise_of(rules: Rules) -> float:
+    return max(rules.fidelity_noise, LEAST_NOISE)
+
+
+def scatter_of(loss: float, rules: Rules) -> float:
     """The standard deviation to expect among fresh pairs of this mean loss."""
-    return min(SCATTER * max(fidelity_noise, LEAST_NOISE), 0.3 * loss)
+    return min(SCATTER * noise_of(rules), 0.3 * loss)
 
 
 def swap_loss(physics: Physics, node: int) -> float:

@@ -7,7 +7,7 @@ cdef int LONG
 
 @cython.final
 cdef class Aim:
-    cdef double budget, ends_budget, ends_odds, decay_per_ms
+    cdef double budget, hopeless, ends_budget, ends_odds, decay_per_ms
 
 @cython.final
 cdef class Promise:

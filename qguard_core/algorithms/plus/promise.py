@@ -18,7 +18,7 @@ NEGLIGIBLE = 1e-4  # as a share of the chance of one pair
 SURE = 2.2  # standard deviations
 LONG_SHOT = 0.01  # what a lane counts for that only luck or many rounds of the ends can qualify
 FAR = 1.8  # in budgets, with `LUCK` on top: the loss from which it counts for nothing
-LUCK = 0.04
+LUCK = 4.0  # in units of the fidelity noise
 MOST_KEPT = 250_000  # numbers in the rows, from one slot to the next
 ODD = 0.2  # lanes get whole purifications, which overshoots by this share of the excess loss
 STEP = 0.2  # counted up to this share of the loss
@@ -33,6 +33,7 @@ class Aim:
     def __init__(self, request: Request, rules: Rules, physics: Physics) -> None:
         source, destination = request.source, request.destination
         self.budget = losses.budget_of(request.threshold)
+        self.hopeless = FAR * self.budget + LUCK * losses.noise_of(rules)
         self.ends_budget, self.ends_odds = losses.ends_reach(
             physics, source, destination, self.budget
         )
@@ -97,7 +98,7 @@ class Promise:
             # The ends couple the lanes that fall short. The curve allows for odd ones out.
             unqualified = swapped * self.lanes(aim.ends_budget - fixed, stretch) - pairs
             pairs += aim.ends_odds * 0.35 * unqualified * unqualified / (unqualified + 1.5)
-            hope = 1.0 - (stretch * self.sums[1] + fixed) / (FAR * aim.budget + LUCK)
+            hope = 1.0 - (stretch * self.sums[1] + fixed) / aim.hopeless
             if hope > 0.0:
                 pairs += LONG_SHOT * hope * swapped * self.raw()
         return pairs
@@ -186,7 +187,7 @@ class Outlook:
         while at + 3 * width + 1 > len(self.rows):
             self.rows = array("d", 2 * bytes(self.rows))
         self.count_pairs(self.holding[link], width)
-        scatter, size = losses.scatter_of(fresh, self.rules.fidelity_noise), 0
+        scatter, size = losses.scatter_of(fresh, self.rules), 0
         for lanes in range(1, width + 1):
             chance, mean, square = 0.0, 0.0, 0.0
             for pairs in range(lanes, width + 1):

@@ -2,9 +2,11 @@
 
 from qguard_core.algorithms.plus.allotment import Allotment
 from qguard_core.algorithms.plus.jobs import Work, by_urgency, spell_of, triage
+from qguard_core.algorithms.plus.losses import budget_of
 from qguard_core.algorithms.plus.prices import price_by_demand, price_by_holders
 from qguard_core.algorithms.plus.routes import Finder, Route
 from qguard_core.algorithms.slmp import bind_evenly
+from qguard_core.network import Link
 from qguard_core.planning.planner import Planner
 
 # What a route must promise, in pairs a slot:
@@ -20,7 +22,8 @@ REROUTES = ((70, 0.6), (45, 0.9))
 HURRY = 0.4  # what a hurried job's further routes must promise, as a share of its first
 UNCONTESTED = 2.5  # the standard deviations that a job may spare from what no one else wants
 MOST_MOVES = 40  # in a pass
-STALE = 0.03  # the loss of a pair kept to the last, from which idle channels gather none
+STALE = 0.3  # the share of its slack that a kept pair may lose, on a link of even odds
+LEAST_SLACK = 0.4  # in budgets
 ALIKE = 0.9  # requests whose best routes promise this share of each other's take turns
 STARVED = 0.1  # if one is promised less than this share of its best route
 
@@ -51,18 +54,24 @@ def reserve(planner: Planner, routes: list[Route]) -> None:
 
 
 def stock_up(planner: Planner) -> None:
-    """With kept pairs, idle channels gather some for the paths of later slots, unless they decay.
+    """With kept pairs, idle channels gather some for the paths of later slots.
 
-    Jobs do not ask for that: their routes stay, and they get no more than they need.
+    A stale pair keeps its channel from making a fresh one. That is a loss where links seldom fail.
     """
-    rules = planner.rules
-    if all(request.pairs is not None for request in planner.requests):
-        return
+    rules, links = planner.rules, planner.network.links
+    idle = list(range(len(links)))
     if rules.coherence_ms is not None:
-        kept_ms = rules.keep_slots * planner.now_ms / max(1, planner.slot)
-        if planner.slot == 0 or 2.0 * kept_ms > STALE * rules.coherence_ms:
+        if planner.slot == 0 or not planner.requests:  # nothing to judge by
             return
-    bind_evenly(planner, list(range(len(planner.network.links))))
+        stale = 2.0 * rules.keep_slots * planner.now_ms / planner.slot / rules.coherence_ms
+        budget = budget_of(max([request.threshold for request in planner.requests]))
+        idle = [index for index in idle if _may_gather(links[index], stale, budget)]
+    bind_evenly(planner, idle)
+
+
+def _may_gather(link: Link, stale: float, budget: float) -> bool:
+    slack = max(budget - 1.0 / link.eta, LEAST_SLACK * budget)
+    return stale * link.success < STALE * slack * (1.0 - link.success)
 
 
 def _allot(planner: Planner, finder: Finder, first: list[int], hurried: set[int]) -> Allotment:
