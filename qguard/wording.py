@@ -214,12 +214,14 @@ def key(summary: Summary) -> str:
 
 
 def ends(found: Ends) -> str:
+    if not found.qualified:
+        return "no pair"
     pairs, bits, unit = found.qualified_per_second, found.key_bits_per_second, "second"
     if pairs is None or bits is None:
         pairs, bits, unit = found.qualified_per_slot, found.key_bits_per_slot, "slot"
     rates = [plus_minus(Estimate(rate, None)) for rate in (pairs, bits)]
-    errors = f"; errors {error_rates(found)}" if found.qualified else ""
-    return f"{rates[0]} pairs and {rates[1]} key bits a {unit}{errors}"
+    key_bits = f" and {rates[1]} key bits" if bits else ""
+    return f"{rates[0]} pairs{key_bits} a {unit}; errors {error_rates(found)}"
 
 
 def jobs(found: Jobs) -> str:

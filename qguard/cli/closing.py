@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from qguard import wording
+from qguard import shown, wording
 from qguard.runs.emulate import emulate
 from qguard_controller.emulation import INTERRUPTED
 from qguard_controller.experiment import Experiment
@@ -84,34 +84,39 @@ def _progress_bar(experiment: Experiment) -> Iterator[list[Observer]]:
         yield [lambda result: bar.update(task, advance=1, description="Slots")]
 
 
+def _by_ends(summary: Summary, folder: Path) -> str:
+    if len(summary.ends) > MOST_ENDS:
+        return f"see {folder / ENDS}"
+    return "\n".join(
+        f"{each.source} and {each.destination}: {wording.ends(each)}" for each in summary.ends
+    )
+
+
 def print_table(summary: Summary, folder: Path) -> None:
     served = f"{wording.plus_minus(summary.served_per_slot)} of {summary.requests_per_slot:.4g}"
     has_interval = summary.qualified_per_slot.ci95 is not None
     interval = " (95% interval, on this network)" if has_interval else ""
     rows = {"Qualified pairs a slot": wording.plus_minus(summary.qualified_per_slot) + interval}
-    if summary.qualified_per_second is not None:
+    if summary.qualified_per_second is not None and shown.has_rate(summary):
         rows["Qualified pairs a second"] = wording.plus_minus(summary.qualified_per_second)
     if summary.mean_fidelity is not None:
         rows["Mean fidelity"] = (
             f"{summary.mean_fidelity:.4f}; errors {wording.error_rates(summary)}"
         )
+    if shown.has_key(summary):
         rows["Secret key"] = wording.key(summary)
     if summary.jobs is not None:
         rows["Jobs"] = wording.jobs(summary.jobs)
-        rows["Time to serve"] = wording.waits(summary.jobs.time_to_serve_ms, "ms")
         if summary.jobs.completed:
+            rows["Time to serve"] = wording.waits(summary.jobs.time_to_serve_ms, "ms")
             rows["Slots to serve"] = wording.waits(summary.jobs.slots_to_serve, "slots")
-        if summary.fairness is not None and len(summary.ends) > 1:
+        if shown.has_ends(summary):
             rows["Fairness"] = f"{summary.fairness:.3f} (Jain's index over the pairs of ends)"
     rows["Requests served a slot"] = served
     if summary.unserved_by_cause:
         rows["Requests unserved"] = wording.unserved(summary)
-    if 1 < len(summary.ends) <= MOST_ENDS:
-        rows["By pair of ends"] = "\n".join(
-            f"{each.source} and {each.destination}: {wording.ends(each)}" for each in summary.ends
-        )
-    elif len(summary.ends) > 1:
-        rows["By pair of ends"] = f"see {folder / ENDS}"
+    if shown.has_ends(summary):
+        rows["By pair of ends"] = _by_ends(summary, folder)
     rows |= {
         "Agreement": wording.agreement(summary),
         "Detour choices": wording.detour_choices(summary),

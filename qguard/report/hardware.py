@@ -2,10 +2,30 @@
 
 from collections.abc import Sequence
 from math import inf
+from typing import Any
 
 from qguard_core.network import NODE_PHYSICS, Network
 from qguard_core.physics.states import fresh_fidelity
 from qguard_core.scenario.settings import Scenario
+
+# Their defaults leave the paper's model as it is.
+EXTENSIONS = (
+    *("gate_fidelity", "measurement_fidelity", "purification", "memory"),
+    *("generation_ms", "attempt_us", "operation_us", "slot_ms", "keep_slots"),
+)
+
+
+def settings_in_use(scenario: Scenario) -> dict[str, dict[str, Any]]:
+    """By the section's title, then by key."""
+    return {
+        title: {
+            key: value
+            for key, value in section
+            if value is not None
+            and (key not in EXTENSIONS or value != type(section).model_fields[key].default)
+        }
+        for title, section in (("Physics", scenario.physics), ("Protocol", scenario.protocol))
+    }
 
 
 def node_values(network: Network, scenario: Scenario) -> dict[str, list[float | None]]:

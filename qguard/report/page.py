@@ -10,10 +10,10 @@ from pathlib import Path
 
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
-from qguard import wording
+from qguard import shown, wording
 from qguard.report.data import script_data
 from qguard.report.episodes import episodes
-from qguard.report.hardware import links_in_words, unlike_nodes
+from qguard.report.hardware import links_in_words, settings_in_use, unlike_nodes
 from qguard.report.samples import read_samples
 from qguard.report.tally import Tally
 from qguard.runs.results import Result, is_central, read_slots
@@ -73,9 +73,9 @@ def render(result: Result, folder: Path) -> str:
         tally=tally,
         central=is_central(summary),
         by_hops=sorted(tally.by_hops.values(), key=lambda each: (each.hops is None, each.hops)),
-        ends=summary.ends or result.ends[:MOST_ENDS],  # an older summary has none
         most_ends=MOST_ENDS,
         links=links_in_words(network) if network.links else None,
+        settings=settings_in_use(result.scenario),
         unlike=unlike_nodes(network, result.scenario),
         faults=faults,
         samples=samples,
@@ -117,7 +117,7 @@ def environment() -> Environment:
         lstrip_blocks=True,
     )
     made.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    made.globals |= {"wording": wording, "Estimate": Estimate, "CAUSES": CAUSES}
+    made.globals |= {"wording": wording, "shown": shown, "Estimate": Estimate, "CAUSES": CAUSES}
     made.filters |= {
         "counted": wording.counted,
         "sentence": wording.sentence,

@@ -1,8 +1,6 @@
 """The report of a run with unlike nodes and a clock, and of runs without."""
 
-import shutil
 from collections import Counter
-from pathlib import Path
 
 import pytest
 
@@ -65,12 +63,3 @@ def test_a_run_without_time_has_no_rates_a_second(run_folder):
     page = render(qguard.load_run(folder), folder)
     assert "Secret key bits a slot" in page
     assert " a second<" not in page
-
-
-def test_an_old_folder_shows_its_ends_and_claims_no_causes(tmp_path):
-    saved = next((Path(__file__).parents[1] / "formats" / "1").rglob("summary.json")).parent
-    folder = shutil.copytree(saved, tmp_path / "old")
-    page = render(qguard.load_run(folder), folder)
-    assert 'id="by-ends"' in page
-    assert 'id="causes"' not in page
-    assert 'id="key"' not in page

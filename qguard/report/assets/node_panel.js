@@ -313,7 +313,11 @@ function partInSlot(selection) {
   ];
 }
 
+/** Only for a run whose hardware is not the paper's, with perfect gates and alike nodes. */
 function hardwareSection(node) {
+  const { gate_fidelity: gates, measurement_fidelity: measurements } = DATA.hardware;
+  const alike = Object.values(DATA.hardware).every((values) => new Set(values).size === 1);
+  if (alike && gates[0] === 1 && measurements[0] === 1) return null;
   const own = (key) => DATA.hardware[key][node];
   const memory = own("coherence_ms") === null ? "no decay" : `${own("coherence_ms")}\u00a0ms`;
   const values = [own("swap_success"), own("gate_fidelity"), own("measurement_fidelity"), memory];
