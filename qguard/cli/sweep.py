@@ -153,17 +153,20 @@ def print_columns(rows: list[list[str]]) -> None:
 
 
 def _print_means(
-    table: "Table", keys: list[str], file: str, has_jobs: bool, suffix: str = ""
+    result: "SweepResult", table: "Table", keys: list[str], file: str, suffix: str = ""
 ) -> None:
-    """Jobs get a table of their own, also where no job ended."""
-    from qguard.sweeps.measures import FAIRNESS, FAIRNESS_LABEL, shown_in
+    """Jobs get a table of their own."""
+    from qguard.sweeps.measures import BY_NAME, FAIRNESS_LABEL, shown_in
 
-    measures = shown_in(table, suffix)
-    _print_table(table, keys, {m.name: m.label for m in measures if not m.is_of_jobs}, suffix)
-    if has_jobs:
+    names = shown_in(table, result.summaries, suffix)
+    if all(row["key_bits_per_second" + suffix] is not None for row in table):
+        names = [name for name in names if name != "key_bits_per_slot"]  # as after a single run
+    labels = {name: BY_NAME[name].label if name in BY_NAME else FAIRNESS_LABEL for name in names}
+    of_pairs = [name for name in names if name in BY_NAME and not BY_NAME[name].is_of_jobs]
+    _print_table(table, keys, {name: labels.pop(name) for name in of_pairs}, suffix)
+    if labels:
         print()
-        labels = {each.name: each.label for each in measures if each.is_of_jobs}
-        _print_table(table, keys, labels | {FAIRNESS: FAIRNESS_LABEL}, suffix)
+        _print_table(table, keys, labels, suffix)
     if len(table) > MOST_ROWS:
         print(f"... and {len(table) - MOST_ROWS:,} more in {file}")
 
@@ -201,7 +204,7 @@ def _print_table(table: "Table", keys: list[str], labels: dict[str, str], suffix
 def _print_result(result: "SweepResult", folder: Path) -> None:
     from qguard.sweeps.averages import THIS_NETWORK
     from qguard.sweeps.plots import method
-    from qguard.sweeps.results import has_jobs, records_of
+    from qguard.sweeps.results import records_of
     from qguard.sweeps.seeds import NETWORK_SEED, SEED, SEED_KEYS
     from qguard.sweeps.sweep import DIFFERENCES, ENDS, MEANS, RESULTS
     from qguard.sweeps.values import shown
@@ -209,12 +212,12 @@ def _print_result(result: "SweepResult", folder: Path) -> None:
     from qguard_controller.totals import MOST_ENDS
 
     keys = [key for key in result.varied if key not in SEED_KEYS]
-    _print_means(result.means, keys, MEANS, has_jobs(result))
+    _print_means(result, result.means, keys, MEANS)
     tables = [RESULTS, MEANS, ENDS]
     if differences := result.differences:
         by = "seed" if any(row["samples"] > 1 for row in differences) else "slot"
         print(f"\nDifferences from {shown(differences[0]['baseline'])}, paired {by} by {by}:")
-        _print_means(differences, keys, DIFFERENCES, has_jobs(result), "_difference")
+        _print_means(result, differences, keys, DIFFERENCES, "_difference")
         tables.append(DIFFERENCES)
     print(f"\n{method(result.means)}")
     crosswise = all(len({row.get(key) for row in result.points}) > 1 for key in SEED_KEYS)

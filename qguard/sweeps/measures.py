@@ -1,11 +1,12 @@
 """The means that a sweep reports. Its tables, plots and closing lines all follow this list."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
 from operator import attrgetter
 from typing import Any
 
+from qguard.shown import has_ends, has_key, has_rate
 from qguard.wording import JOB_OUTCOMES
 from qguard_controller.statistics import Estimate
 from qguard_controller.summary import Summary
@@ -27,6 +28,11 @@ class Measure:
     @property
     def is_of_jobs(self) -> bool:
         return self.total.startswith("jobs.")
+
+    def applies_to(self, summary: Summary) -> bool:
+        if self.is_key and not has_key(summary):
+            return False
+        return self.size != "seconds" or has_rate(summary)
 
     def of(self, summary: Summary) -> Estimate | None:
         return (self.read or attrgetter(self.name))(summary)
@@ -107,6 +113,11 @@ def job_columns(summary: Summary) -> dict[str, Any]:
     return row
 
 
-def shown_in(table: list[dict[str, Any]], suffix: str = "") -> list[Measure]:
-    """Those for plots and closing lines: some row must have a value."""
-    return [each for each in PLOTTED if any(row[each.name + suffix] is not None for row in table)]
+def shown_in(
+    table: list[dict[str, Any]], summaries: Sequence[Summary], suffix: str = ""
+) -> list[str]:
+    """The columns for plots and closing lines: some point must have the figure, and some row."""
+    names = [each.name for each in PLOTTED if any(map(each.applies_to, summaries))]
+    if any(summary.jobs is not None and has_ends(summary) for summary in summaries):
+        names.append(FAIRNESS)
+    return [name for name in names if any(row[name + suffix] is not None for row in table)]

@@ -15,7 +15,7 @@ from qguard.sweeps import charts
 from qguard.sweeps.averages import THIS_NETWORK, THIS_TOPOLOGY
 from qguard.sweeps.charts import ALGORITHMS, AXIS_LABELS
 from qguard.sweeps.measures import FAIRNESS, SLOTS_TO_SERVE, TIME_TO_SERVE, shown_in
-from qguard.sweeps.results import SweepResult, has_jobs
+from qguard.sweeps.results import SweepResult
 from qguard.sweeps.seeds import SEED_KEYS
 from qguard.sweeps.values import Cell, shown
 
@@ -55,12 +55,9 @@ def draw_sweep(result: SweepResult) -> list[tuple[str, bytes]]:
     keys = [key for key in result.varied if key not in SEED_KEYS]
     table = result.means if keys else result.points  # seeds alone are shown one by one
     layout = layout_of(table, keys or result.varied)
-    measures = [each.name for each in shown_in(table)]
-    if has_jobs(result) and any(row[FAIRNESS] is not None for row in table):
-        measures.append(FAIRNESS)
     files = []
     with charts.styled():
-        for measure in measures:
+        for measure in shown_in(table, result.summaries):
             for page, first in enumerate(range(0, len(layout.panels), PANELS_A_PAGE), start=1):
                 panels = layout.panels[first : first + PANELS_A_PAGE]
                 figure = _figure(table, layout, panels, measure)

@@ -221,10 +221,6 @@ def _basis(repeats: Repeats, *others: Repeats) -> dict[str, Any]:
     return {"samples": repeats.samples, "verdict": verdict, "scope": repeats.scope}
 
 
-def has_jobs(result: SweepResult) -> bool:
-    return any(summary.jobs is not None for summary in result.summaries)
-
-
 def records_of(result: SweepResult) -> Mapping[str, Record]:
     """By key. Records are no part of the public API."""
     return result._records
