@@ -127,7 +127,9 @@ def print_table(summary: Summary, folder: Path) -> None:
     }
     if summary.emulated_ms:
         mean_ms, stored_ms = summary.emulated_ms / summary.slots, summary.stored_ms.median
-        stored = "" if stored_ms is None else f"; the median pair was stored {stored_ms:g} ms"
+        stored = (
+            f"; the median pair was stored {wording.duration(stored_ms)} ms" if stored_ms else ""
+        )
         rows["Emulated time"] = f"{wording.duration(mean_ms)} ms a slot{stored}"
     rows["Wall time"] = (
         f"{summary.seconds_per_slot:.3f} s a slot, after {summary.startup_seconds:.1f} s to start"

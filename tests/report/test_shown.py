@@ -79,6 +79,13 @@ def test_a_note_says_why_there_is_no_key(tmp_path, capsys):
     assert not has_key(replace(result.summary, key_bits_per_slot=0.1 + 0.2 - 0.3))
 
 
+def test_the_time_in_store_has_four_digits_and_is_left_out_at_zero(tmp_path, capsys):
+    summary = on_a_line(TIMED).summary
+    for median in (0.0, 1.23456):
+        print_table(replace(summary, stored_ms=replace(summary.stored_ms, median=median)), tmp_path)
+    assert re.findall("stored (.*) ms", capsys.readouterr().out) == ["1.235"]
+
+
 def test_hardware_is_shown_where_it_is_not_the_papers(tmp_path, visit):
     for name, settings in (("ideal", {}), ("noisy", {"physics.gate_fidelity": 0.99})):
         page = visit(on_a_line(settings, tmp_path / name).folder)
