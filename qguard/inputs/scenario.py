@@ -40,6 +40,11 @@ def load_scenario(
     """
     if path is None:
         return with_overrides(Scenario(), overrides or {})
+    if isinstance(path, Mapping):
+        raise InputError(
+            "scenario: give a Scenario or a file's path, not a dictionary. Make one with "
+            "Scenario(**settings), or from dotted keys with load_scenario(None, settings)."
+        )
     source = str(path)
     if os.path.isfile(inside := os.path.join(source, "scenario.toml")):
         raise InputError(f"{source} is a folder. Name the scenario in it: {inside}")

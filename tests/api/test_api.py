@@ -58,6 +58,12 @@ def test_a_bad_network_is_an_input_error(source, settings, said):
         qguard.load_network(source, **settings)
 
 
+@pytest.mark.parametrize("function", [qguard.run, qguard.sweep, qguard.load_scenario])
+def test_a_dictionary_in_place_of_a_scenario_is_an_input_error(function):
+    with pytest.raises(qguard.InputError, match="not a dictionary"):
+        function({"slots": 2})
+
+
 def test_a_run_of_one_slot_loads_again(tmp_path):
     scenario = qguard.Scenario(slots=1, network={"nodes": 8})
     summary = qguard.run(scenario, runtime="virtual", out=tmp_path).summary
