@@ -86,6 +86,11 @@ def test_the_time_in_store_has_four_digits_and_is_left_out_at_zero(tmp_path, cap
     assert re.findall("stored (.*) ms", capsys.readouterr().out) == ["1.235"]
 
 
+def test_a_slots_length_is_put_down_to_slot_ms_only_if_that_is_set(tmp_path):
+    assert "protocol.slot_ms" in body(on_a_line(TIMED, tmp_path / "timed"))
+    assert "protocol.slot_ms" not in body(on_a_line(JOBS, tmp_path / "jobs"))
+
+
 def test_hardware_is_shown_where_it_is_not_the_papers(tmp_path, visit):
     for name, settings in (("ideal", {}), ("noisy", {"physics.gate_fidelity": 0.99})):
         page = visit(on_a_line(settings, tmp_path / name).folder)
