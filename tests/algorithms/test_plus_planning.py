@@ -149,6 +149,24 @@ def test_idle_channels_gather_pairs_unless_stale_ones_would_block_fresh_ones(
     assert bound.get(1) == (8 if stocked else None)
 
 
+def test_no_round_is_run_whose_wait_costs_more_than_it_gains():
+    def purified(latency_ms, threshold):
+        scenario = qguard.Scenario(
+            algorithm=PLUS,
+            slots=20,
+            physics={"coherence_ms": 30},
+            protocol={"k": 0},
+            faults={"latency_ms": latency_ms},
+            requests={"fixed": [{"source": 0, "destination": 2, "threshold": threshold}]},
+        )
+        network = line(2, channels=2, success=0.9, eta=15)
+        summary = qguard.run(scenario, network=network, runtime="virtual").summary
+        assert summary.qualified_per_slot.mean > 0
+        return summary.messages["purify"]
+
+    assert purified(0.5, 0.84) < 10 < purified(0.01, 0.91)
+
+
 def test_on_links_that_seldom_fail_keeping_pairs_holds_no_lane_back():
     def waiting(success):
         scenario = qguard.Scenario(

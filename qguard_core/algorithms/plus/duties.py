@@ -129,6 +129,8 @@ class Duties:
         if loss <= self.budget - margin:
             return Duty([0.0] * most, best_effort=True, is_reversed=hop % 2 == 1)
         rounds = min(self.rules.max_rounds, 1 if loss < TWO_ROUNDS * self.budget else 2)
+        if course.rounds_loss(1) > loss - portable.total(self._least(raw, counts, pools, 1)):
+            return Duty([0.0] * most, best_effort=True)  # the wait would cost more than it gains
         budget = self.budget - course.rounds_loss(rounds)
 
         count, fits = most, portable.total(self._least(raw, counts, pools, 1)) <= DARING * budget
