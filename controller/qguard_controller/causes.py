@@ -8,6 +8,8 @@ from msgspec.structs import astuple, replace
 
 from qguard_core.algorithms.base import Algorithm
 from qguard_core.network import Request
+from qguard_core.physics.pairs import Pair
+from qguard_core.physics.states import meets
 from qguard_core.planning.cheapest import cheapest_path
 from qguard_core.planning.plan import Path, Plan
 from qguard_core.planning.planner import Planning
@@ -118,11 +120,32 @@ class Unplanned:
         trials.append(("threshold", tables, replace(request, threshold=ANY_FIDELITY)))
         for suspect, changed, asked in trials:
             plan, _ = self.planning.plan(changed, (asked,))
-            if plan.majors:
+            if plan.majors and self._is_in_reach(plan, asked.threshold):
                 return suspect if self._chance_unbroken(plan) >= LIKELY else "loss"
         if self._has_route(request):
             return "loss"
         return "swap" if self._has_route(request, swaps_matter=False) else "no_route"
+
+    def _is_in_reach(self, plan: Plan, threshold: float) -> bool:
+        """With pairs of mean fidelity on all channels. A reserved path may be a mere long shot."""
+        physics, lanes = self.tables.physics, sum([major.width for major in plan.majors])
+        for major in plan.majors:
+            widest = max([len(pool) for pool in major.channels])
+            for rounds in range(min(self.tables.rules.max_rounds, widest.bit_length() - 1) + 1):
+                pairs = [self._purified(major, hop, rounds) for hop in range(len(major.links))]
+                pair = physics.joined(0, pairs, major.nodes[1:-1], 0.0)
+                for _ in range(max(1, lanes >> rounds).bit_length()):
+                    if meets(pair.fidelity, threshold):
+                        return True
+                    pair = physics.purified(pair, pair, major.nodes[0], major.nodes[-1])[1]
+        return threshold == ANY_FIDELITY
+
+    def _purified(self, path: Path, hop: int, rounds: int) -> Pair:
+        physics = self.tables.physics
+        pair = physics.fresh(path.links[hop])
+        for _ in range(min(rounds, len(path.channels[hop]).bit_length() - 1)):
+            pair = physics.purified(pair, pair, path.nodes[hop], path.nodes[hop + 1])[1]
+        return pair
 
     def _chance_unbroken(self, plan: Plan) -> float:
         """That some major path has a pair on every hop."""

@@ -120,7 +120,8 @@ class JobTotals:
             )
         elif self.waiting > arrived / 10:
             warnings.append(
-                f"{left}. The time to serve leaves them out, and so is too low. Run more slots."
+                f"{left}. The time to serve leaves them out, and so is too low. Run more slots, "
+                "unless those jobs get no pairs at all."
             )
         return warnings
 

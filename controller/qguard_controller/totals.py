@@ -230,8 +230,8 @@ class Totals:
         why = "their error rates are too high"
         if self.unserved.lowest_threshold < LEAST_WERNER_FIDELITY:
             why = (
-                f"a threshold of {self.unserved.lowest_threshold:g} is too low for that. A Werner "
-                f"pair gives none below a fidelity of {LEAST_WERNER_FIDELITY}"
+                f"{why}. A Werner pair gives none below a fidelity of {LEAST_WERNER_FIDELITY}, "
+                f"and a threshold of {self.unserved.lowest_threshold:g} lets such pairs count"
             )
         return [f"{which} secret key: {why}."]
 

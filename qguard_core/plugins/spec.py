@@ -121,7 +121,7 @@ def _of_name(name: str, timeout_s: float) -> AlgorithmSpec:
     names = [*BUILT_IN, *installed]
     if "," in name:
         _refuse_list(name)
-    close = get_close_matches(name.lower(), names, n=1)
+    close = get_close_matches(name.lower().replace("+", "-plus"), names, n=1)
     remedy = (
         f"Did you mean {close[0]!r}?"
         if close

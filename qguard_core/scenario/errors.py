@@ -136,6 +136,9 @@ def _suggestion(model: type[BaseModel], key: Key) -> str:
     for part in key[:-1]:
         section = _fields(section).get(str(part)) or section
     typed, siblings = str(key[-1])[:60].lower().replace("-", "_"), list(_fields(section))
+    if len(key) == 1 and typed in [name for _, name in _all_keys(model) if "." in name]:
+        outer, inner = typed.split(".")
+        return f"Put {inner!r} inside the section {outer!r}."
     everywhere = dict(reversed(list(_all_keys(model))))
     # The nearest is a key in this section, unless the very same key lives in another.
     if typed not in everywhere or typed in siblings:

@@ -166,6 +166,7 @@ def test_other_bad_names(tmp_path):
     old.write_bytes(b"qguard algorithm 1, cpython 3.2\n")
     for algorithm, message in [
         ("Q-GAURD", "Did you mean 'q-guard'"),
+        ("Q-GUARD+", "Did you mean 'q-guard-plus'"),
         ("mine", "FILE.py:CLASS"),
         (print, "is no algorithm"),
         (locked, "cannot be copied to the agents"),

@@ -42,6 +42,21 @@ def test_a_dead_link_is_the_cause_even_if_another_request_holds_it():
     assert [each.cause for each in found.unserved] == ["loss", "loss"]
 
 
+@pytest.mark.parametrize("algorithm", ["q-guard-plus", "central-plus"])
+def test_decay_is_not_blamed_if_perfect_memories_would_only_allow_a_long_shot(algorithm):
+    asked = {"network": network_of({"AB": (8, 0.9)}), "requests": request("A", "B", 0.99)}
+    for coherence_ms in (None, 50):
+        physics = {"coherence_ms": coherence_ms}
+        found = summary(algorithm=algorithm, physics=physics, faults={"latency_ms": 1}, **asked)
+        assert [each.cause for each in found.unserved] == ["threshold"]
+
+
+def test_other_requests_are_not_blamed_for_a_threshold_that_is_out_of_reach():
+    asked = {"fixed": [*request("A", "D", 0.99)["fixed"], RIVAL]}
+    found = summary(network=SETTINGS["other_requests"]["network"], requests=asked)
+    assert [each.cause for each in found.unserved] == ["threshold"]
+
+
 def test_a_plugin_that_reserves_nothing_is_the_cause():
     class Idle(qguard.Algorithm):
         def reserve(self, planner):

@@ -123,6 +123,8 @@ def test_scenarios_built_in_python():
     assert Scenario(network={"file": Path("n.json")}, slots=np.int32(5)).network.file == "n.json"
     with pytest.raises(InputError, match=r"^Scenario: unknown key 'network\.node'. Did you mean"):
         Scenario(network={"node": 5})
+    with pytest.raises(InputError, match="Put 'coherence_ms' inside the section 'physics'"):
+        Scenario(**{"physics.coherence_ms": 3})
 
 
 def test_the_manual_lists_every_key():

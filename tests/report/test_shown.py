@@ -74,7 +74,7 @@ def test_a_note_says_why_there_is_no_key(tmp_path, capsys):
     result = on_a_line(KEYLESS, tmp_path)
     print_table(result.summary, tmp_path)
     for text in (capsys.readouterr().out, body(result)):
-        assert "No pair of ends gets secret key: a threshold of 0.75 is too low" in text
+        assert "No pair of ends gets secret key: their error rates are too high" in text
     assert result.summary.key_bits_per_slot == 0
     assert not has_key(replace(result.summary, key_bits_per_slot=0.1 + 0.2 - 0.3))
 
