@@ -163,10 +163,10 @@ class Network(Struct, _Derived, frozen=True, array_like=True):
     def hops_between(self, source: int, destination: int) -> int | None:
         """The length of a shortest path, if there is one."""
         fronts, seen = [{source}, {destination}], [{source}, {destination}]
-        hops = 0
+        hops, neighbours = 0, self.neighbours
         while fronts[0].isdisjoint(fronts[1]):
             side = hops % 2  # the two ends take turns, which visits far fewer nodes
-            fronts[side] = {n for node in fronts[side] for n in self.neighbours[node]} - seen[side]
+            fronts[side] = {n for node in fronts[side] for n in neighbours[node]} - seen[side]
             if not fronts[side]:
                 return None
             seen[side] |= fronts[side]

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import lru_cache
+from itertools import accumulate
 from math import inf
 from time import perf_counter
 from typing import Any
@@ -37,6 +38,7 @@ from qguard_wire.faults import Injector
 from qguard_wire.reports import PHASES, Routing
 
 NOMINAL_SLOT_MS = 1.0  # jobs need a clock, even if nothing takes time
+PHASE_COLUMNS = [f"{phase}_end_ms" for phase in PHASES]
 
 
 class Collector:
@@ -52,7 +54,6 @@ class Collector:
         self.experiment = experiment
         self.takes_time = False  # the slot that is being collected
         self.fates = trace.Fates()
-        self.least_slot_ms = experiment.scenario.protocol.slot_ms
         self.clock_ms = 0.0  # at the start of the next slot
 
     def collect(
@@ -157,7 +158,8 @@ class Collector:
             waits_count = rules.keep_slots and rules.coherence_ms is not None
             return max(nominal_ms, last_agent_ms) if waits_count else nominal_ms
         # With jitter, a pair's ends may be sure of it only after the last agent is done.
-        ends_ms = [self.least_slot_ms, last_agent_ms, *[p.at_ms for p in findings.confirmed]]
+        ends_ms = [self.setup.rules.least_slot_ms, last_agent_ms]
+        ends_ms += [pair.at_ms for pair in findings.confirmed]
         is_idle = not (any(ends_ms) or (bound.requests and bound.reserved_channels()))
         if self.queue is not None and is_idle:
             # Nothing happened, and nothing would: the clock must get to the next arrival.
@@ -254,8 +256,6 @@ def _message_columns(played: Played) -> dict[str, int]:
 
 def _phase_columns(true: Broadcast, played: Played) -> dict[str, float]:
     """When the last agent finished each phase, and all before it."""
-    columns, end_ms = {}, true.at_ms
-    for place, phase in enumerate(PHASES):
-        end_ms = max([end_ms, *[each.phase_ends_ms[place] for each in played.reports.values()]])
-        columns[f"{phase}_end_ms"] = end_ms
-    return columns
+    by_agent = [report.phase_ends_ms for report in played.reports.values()]
+    by_phase = zip((true.at_ms,) * len(PHASES), *by_agent, strict=True)
+    return dict(zip(PHASE_COLUMNS, accumulate(map(max, by_phase), max), strict=True))

@@ -29,6 +29,13 @@ MISHAPS = (
     "overflow",
     "host_late",
 )
+_COLUMN_OF_COUNT = {
+    **{name: name for name in MISHAPS},
+    **{kind: f"messages_{kind}" for kind in MESSAGE_KINDS},
+    **{f"missed_{phase}": f"missed_{phase}" for phase in WAITING_PHASES},
+    "final": "messages_purify",
+    "planning": "planning_messages",
+}
 
 
 class SlotRow(Struct, frozen=True, kw_only=True):
@@ -179,9 +186,8 @@ class SlotResult(Struct, frozen=True):
 
 def count_columns(counts: dict[str, int]) -> dict[str, int]:
     """Agents' counts under the names of their columns."""
-    columns = {name: counts.get(name, 0) for name in MISHAPS}
-    columns |= {f"messages_{kind}": counts.get(kind, 0) for kind in MESSAGE_KINDS}
-    columns["messages_purify"] += counts.get("final", 0)
-    columns |= {f"missed_{phase}": counts.get(f"missed_{phase}", 0) for phase in WAITING_PHASES}
-    columns["planning_messages"] = counts.get("planning", 0)
+    columns = dict.fromkeys(_COLUMN_OF_COUNT.values(), 0)
+    for name, count in counts.items():
+        if name in _COLUMN_OF_COUNT:
+            columns[_COLUMN_OF_COUNT[name]] += count
     return columns

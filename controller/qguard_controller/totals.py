@@ -8,9 +8,10 @@ from itertools import islice
 from msgspec import Struct
 from msgspec.structs import asdict
 
+from qguard_controller import remarks
 from qguard_controller.ends import EndsTotals
 from qguard_controller.experiment import Experiment
-from qguard_controller.job_totals import JobAmounts, JobTotals, never_arrived
+from qguard_controller.job_totals import JobAmounts, JobTotals
 from qguard_controller.losses import FATES, JOB_FATES, KEEPING_FATES
 from qguard_controller.records import (
     MESSAGE_KINDS,
@@ -22,11 +23,10 @@ from qguard_controller.records import (
     count_columns,
 )
 from qguard_controller.statistics import Batches, Estimate, Histogram, Rate, Samples
-from qguard_controller.summary import Agreement, Audit, Dissent, Summary, Unserved, Verdict
+from qguard_controller.summary import Agreement, Audit, Dissent, Summary, Verdict
 from qguard_controller.unserved import UnservedTotals
 from qguard_core import VERSION
 from qguard_core.network import Label
-from qguard_core.physics.key import LEAST_WERNER_FIDELITY
 from qguard_wire.control import Closing
 from qguard_wire.reports import PHASES
 
@@ -129,17 +129,6 @@ class Totals:
         keeps = self.experiment.scenario.protocol.keep_slots > 0
         return FATES + KEEPING_FATES * keeps + JOB_FATES * (self.jobs is not None)
 
-    def clock_notes(self) -> list[str]:
-        if self.takes_time:
-            return []
-        faults = self.experiment.scenario.faults
-        if any(faults.in_slot(slot).delays for slot in faults.turning_slots(self.slots)):
-            jobs = "" if self.jobs is None else " Jobs count each of the others as 1 ms."
-            return [f"Only the slots of episodes take time, so there are no rates a second.{jobs}"]
-        if self.jobs is None:
-            return []
-        return ["Nothing in this scenario takes time, so jobs count a slot as 1 ms."]
-
     def summary(self, runtime: str, startup_seconds: float, failure: str | None) -> Summary:
         experiment, sums = self.experiment, self.sums
         agents = len(experiment.network.nodes)
@@ -197,8 +186,12 @@ class Totals:
             pairs_planned=sums["pairs_planned"],
             pair_fates={fate: sums[f"pairs_{fate}"] for fate in self.fates()},
             unserved=unserved,
-            notes=[*experiment.notes, *self.clock_notes(), *self.key_notes()],
-            warnings=[*experiment.warnings, *self.warnings(unserved)],
+            notes=[*experiment.notes, *remarks.on_the_clock(self), *remarks.on_key(self)],
+            warnings=[
+                *experiment.warnings,
+                *remarks.on_mishaps(self),
+                *remarks.on_requests(self, unserved),
+            ],
             startup_seconds=round(startup_seconds, 6),
             seconds_per_slot=round(self.wall_seconds / max(self.slots, 1), 6),
             unserved_by_cause=dict(self.unserved.causes.most_common()),
@@ -217,72 +210,3 @@ class Totals:
 
     def ends_rows(self) -> Iterator[Ends]:
         return self.ends.rows(self.slots, self.emulated_ms * self.takes_time)
-
-    def key_notes(self) -> list[str]:
-        keyless, served = self.ends.keyless()
-        if not keyless:
-            return []
-        which = (
-            "No pair of ends gets"
-            if keyless == served
-            else f"{keyless:,} of {served:,} pairs of ends get no"
-        )
-        why = "their error rates are too high"
-        if self.unserved.lowest_threshold < LEAST_WERNER_FIDELITY:
-            why = (
-                f"{why}. A Werner pair gives none below a fidelity of {LEAST_WERNER_FIDELITY}, "
-                f"and a threshold of {self.unserved.lowest_threshold:g} lets such pairs count"
-            )
-        return [f"{which} secret key: {why}."]
-
-    def warnings(self, unserved: list[Unserved]) -> list[str]:
-        sums, warnings = self.sums, []
-        if sums["host_late"]:
-            warnings.append(
-                f"The host, not an injected fault, made {sums['host_late']} messages miss their "
-                "deadline, so the results may be too low. Raise protocol.host_slack_ms, or use "
-                "the virtual runtime."
-            )
-        if sums["out_of_step"]:
-            warnings.append(
-                f"In {sums['out_of_step']} slots, agents waited injected faults out on the wall "
-                "clock, because one stalled, left or cannot keep lockstep. There the retries, and "
-                "under decay the deliveries, may differ from the virtual runtime's."
-            )
-        if sums["real_loss"]:
-            warnings.append(
-                f"{sums['real_loss']} messages could not be sent, because an agent was gone or had "
-                "stopped reading. That was no injected fault."
-            )
-        setup = self.experiment.setup
-        absent = len(setup.network.nodes) * self.slots - sums["reporting_agents"]
-        undisturbed = not (
-            self.experiment.scenario.faults.episodes or setup.faults.does_harm
-        ) and not (warnings or absent or sums["disagreeing"])
-        if undisturbed and (sums["pairs_lost_message"] or sums["split_detour_choices"]):
-            warnings.append(
-                f"With no fault injected, {sums['pairs_lost_message']} pairs are unaccounted for "
-                f"and {sums['split_detour_choices']} choices of detour were split, "
-                f"so nodes running {setup.algorithm.name} chose differently where they must agree. "
-                "Both ends of a hop need the same target and couples, and the nodes around a "
-                "broken hop the same detour. Use only what all of them have heard."
-            )
-        if self.jobs is not None:
-            warnings += never_arrived(self.experiment.workload, self.emulated_ms)
-            warnings += self.jobs.warnings()
-        warnings += [
-            f"The request from {each.source} to {each.destination} at threshold {each.threshold:g} "
-            f"got nothing: {each.reason}."
-            for each in unserved[:MOST_LISTED]
-        ]
-        if len(unserved) > MOST_LISTED:
-            warnings.append(f"{len(unserved) - MOST_LISTED} more requests got nothing.")
-        if self.experiment.workload.is_random:
-            if self.unserved.unreachable:
-                warnings.append(
-                    f"{self.unserved.unreachable} of {sums['requests']} random requests were "
-                    "unreachable: the network does not connect their ends."
-                )
-            if sums["requests"] and not sums["qualified"]:
-                warnings.append(f"Nothing was delivered. {self.unserved.overall()}.")
-        return warnings

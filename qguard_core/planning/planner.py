@@ -96,7 +96,8 @@ class Planner:
         Times count from when the heralds leave, in a slot that loses no message.
         """
         rounds, size = self._within_k(rounds), len(self.network.nodes)
-        reserved, origins = bytearray(len(self.network.links)), set()
+        reserved = bytearray(len(self.network.links))
+        origins: set[int] = set()
         for link in links:
             self.free_channels(link)  # refuses one that does not exist
             ends, reserved[link] = self.network.links[link], 1

@@ -1,0 +1,101 @@
+"""The notes and warnings that a run's totals call for."""
+
+from typing import TYPE_CHECKING
+
+from qguard_controller.job_totals import never_arrived
+from qguard_controller.summary import Unserved
+from qguard_core.physics.key import LEAST_WERNER_FIDELITY
+
+if TYPE_CHECKING:
+    from qguard_controller.totals import Totals
+
+MOST_NAMED = 20
+
+
+def on_the_clock(totals: "Totals") -> list[str]:
+    if totals.takes_time:
+        return []
+    faults = totals.experiment.scenario.faults
+    if any(faults.in_slot(slot).delays for slot in faults.turning_slots(totals.slots)):
+        jobs = "" if totals.jobs is None else " Jobs count each of the others as 1 ms."
+        return [f"Only the slots of episodes take time, so there are no rates a second.{jobs}"]
+    if totals.jobs is None:
+        return []
+    return ["Nothing in this scenario takes time, so jobs count a slot as 1 ms."]
+
+
+def on_key(totals: "Totals") -> list[str]:
+    keyless, served = totals.ends.keyless()
+    if not keyless:
+        return []
+    which = (
+        "No pair of ends gets"
+        if keyless == served
+        else f"{keyless:,} of {served:,} pairs of ends get no"
+    )
+    why = "their error rates are too high"
+    if totals.unserved.lowest_threshold < LEAST_WERNER_FIDELITY:
+        why = (
+            f"{why}. A Werner pair gives none below a fidelity of {LEAST_WERNER_FIDELITY}, "
+            f"and a threshold of {totals.unserved.lowest_threshold:g} lets such pairs count"
+        )
+    return [f"{which} secret key: {why}."]
+
+
+def on_mishaps(totals: "Totals") -> list[str]:
+    """Warnings of harm that no injected fault explains."""
+    sums, warnings = totals.sums, []
+    if sums["host_late"]:
+        warnings.append(
+            f"The host, not an injected fault, made {sums['host_late']} messages miss their "
+            "deadline, so the results may be too low. Raise protocol.host_slack_ms, or use "
+            "the virtual runtime."
+        )
+    if sums["out_of_step"]:
+        warnings.append(
+            f"In {sums['out_of_step']} slots, agents waited injected faults out on the wall "
+            "clock, because one stalled, left or cannot keep lockstep. There the retries, and "
+            "under decay the deliveries, may differ from the virtual runtime's."
+        )
+    if sums["real_loss"]:
+        warnings.append(
+            f"{sums['real_loss']} messages could not be sent, because an agent was gone or had "
+            "stopped reading. That was no injected fault."
+        )
+    setup = totals.experiment.setup
+    absent = len(setup.network.nodes) * totals.slots - sums["reporting_agents"]
+    undisturbed = not (
+        totals.experiment.scenario.faults.episodes or setup.faults.does_harm
+    ) and not (warnings or absent or sums["disagreeing"])
+    if undisturbed and (sums["pairs_lost_message"] or sums["split_detour_choices"]):
+        warnings.append(
+            f"With no fault injected, {sums['pairs_lost_message']} pairs are unaccounted for "
+            f"and {sums['split_detour_choices']} choices of detour were split, "
+            f"so nodes running {setup.algorithm.name} chose differently where they must agree. "
+            "Both ends of a hop need the same target and couples, and the nodes around a "
+            "broken hop the same detour. Use only what all of them have heard."
+        )
+    return warnings
+
+
+def on_requests(totals: "Totals", unserved: list[Unserved]) -> list[str]:
+    sums, warnings = totals.sums, []
+    if totals.jobs is not None:
+        warnings += never_arrived(totals.experiment.workload, totals.emulated_ms)
+        warnings += totals.jobs.warnings()
+    warnings += [
+        f"The request from {each.source} to {each.destination} at threshold {each.threshold:g} "
+        f"got nothing: {each.reason}."
+        for each in unserved[:MOST_NAMED]
+    ]
+    if len(unserved) > MOST_NAMED:
+        warnings.append(f"{len(unserved) - MOST_NAMED} more requests got nothing.")
+    if totals.experiment.workload.is_random:
+        if totals.unserved.unreachable:
+            warnings.append(
+                f"{totals.unserved.unreachable} of {sums['requests']} random requests were "
+                "unreachable: the network does not connect their ends."
+            )
+        if sums["requests"] and not sums["qualified"]:
+            warnings.append(f"Nothing was delivered. {totals.unserved.overall()}.")
+    return warnings
