@@ -167,6 +167,19 @@ def test_no_round_is_run_whose_wait_costs_more_than_it_gains():
     assert purified(0.5, 0.84) < 10 < purified(0.01, 0.91)
 
 
+def test_lanes_that_just_qualify_are_left_alone_if_fidelities_do_not_scatter():
+    def pairs(noise):
+        return delivered(
+            line(3, success=1.0),
+            0.795,
+            5,
+            physics={"fidelity_noise": noise, "swap_success": 1},
+            protocol={"k": 0},
+        )
+
+    assert pairs(0) == 8 > pairs(0.01)
+
+
 def test_on_links_that_seldom_fail_keeping_pairs_holds_no_lane_back():
     def waiting(success):
         scenario = qguard.Scenario(

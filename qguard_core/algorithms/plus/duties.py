@@ -124,7 +124,7 @@ class Duties:
                 raw[each], counts[each], pools[each] = _mean_loss(pool), len(pool), pool
                 most = min(most, len(pool))
         loss = portable.total(raw)
-        scatter = losses.scatter_of(loss / course.hops, self.rules)
+        scatter = losses.scatter_of(loss / course.hops, self.rules.fidelity_noise)
         margin = MARGIN * sqrt(course.hops) * scatter
         if loss <= self.budget - margin:
             return Duty([0.0] * most, best_effort=True, is_reversed=hop % 2 == 1)

@@ -2,13 +2,12 @@ cimport cython
 from qguard_core cimport portable
 from qguard_core.physics cimport states
 
-cdef double LEAST_LOSS, SCATTER, LEAST_NOISE
+cdef double LEAST_LOSS, SCATTER
 
 cpdef double loss_of(double fidelity)
 cpdef double fidelity_at(double loss)
 cpdef double budget_of(double threshold)
-cpdef double noise_of(rules) except? -1
-cpdef double scatter_of(double loss, rules) except? -1
+cpdef double scatter_of(double loss, double fidelity_noise) noexcept
 cpdef double swap_loss(physics, node) except? -1
 cpdef double decay_per_ms(rules, physics, node) except? -1
 cpdef double delay_ms(rules, int link) except? -1

@@ -14,7 +14,6 @@ from qguard_core.rules import Rules
 PERFECT = Pair(0, 1.0)
 LEAST_LOSS = 1e-12
 SCATTER = 1.4  # in the loss of good pairs, for each unit in their fidelity
-LEAST_NOISE = 0.01  # it also stands for the errors of the estimates
 MOST_RUNGS = 8  # rounds; no link has pairs for more
 
 # Each rung has the fresh pairs that one pair takes on average, failures included, and its loss.
@@ -34,13 +33,9 @@ def budget_of(threshold: float) -> float:
     return max(loss_of(threshold), 1e-9)
 
 
-def noise_of(rules: Rules) -> float:
-    return max(rules.fidelity_noise, LEAST_NOISE)
-
-
-def scatter_of(loss: float, rules: Rules) -> float:
+def scatter_of(loss: float, fidelity_noise: float) -> float:
     """The standard deviation to expect among fresh pairs of this mean loss."""
-    return min(SCATTER * noise_of(rules), 0.3 * loss)
+    return min(SCATTER * fidelity_noise, 0.3 * loss)
 
 
 def swap_loss(physics: Physics, node: int) -> float:

@@ -2,7 +2,7 @@ cimport cython
 from libc cimport math
 from qguard_core.algorithms.plus cimport losses
 
-cdef double NEGLIGIBLE, SURE, LONG_SHOT, FAR, LUCK, ODD, STEP, LONG_KEEPS, PICKED
+cdef double NEGLIGIBLE, SURE, LONG_SHOT, FAR, LUCK, LEAST_NOISE, ODD, STEP, LONG_KEEPS, PICKED
 cdef int LONG
 
 @cython.final
@@ -37,7 +37,7 @@ cdef class Outlook:
     cdef dict ladders
     cdef readonly int most_lanes
     cdef int filled
-    cdef double operation_ms
+    cdef double operation_ms, noise
     cdef int[::1] row_at
     cdef double[::1] success, loss, delay_ms, decay_per_ms, swap_success, swap_loss, waited, rows
     cdef double[::1] holding, node_decay, chances

@@ -19,6 +19,7 @@ SURE = 2.2  # standard deviations
 LONG_SHOT = 0.01  # what a lane counts for that only luck or many rounds of the ends can qualify
 FAR = 1.8  # in budgets, with `LUCK` on top: the loss from which it counts for nothing
 LUCK = 4.0  # in units of the fidelity noise
+LEAST_NOISE = 0.01  # it also stands for the errors of the estimate
 MOST_KEPT = 250_000  # numbers in the rows, from one slot to the next
 ODD = 0.2  # lanes get whole purifications, which overshoots by this share of the excess loss
 STEP = 0.2  # counted up to this share of the loss
@@ -33,7 +34,7 @@ class Aim:
     def __init__(self, request: Request, rules: Rules, physics: Physics) -> None:
         source, destination = request.source, request.destination
         self.budget = losses.budget_of(request.threshold)
-        self.hopeless = FAR * self.budget + LUCK * losses.noise_of(rules)
+        self.hopeless = FAR * self.budget + LUCK * max(rules.fidelity_noise, LEAST_NOISE)
         self.ends_budget, self.ends_odds = losses.ends_reach(
             physics, source, destination, self.budget
         )
@@ -120,6 +121,7 @@ class Outlook:
         decay = [losses.decay_per_ms(rules, physics, node) for node in nodes]
         self.node_decay = array("d", decay)
         self.decay_per_ms = array("d", [decay[link.source] + decay[link.target] for link in links])
+        self.noise = max(rules.fidelity_noise, LEAST_NOISE)
         self.operation_ms = physics.operation_ms
         self.swap_success = array("d", physics.swap_odds)
         self.swap_loss = array(
@@ -187,7 +189,7 @@ class Outlook:
         while at + 3 * width + 1 > len(self.rows):
             self.rows = array("d", 2 * bytes(self.rows))
         self.count_pairs(self.holding[link], width)
-        scatter, size = losses.scatter_of(fresh, self.rules), 0
+        scatter, size = losses.scatter_of(fresh, self.noise), 0
         for lanes in range(1, width + 1):
             chance, mean, square = 0.0, 0.0, 0.0
             for pairs in range(lanes, width + 1):
