@@ -145,7 +145,8 @@ def throughput(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
 def regimes(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
     head("Regime", *PAPER, PLUS, "Gain on the best")
     for name, setting in REGIMES.items():
-        seeds = range(1, options.networks + 1)
+        # A run on weak links delivers only about 40 pairs.
+        seeds = range(1, options.networks * (4 if name == "Weak links" else 1) + 1)
         points = [setting | {"seed": seed, "slots": LONG_RUN} for seed in seeds]
         pairs = {algorithm: measure(pool, algorithm, points)[0] for algorithm in (*PAPER, PLUS)}
         over_best = gain(pairs[PLUS], max((pairs[each] for each in PAPER), key=sum), LONG_RUN)
@@ -284,7 +285,10 @@ def run_parts(parser: argparse.ArgumentParser, parts: dict[str, Part]) -> int:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--networks", type=int, default=5, help="twice as many for reference, four times for reach"
+        "--networks",
+        type=int,
+        default=5,
+        help="twice as many for reference, four times for reach and weak links",
     )
     parser.add_argument("--slots", type=int, default=12, help="for throughput")
     parser.add_argument("--scenarios", type=int, default=200, help="for small")

@@ -60,6 +60,7 @@ def test_outcomes_beyond_k_hops_never_change_a_decision(k):
         assert decisions(changed_near, node) != decisions(usual, node)
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=40, deadline=None)
 @given(st.integers(0, 10**6), st.integers(0, 5), st.sampled_from(LOCAL))
 def test_slots_without_faults_on_weak_networks(seed, k, algorithm):

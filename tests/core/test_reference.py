@@ -13,7 +13,13 @@ from tests.core.harness import REFERENCE
 EXPECTED = json.loads((REFERENCE / "metro100.expected.json").read_text())["per_slot"]
 
 
-@pytest.mark.parametrize("algorithm", EXPECTED)
+@pytest.mark.parametrize(
+    "algorithm",
+    [
+        each if each == "q-guard" else pytest.param(each, marks=pytest.mark.slow)
+        for each in EXPECTED
+    ],
+)
 def test_means_agree_within_their_intervals(algorithm):
     scenario = qguard.load_scenario(
         REFERENCE / "metro100.toml", {"algorithm": algorithm, "slots": 60}

@@ -42,6 +42,7 @@ EXACT = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", EXACT)
 def test_mean_slots_for_one_pair(row):
     """`python -m benchmarks.waiting` holds longer runs to these values."""

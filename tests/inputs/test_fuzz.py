@@ -72,6 +72,7 @@ def damaged(text, edits):
 
 
 @pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.slow
 def test_damaged_networks(load, name):
     assert load(name, NETWORKS[name]).network.links
 

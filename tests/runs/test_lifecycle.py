@@ -136,6 +136,7 @@ def test_a_run_cut_short_keeps_its_slots_and_leaves_no_process(victim, number, e
 
 
 @linux_only
+@pytest.mark.slow
 def test_two_runs_at_once_under_a_low_descriptor_limit(tmp_path):
     limited = ["bash", "-c", 'ulimit -Sn 1024 && exec "$@"', "-"]
     run = limited + command("run", "--slots=2", "--processes=1", "--json")

@@ -11,9 +11,10 @@ from tests.core.harness import REFERENCE, SMALL, play
 from tests.core.harness import qguard as cli
 
 
-def test_one_two_and_a_hundred_processes_deliver_the_same_as_virtual(tmp_path):
+@pytest.mark.parametrize("counts", [(1, 2), pytest.param((100,), marks=pytest.mark.slow)])
+def test_any_number_of_processes_delivers_the_same_as_virtual(tmp_path, counts):
     summaries = []
-    for options in ("--runtime=virtual", "--processes=1", "--processes=2", "--processes=100"):
+    for options in ("--runtime=virtual", *[f"--processes={count}" for count in counts]):
         done = cli(
             "run",
             REFERENCE / "metro100.toml",

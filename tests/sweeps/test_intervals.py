@@ -54,6 +54,7 @@ def unsynced(monkeypatch):
     ],
     ids=["networks", "crosswise", "file's hardware", "file and seed", "one network", "idle"],
 )
+@pytest.mark.slow
 def test_a_sweeps_interval_holds_the_long_run_mean(tmp_path, file, settings, vary, truth):
     (tmp_path / "link.csv").write_text(DRAWN)
     network = {"network.file": tmp_path / "link.csv"} if file else LINE

@@ -58,6 +58,7 @@ def test_a_size_of_zero_or_an_unknown_part_is_refused(command, flag):
     assert (code, flag in errors) == (2, True)
 
 
+@pytest.mark.slow
 def test_seven_plots_and_a_table_that_single_runs_confirm(played, monkeypatch, tmp_path):
     for name, values in {
         "THRESHOLDS": (0.6, 0.65),
