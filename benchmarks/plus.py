@@ -2,7 +2,7 @@
 
 Run `python -m benchmarks.plus`. Algorithms meet the same networks, requests and chance, and a 95%
 interval comes from the spread between networks. q-guard-plus was tuned on networks 101 to 108 and
-small scenarios up to 600 and from 1001 up, so none of these shaped it. The exit code is 1 if a
+small scenarios up to 800 and from 1001 up, so none of these shaped it. The exit code is 1 if a
 target is missed.
 """
 
@@ -44,7 +44,7 @@ REGIMES: dict[str, dict[str, Any]] = {
 }
 LEAST_REGIME_GAIN = 0.15  # over the best of the paper's five
 LEAST_REFERENCE_GAIN = 0.45  # over q-guard
-FIRST_SMALL, SMALL_SLOTS = 601, 40
+FIRST_SMALL, SMALL_SLOTS = 801, 40
 SIEVES = (range(1, 2), range(2, 5))  # the seeds of each
 TRIAL = range(5, 17)
 

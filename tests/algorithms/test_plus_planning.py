@@ -180,20 +180,23 @@ def test_lanes_that_just_qualify_are_left_alone_if_fidelities_do_not_scatter():
     assert pairs(0) == 8 > pairs(0.01)
 
 
-def test_on_links_that_seldom_fail_keeping_pairs_holds_no_lane_back():
-    def waiting(success):
-        scenario = qguard.Scenario(
-            algorithm=PLUS,
-            slots=30,
-            protocol={"keep_slots": 5},
-            requests={"fixed": [{"source": 0, "destination": 2, "threshold": 0.87}]},
-        )
-        network = line(2, channels=3, success=success)
-        return qguard.run(scenario, network=network, runtime="virtual").summary.pair_fates[
-            "waiting"
-        ]
+def held_back(hops, threshold, success, k=3):
+    scenario = qguard.Scenario(
+        algorithm=PLUS,
+        slots=30,
+        protocol={"keep_slots": 5, "k": k},
+        requests={"fixed": [{"source": 0, "destination": hops, "threshold": threshold}]},
+    )
+    network = line(hops, channels=3, success=success)
+    return qguard.run(scenario, network=network, runtime="virtual").summary.pair_fates["waiting"]
 
-    assert waiting(0.95) == 0 < waiting(0.5)
+
+def test_on_links_that_seldom_fail_keeping_pairs_holds_no_lane_back():
+    assert held_back(2, 0.87, success=0.95) == 0 < held_back(2, 0.87, success=0.5)
+
+
+def test_a_lane_is_held_back_only_if_all_its_repeaters_hear_the_whole_path():
+    assert held_back(3, 0.82, 0.5, k=0) == 0 < held_back(3, 0.82, 0.5, k=1)
 
 
 def test_a_route_that_only_luck_can_qualify_is_tried_if_fidelities_scatter_widely():

@@ -204,6 +204,8 @@ class Duties:
     def _can_wait(self) -> bool:
         """Whether more pairs could bring a lane into budget. If not, only the ends can."""
         course, least = self.course, self._least_loss(PUMPED)
+        if course.hops > self.rules.k + 2:  # repeaters that hear less would swap the lane away
+            return False
         helps = least <= HELPS * portable.total(course.fresh_losses)
         return helps and least <= self.budget and not course.path.is_detour
 
