@@ -166,7 +166,7 @@ class Network(Struct, _Derived, frozen=True, array_like=True):
         hops, neighbours = 0, self.neighbours
         while fronts[0].isdisjoint(fronts[1]):
             side = hops % 2  # the two ends take turns, which visits far fewer nodes
-            fronts[side] = {n for node in fronts[side] for n in neighbours[node]} - seen[side]
+            fronts[side] = set().union(*[neighbours[node] for node in fronts[side]]) - seen[side]
             if not fronts[side]:
                 return None
             seen[side] |= fronts[side]

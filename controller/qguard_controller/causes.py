@@ -1,12 +1,12 @@
 """Why a request got nothing in a slot."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 
 from msgspec.structs import astuple, replace
 
-from qguard_core.algorithms.base import Algorithm
+from qguard_core.algorithms.base import Algorithm, reserves_by_ext_alone
 from qguard_core.network import Request
 from qguard_core.physics.pairs import Pair
 from qguard_core.physics.states import meets
@@ -66,7 +66,10 @@ class Unplanned:
         algorithm = Algorithm() if self.stands_in else setup.algorithm.create()
         self.planning = Planning(algorithm.reserve, has_memory=False)
         self.is_plugin = setup.algorithm.is_plugin
-        self.tables = replace(tables, rules=replace(tables.rules, recovery_paths=0))  # for speed
+        # The rest saves time: on a large network most requests get no path.
+        self.plans_once = reserves_by_ext_alone(algorithm)
+        k = 0 if self.plans_once else tables.rules.k
+        self.tables = replace(tables, rules=replace(tables.rules, recovery_paths=0, k=k))
         self._alone = lru_cache(maxsize=10_000)(self._cause_alone)
 
     def in_slot(
@@ -119,7 +122,8 @@ class Unplanned:
             trials.append(("decay", lasting, request))
         trials.append(("threshold", tables, replace(request, threshold=ANY_FIDELITY)))
         for suspect, changed, asked in trials:
-            plan, _ = self.planning.plan(changed, (asked,))
+            if suspect == "other_requests" or not self.plans_once:
+                plan, _ = self.planning.plan(changed, (asked,))
             if plan.majors and self._is_in_reach(plan, asked.threshold):
                 return suspect if self._chance_unbroken(plan) >= LIKELY else "loss"
         if self._has_route(request):
@@ -130,9 +134,7 @@ class Unplanned:
         """With pairs of mean fidelity on all channels. A reserved path may be a mere long shot."""
         physics, lanes = self.tables.physics, sum([major.width for major in plan.majors])
         for major in plan.majors:
-            widest = max([len(pool) for pool in major.channels])
-            for rounds in range(min(self.tables.rules.max_rounds, widest.bit_length() - 1) + 1):
-                pairs = [self._purified(major, hop, rounds) for hop in range(len(major.links))]
+            for rounds, pairs in enumerate(self._pairs_by_round(major)):
                 pair = physics.joined(0, pairs, major.nodes[1:-1], 0.0)
                 for _ in range(max(1, lanes >> rounds).bit_length()):
                     if meets(pair.fidelity, threshold):
@@ -140,12 +142,18 @@ class Unplanned:
                     pair = physics.purified(pair, pair, major.nodes[0], major.nodes[-1])[1]
         return threshold == ANY_FIDELITY
 
-    def _purified(self, path: Path, hop: int, rounds: int) -> Pair:
-        physics = self.tables.physics
-        pair = physics.fresh(path.links[hop])
-        for _ in range(min(rounds, len(path.channels[hop]).bit_length() - 1)):
-            pair = physics.purified(pair, pair, path.nodes[hop], path.nodes[hop + 1])[1]
-        return pair
+    def _pairs_by_round(self, path: Path) -> Iterator[list[Pair]]:
+        """Each hop's pair when fresh, and after each round that its channels allow."""
+        physics, nodes = self.tables.physics, path.nodes
+        pairs = [physics.fresh(link) for link in path.links]
+        yield pairs
+        for rounds in range(1, self.tables.rules.max_rounds + 1):
+            hops = [hop for hop, pool in enumerate(path.channels) if len(pool) >> rounds]
+            if not hops:
+                return
+            for hop in hops:
+                pairs[hop] = physics.purified(pairs[hop], pairs[hop], nodes[hop], nodes[hop + 1])[1]
+            yield pairs
 
     def _chance_unbroken(self, plan: Plan) -> float:
         """That some major path has a pair on every hop."""

@@ -122,3 +122,9 @@ class Algorithm:
 
 def is_central(algorithm: Algorithm) -> bool:
     return algorithm._is_central()
+
+
+def reserves_by_ext_alone(algorithm: Algorithm) -> bool:
+    """Then neither thresholds nor decay change its major paths."""
+    has_own_reserve = getattr(algorithm.reserve, "__func__", None) is not Algorithm.reserve
+    return algorithm._compiled_score is Ext and not (has_own_reserve or algorithm._has_own_score())

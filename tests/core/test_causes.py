@@ -3,6 +3,7 @@
 import pytest
 
 import qguard
+from qguard_controller import causes
 from qguard_core.algorithms.built_in import BUILT_IN
 from tests.core.harness import network_of, play, request
 from tests.core.harness import qguard as cli
@@ -55,6 +56,22 @@ def test_other_requests_are_not_blamed_for_a_threshold_that_is_out_of_reach():
     asked = {"fixed": [*request("A", "D", 0.99)["fixed"], RIVAL]}
     found = summary(network=SETTINGS["other_requests"]["network"], requests=asked)
     assert [each.cause for each in found.unserved] == ["threshold"]
+
+
+@pytest.mark.parametrize("algorithm", ["q-cast", "q-guard", "q-guard-fp", "q-guard-plus"])
+def test_planning_only_once_changes_no_cause(algorithm, monkeypatch):
+    crowded = {
+        "network": {"nodes": 30, "channels": [1, 3], "qubits": [3, 6]},
+        "requests": {"count": 15, "threshold": 0.85},
+        "physics": {"coherence_ms": 50},
+        "faults": {"latency_ms": 0.2},
+        "algorithm": algorithm,
+        "slots": 3,
+    }
+    found = summary(**crowded).unserved_by_cause
+    monkeypatch.setattr(causes, "reserves_by_ext_alone", lambda _: False)
+    assert summary(**crowded).unserved_by_cause == found
+    assert {"other_requests", "threshold"} <= set(found)
 
 
 def test_a_plugin_that_reserves_nothing_is_the_cause():
