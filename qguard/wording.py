@@ -84,10 +84,12 @@ MOST_NAMED = 5
 
 def plus_minus(estimate: Estimate, sign: str = "") -> str:
     """Two decimals, or as many as show two digits of a small figure."""
-    size = abs(estimate.mean) or estimate.ci95 or 1.0
+    # Differences that cancel leave a rounding error, whose digits say nothing.
+    mean = 0.0 if abs(estimate.mean) < 1e-9 * (estimate.ci95 or 0.0) else estimate.mean
+    size = abs(mean) or estimate.ci95 or 1.0
     decimals = 0 if size >= 1_000 else min(12, max(2, 1 - floor(log10(size))))
     interval = "" if estimate.ci95 is None else f" ± {estimate.ci95:,.{decimals}f}"
-    return f"{estimate.mean:{sign},.{decimals}f}{interval}"
+    return f"{mean:{sign},.{decimals}f}{interval}"
 
 
 def counted(number: int, noun: str) -> str:

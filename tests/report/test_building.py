@@ -22,6 +22,7 @@ from qguard.report.episodes import episodes
 from qguard.report.tally import MOST_POINTS, MOST_REQUESTS, Tally, slots_per_point
 from qguard.runs.results import read_slots
 from qguard_controller.records import Outcome
+from qguard_controller.statistics import Estimate
 from tests.report.runs import (
     TINY,
     as_if_killed,
@@ -286,6 +287,11 @@ def test_nodes_at_one_place_are_drawn_apart(tmp_path):
     drawn = page_data(tmp_path)["network"]
     assert len({tuple(point) for point in drawn["points"]}) == 3
     assert drawn["extent_km"] is None
+
+
+def test_a_rounding_error_is_shown_as_zero_and_a_small_figure_in_full():
+    assert wording.plus_minus(Estimate(0.3 - 0.2 - 0.1, 0.0345), "+") == "+0.000 ± 0.035"
+    assert wording.plus_minus(Estimate(0.00042, 0.0345)) == "0.00042 ± 0.03450"
 
 
 def test_rounding_hides_nothing():
