@@ -45,8 +45,8 @@ REGIMES: dict[str, dict[str, Any]] = {
 LEAST_REGIME_GAIN = 0.15  # over the best of the paper's five
 LEAST_REFERENCE_GAIN = 0.45  # over q-guard
 FIRST_SMALL, SMALL_SLOTS = 801, 40
-SIEVES = (range(1, 2), range(2, 5))  # the seeds of each
-TRIAL = range(5, 17)
+SIEVES = (range(1, 2), range(2, 5), range(5, 17))  # the seeds of each
+TRIAL = range(101, 201)
 
 Settings = dict[str, Any]
 Part = Callable[[Executor, argparse.Namespace], Iterable[str]]
