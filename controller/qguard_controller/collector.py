@@ -65,7 +65,9 @@ class Collector:
         began: float,
     ) -> SlotResult:
         """`began` is the slot's start by `time.perf_counter`."""
-        reports = played.reports
+        # Reports come in any order, but a pair's rounding depends on the end it is replayed from.
+        reports = {node: played.reports[node] for node in sorted(played.reports)}
+        played = replace(played, reports=reports)
         self.takes_time = self.experiment.conditions.takes_time_in(true.slot)
         accord = agreement.compare(played.plan, played.plan_digest, reports)
         replay = self.replay(played, accord, injector)

@@ -22,6 +22,11 @@ def test_a_short_campaign_passes():
     assert "120 of 120 seeds kept all five rules" in done.stdout
 
 
+@pytest.mark.parametrize("seed", [4065146, 4125554, 4172522, 4198188])
+def test_a_kept_pair_has_the_same_bits_whichever_end_reports_first(seed):
+    assert check_seed(seed).failure is None
+
+
 def joins_swaps_by_position(patch):
     """Takes the n-th success of each repeater to belong together, without checking ids."""
 
