@@ -76,6 +76,12 @@ class Losses:
 
     def close(self) -> dict[str, int]:
         """The fates over all requests, once the confirmed pairs have been booked."""
+        for request, fates in zip(self.plan.requests, self.fates, strict=True):
+            if request.source not in self.reports or request.destination not in self.reports:
+                # Stale requests may share this one, and their plan may have given it more pairs.
+                beyond = max(0, -fates["lost_message"])
+                self.planned += beyond
+                fates["lost_message"] += beyond
         return {fate: sum([each[fate] for each in self.fates]) for fate in ALL_FATES}
 
     def route(self, major: Path) -> list[tuple[Path, int]]:

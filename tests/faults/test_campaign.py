@@ -7,7 +7,8 @@ import pytest
 from msgspec.structs import replace
 from typer.testing import CliRunner
 
-from qguard.campaign.checking import check_seed
+from qguard.campaign.cases import case
+from qguard.campaign.checking import check_rules, check_seed
 from qguard.campaign.watching import WatchedAgent, WatchedFactory
 from qguard.cli import app
 from qguard_agents.core import ends, route
@@ -25,6 +26,11 @@ def test_a_short_campaign_passes():
 @pytest.mark.parametrize("seed", [4065146, 4125554, 4172522, 4198188])
 def test_a_kept_pair_has_the_same_bits_whichever_end_reports_first(seed):
     assert check_seed(seed).failure is None
+
+
+def test_pairs_that_only_a_stale_plan_had_count_as_planned():
+    row = check_rules(case(5152919))[1].row
+    assert (row.pairs_planned, row.pairs_delivered, row.pairs_lost_message) == (2, 2, 0)
 
 
 def joins_swaps_by_position(patch):
