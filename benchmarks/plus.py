@@ -258,7 +258,7 @@ def slot_seconds(algorithm: str, seed: int, slots: int, runtime: str) -> float:
 def cost(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
     head("Runtime", "q-guard, CPU ms a slot", f"{PLUS}, CPU ms a slot", "Ratio")
     run(PLUS, {"slots": 1})  # imports
-    for runtime, slots, networks in (("virtual", 20, 5), ("zmq", 6, 3)):
+    for runtime, slots, networks in (("virtual", 20, 5), ("zmq", 20, 5)):
         # In turns, so that a change in the machine's load falls on both alike.
         turns = [
             [slot_seconds(each, seed, slots, runtime) for each in ("q-guard", PLUS)]
