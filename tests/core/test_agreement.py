@@ -7,12 +7,15 @@ import qguard
 from qguard import wording
 from qguard.campaign.checking import check_seed
 from qguard_agents.core.agent import Agent
+from qguard_controller.agreement import compare
 from qguard_controller.pacer import Pacer
 from qguard_wire.messages import Herald, Send
-from qguard_wire.reports import Report
+from qguard_wire.reports import Choice, Report
 from tests.core.harness import CASES, network_of, play, request
+from tests.core.story import Story
 from tests.core.test_worked_example import run as worked_example
 from tests.deploy.roles import NODES, summary
+from tests.paper.support import Span, broken, view_of
 
 
 def test_an_agent_that_plans_differently_is_named():
@@ -153,3 +156,12 @@ def test_the_campaign_finds_a_plan_that_depends_on_earlier_slots():
     failures = (check_seed(seed, f"{CASES / 'fair.py'}:Fair").failure for seed in range(50))
     assert "missed a slot would dissent" in next(filter(None, failures))
     assert check_seed(1, CASES / "same_ext.py").failure is None
+
+
+def test_every_split_choice_counts_and_a_choice_on_no_path_does_not():
+    view, _ = view_of(broken(2), Span([[]] * 2, 0, 1), Span([[]] * 2, 1, 2))
+    story = Story()
+    choices = {0: [Choice(0, 0, 1)], 1: [Choice(1, 0, 1)], 2: [Choice(0, 1, 2)]}
+    reports = {n: replace(story.reports[n], choices=tuple(made)) for n, made in choices.items()}
+    accord = compare(view.plan, b"", reports)
+    assert (accord.detour_choices, accord.split_detour_choices) == (2, 2)

@@ -125,6 +125,6 @@ def test_a_plugin_cannot_write_to_the_plan(tmp_path):
     assert case("thin.toml").summary.qualified_per_slot.mean == 1
 
 
-@pytest.mark.parametrize("seed", [7003286, 489, 2187, 8532])
+@pytest.mark.parametrize("seed", [7003286, 489, 2187, 8532, 4065146, 4125554, 4172522, 4198188])
 def test_a_seed_that_once_broke_a_rule_keeps_them(seed):
     assert check_seed(seed).failure is None

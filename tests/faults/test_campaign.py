@@ -23,11 +23,6 @@ def test_a_short_campaign_passes():
     assert "120 of 120 seeds kept all five rules" in done.stdout
 
 
-@pytest.mark.parametrize("seed", [4065146, 4125554, 4172522, 4198188])
-def test_a_kept_pair_has_the_same_bits_whichever_end_reports_first(seed):
-    assert check_seed(seed).failure is None
-
-
 def test_pairs_that_only_a_stale_plan_had_count_as_planned():
     row = check_rules(case(5152919))[1].row
     assert (row.pairs_planned, row.pairs_delivered, row.pairs_lost_message) == (2, 2, 0)
