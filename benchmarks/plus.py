@@ -25,7 +25,7 @@ PLUS = "q-guard-plus"
 PAPER = ("q-cast", "q-cast-pur", "q-guard", "q-guard-ws", "q-guard-fp")
 LEAST_GAINS = {"threshold 0.75": 0.20, "threshold 0.85": 0.35}  # over q-guard
 HOPS, LEAST_SUCCESS, LONE_SLOTS = 6, 0.85, 200
-MOST_COST = 2.0
+MOST_COST, COST_SLOTS, COST_NETWORKS = 2.0, 20, 5
 LONG_RUN = 60  # slots, on each network of `regimes`
 REGIMES: dict[str, dict[str, Any]] = {
     "Decay": {"faults.latency_ms": 0.3, "physics.coherence_ms": 100},
@@ -258,11 +258,11 @@ def slot_seconds(algorithm: str, seed: int, slots: int, runtime: str) -> float:
 def cost(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
     head("Runtime", "q-guard, CPU ms a slot", f"{PLUS}, CPU ms a slot", "Ratio")
     run(PLUS, {"slots": 1})  # imports
-    for runtime, slots, networks in (("virtual", 20, 5), ("zmq", 20, 5)):
+    for runtime in ("virtual", "zmq"):
         # In turns, so that a change in the machine's load falls on both alike.
         turns = [
-            [slot_seconds(each, seed, slots, runtime) for each in ("q-guard", PLUS)]
-            for seed in range(1, networks + 1)
+            [slot_seconds(each, seed, COST_SLOTS, runtime) for each in ("q-guard", PLUS)]
+            for seed in range(1, COST_NETWORKS + 1)
         ]
         guard, plus = (statistics.median(column) for column in zip(*turns, strict=True))
         ratio = statistics.median(ours / theirs for theirs, ours in turns)
