@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+import signal
 import socket
 import subprocess
 import sys
@@ -71,6 +72,8 @@ class Role:
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
+                # A shell's background job ignores Ctrl-C, and its children would inherit that.
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
             )
 
     @property
