@@ -21,7 +21,6 @@ from qguard_controller import run_folder
 from qguard_controller.causes import CAUSES
 from qguard_controller.statistics import Estimate
 from qguard_controller.totals import MOST_ENDS
-from qguard_core.errors import InputError
 
 STYLES = ("page.css", "map.css")
 # They share one scope, with the script that starts a page.
@@ -52,15 +51,6 @@ def render(result: Result, folder: Path) -> str:
     # A run that is still going may have added slots since its summary was read.
     for slot in islice(read_slots(folder, network, result.scenario), summary.slots):
         tally.add(slot)
-    _check_rows(folder / run_folder.SLOTS, tally.slots, summary.slots, "slot")
-    _check_rows(
-        folder / run_folder.DELIVERIES, tally.margins.total(), summary.audit.confirmed, "pair"
-    )
-    requests = round(summary.requests_per_slot * summary.slots)
-    _check_rows(folder / run_folder.OUTCOMES, tally.overall.made, requests, "request")
-    if summary.jobs is not None and tally.jobs is not None:
-        ended = summary.jobs.arrived - summary.jobs.waiting
-        _check_rows(folder / run_folder.JOBS, tally.jobs.overall.ended, ended, "ended job")
 
     faults = episodes(result.scenario.faults, network, summary.slots)
     template = environment().get_template("report.html")
@@ -92,15 +82,6 @@ def inlined(styles: Iterable[str], scripts: Iterable[str]) -> dict[str, str]:
         "script": script,
         "script_hash": b64encode(sha256(script.encode()).digest()).decode(),
     }
-
-
-def _check_rows(path: Path, found: int, expected: int, noun: str) -> None:
-    """Tables that were cut or filtered would give charts that contradict the headline."""
-    if found != expected:
-        raise InputError(
-            f"{path}: this has {wording.counted(found, noun)}, and {run_folder.SUMMARY} counts "
-            f"{expected:,}. Restore the file as the run wrote it."
-        )
 
 
 def _asset(name: str) -> str:

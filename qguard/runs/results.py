@@ -10,6 +10,7 @@ from msgspec.structs import asdict, replace
 
 from qguard.inputs import load_scenario
 from qguard.networks import load_network
+from qguard.runs.row_counts import check_row_counts
 from qguard.runs.versioned import read_versioned
 from qguard_controller import run_folder
 from qguard_controller.ends import EndsTotals
@@ -163,6 +164,7 @@ def load_run(folder: str | Path) -> Result:
     network = load_network(scenario.network, scenario.seed).network
     if summary.failure == UNFINISHED:
         summary = _added_up(folder, summary, scenario, network)
+    check_row_counts(folder, summary, closed=summary.failure != UNFINISHED)
     return Result(summary, scenario, network, folder)
 
 

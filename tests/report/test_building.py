@@ -151,15 +151,61 @@ def test_a_failing_report_does_not_lose_the_run(tmp_path, monkeypatch, capsys):
     assert not (folder / "report.html").exists()
 
 
-@pytest.mark.parametrize("name", ["slots.csv", "deliveries.csv", "outcomes.csv"])
-def test_a_table_that_lost_rows_is_refused(run_copy, name):
+@pytest.mark.parametrize("kept", [slice(-1), slice(1), slice(0)], ids=["most", "header", "nothing"])
+@pytest.mark.parametrize(
+    ("run", "name"),
+    [
+        ("detours", "slots.csv"),
+        ("detours", "deliveries.csv"),
+        ("detours", "outcomes.csv"),
+        ("jobs", "jobs.csv"),
+    ],
+)
+def test_a_table_that_lost_rows_is_refused(run_copy, run, name, kept):
+    folder = run_copy(run)
+    lines = (folder / name).read_bytes().splitlines(keepends=True)
+    (folder / name).write_bytes(b"".join(lines[kept]))
+    with pytest.raises(qguard.InputError, match=f"{name}: this has .* summary.json counts"):
+        qguard.load_run(folder)
+
+
+def test_a_table_cut_within_its_last_row_gets_no_report(run_copy):
     folder = run_copy("detours")
     before = page_source(folder)
-    lines = (folder / name).read_bytes().splitlines(keepends=True)
-    (folder / name).write_bytes(b"".join(lines[:-1]))
-    with pytest.raises(qguard.InputError, match=f"{name}: this has .* summary.json counts"):
-        rebuild(folder)
+    (folder / "deliveries.csv").write_bytes((folder / "deliveries.csv").read_bytes()[:-5])
+    done = command("report", folder)
+    assert done.returncode == 2
+    assert "deliveries.csv: this has" in done.stderr
     assert page_source(folder) == before
+
+
+def test_a_killed_runs_tables_are_checked_against_its_finished_slots(run_copy):
+    folder = run_copy("detours")
+    as_if_killed(folder, 4)
+    lines = (folder / "outcomes.csv").read_bytes().splitlines(keepends=True)
+    (folder / "outcomes.csv").write_bytes(b"".join(lines[: 1 + 4 * 3 - 1]))
+    with pytest.raises(
+        qguard.InputError, match=r"this has 11 requests, and summary.json counts 12"
+    ):
+        qguard.load_run(folder)
+
+
+def test_a_refutation_that_the_table_lacks_is_missed(run_copy):
+    folder = run_copy("detours")
+    changed = summary(folder)
+    changed["audit"]["refuted"] = 1
+    (folder / "summary.json").write_text(json.dumps(changed))
+    with pytest.raises(qguard.InputError, match=r"violations.csv: this has 0 refuted pairs"):
+        qguard.load_run(folder)
+
+
+def test_the_summary_opens_without_a_table_that_was_deleted(run_copy):
+    folder = run_copy("detours")
+    (folder / "deliveries.csv").unlink()
+    result = qguard.load_run(folder)
+    assert result.summary.slots == 6
+    with pytest.raises(qguard.InputError, match=r"deliveries.csv: No such file"):
+        len(result.deliveries)
 
 
 def test_damaged_samples_are_named_and_can_be_done_without(run_copy):
