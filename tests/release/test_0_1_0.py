@@ -1,11 +1,9 @@
 """What was written against 0.1.0 still works, and gives the same numbers.
 
-That release wrote digests.json and tests/formats/1/pickled-run. Never regenerate them.
+That release wrote 0.1.0/digests.json and tests/formats/1/pickled-run. Never regenerate them.
 """
 
 import json
-import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -17,7 +15,7 @@ from qguard_core.plugins.pickles import PICKLE_HEADER, from_pickle
 from tests.core.harness import ROOT
 from tests.deploy.roles import NODES, SCENARIO, summary
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).parent / "0.1.0"
 RELEASE = "e627542"
 PINNED = json.loads((HERE / "digests.json").read_text())
 PICKLED = ROOT / "tests" / "formats" / "1" / "pickled-run"
@@ -43,16 +41,6 @@ def test_a_saved_run_with_a_pickled_plugin_repeats(runtime):
     """The pickle refers to every public name, by the module that it then lived in."""
     again = qguard.run(PICKLED / "scenario.toml", runtime=runtime).summary
     assert again.deliveries_digest == summary(PICKLED)["deliveries_digest"]
-
-
-@pytest.fixture(scope="module")
-def released_code(tmp_path_factory):
-    archive = tmp_path_factory.mktemp("release") / "code.tar"
-    command = ["git", "archive", "--output", archive, RELEASE]
-    if not shutil.which("git") or subprocess.run(command, cwd=ROOT, capture_output=True).returncode:
-        pytest.skip("needs the repository's history")
-    subprocess.run(["tar", "-xf", archive], cwd=archive.parent, check=True)
-    return archive.parent
 
 
 @pytest.mark.parametrize("harm", ["loss = 0.05", "[physics]\ncoherence_ms = 500"])

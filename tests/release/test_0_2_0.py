@@ -1,0 +1,99 @@
+"""What was written against 0.2.0 still works, and gives the same numbers.
+
+That release wrote the digests and the folders in 0.2.0/. Never regenerate them. Where jobs or kept
+pairs meet delays, the scenario has a fixed cycle: without one, that release's clock was wrong.
+"""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import msgspec
+import pytest
+import tomli_w
+
+import qguard
+from tests.core.harness import qguard as cli
+from tests.deploy.roles import rows, summary
+from tests.formats.test_released_formats import holds
+
+HERE = Path(__file__).parent / "0.2.0"
+RELEASE = "bfa941d"
+PINNED = json.loads((HERE / "digests.json").read_text())
+
+
+@pytest.mark.parametrize(
+    ("name", "algorithm"), [(name, each) for name in PINNED for each in PINNED[name]["results"]]
+)
+def test_a_scenario_keeps_its_digest_and_its_message_count(name, algorithm):
+    scenario = qguard.Scenario(
+        algorithm=HERE / algorithm if algorithm.endswith(".py") else algorithm,
+        algorithm_options={"margin": 0.02} if algorithm == "local.py" else {},
+        **PINNED[name]["scenario"],
+    )
+    found = qguard.run(scenario, runtime="virtual").summary
+    assert found.verdict == "valid"
+    pinned = PINNED[name]["results"][algorithm]
+    assert [found.deliveries_digest, sum(found.messages.values())] == pinned
+
+
+@pytest.mark.parametrize("folder", ["run", "pickled-run"])
+def test_a_run_folder_opens_whole(folder, tmp_path):
+    result = qguard.load_run(HERE / folder)
+    assert holds(msgspec.to_builtins(result.summary), summary(HERE / folder))
+    for table in ("slots", "deliveries", "outcomes", "ends", "jobs"):
+        found = [
+            {key: "" if value is None else str(value) for key, value in row.items()}
+            for row in getattr(result, table)
+        ]
+        saved = rows(HERE / folder, f"{table}.csv")
+        assert len(found) == len(saved)
+        assert all(any(old.items() <= new.items() for new in found) for old in saved)
+    assert cli("report", shutil.copytree(HERE / folder, tmp_path / folder)).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("folder", "runtime"), [("run", "virtual"), ("pickled-run", "virtual"), ("pickled-run", "zmq")]
+)
+def test_a_run_folder_repeats(folder, runtime):
+    """The pickle holds a subclass of QGuardPlus, and refers to every public name."""
+    if folder == "pickled-run" and sys.version_info[:2] != (3, 11):
+        pytest.skip("the pickle holds 3.11's bytecode")
+    again = qguard.run(HERE / folder / "scenario.toml", runtime=runtime).summary
+    assert again.deliveries_digest == summary(HERE / folder)["deliveries_digest"]
+
+
+def test_a_sweep_folder_opens_whole():
+    swept = qguard.load_sweep(HERE / "sweep")
+    saved = rows(HERE / "sweep", "results.csv")
+    assert len(saved) == 4
+    for old, new in zip(saved, swept.points, strict=True):
+        assert all(str(new[key]) == text for key, text in old.items() if text)
+    for table in ("means", "differences", "ends"):
+        assert len(getattr(swept, table)) == len(rows(HERE / "sweep", f"{table}.csv"))
+
+
+@pytest.mark.parametrize(
+    ("name", "algorithm"),
+    [
+        ("outages", "q-guard"),
+        ("all on a fixed cycle", "q-guard-plus"),
+        ("all on a fixed cycle", "central-plus"),
+        ("hardware", "q-guard-plus"),
+    ],
+)
+def test_agents_of_the_release_take_part_beside_todays(roles, released_code, name, algorithm):
+    scenario = PINNED[name]["scenario"] | {"algorithm": algorithm}
+    # The release's agents run uncompiled.
+    scenario["protocol"] = scenario.get("protocol", {}) | {"host_slack_ms": 500}
+    roles.scenario.write_text(tomli_w.dumps(scenario))
+    controller = roles.controller()
+    old = roles.agent("--agents", 7, code=released_code)
+    new = roles.agent("--agents", 7)
+    for role in (controller, old, new):
+        role.exits(0)
+    mixed = summary(roles.out)
+    found = [mixed["deliveries_digest"], sum(mixed["messages"].values())]
+    assert found == PINNED[name]["results"][algorithm]
+    assert mixed["mishaps"]["malformed"] == 0
