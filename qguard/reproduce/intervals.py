@@ -9,7 +9,8 @@ from statistics import fmean
 from typing import Any, TypeVar
 
 from qguard.sweeps.batches import Tally
-from qguard_controller.statistics import Samples, mean_of, student_t
+from qguard.sweeps.pooling import Part, over_runs
+from qguard_controller.statistics import student_t
 
 Sample = TypeVar("Sample")
 Timed = tuple[float, float]  # one network's pairs, and the seconds that they took
@@ -70,33 +71,21 @@ def jackknife(
 
 
 def rate(networks: Sequence[Timed]) -> Interval:
-    """All pairs over all seconds. A mean of the networks' own rates would favour quick slots."""
-    if not any(seconds for _, seconds in networks):
-        return Interval(0.0)
-    samples = Samples()
-    for pairs, seconds in networks:
-        if seconds:  # a slot in which no path was worth reserving takes no time
-            samples.add(pairs, seconds)
-    found = samples.estimate(step=1)
-    return around(found.mean, found.ci95).from_zero()
+    """All pairs over all seconds."""
+    return rate_lead(networks, ()).from_zero()
 
 
 def rate_lead(ahead: Sequence[Timed], behind: Sequence[Timed]) -> Interval:
     """The difference of two such rates, network by network."""
-
-    def shares(networks: Sequence[Timed]) -> list[float]:
-        """Their mean is the rate, and each is off it by as much as its network pulls."""
-        whole, usual_seconds = rate(networks).value, fmean(seconds for _, seconds in networks)
-        if not usual_seconds:
-            return [0.0] * len(networks)
-        return [whole + (pairs - whole * seconds) / usual_seconds for pairs, seconds in networks]
-
-    leads = [a - b for a, b in zip(shares(ahead), shares(behind), strict=True)]
-    size = fmean(seconds for _, seconds in (*ahead, *behind))
-    if not size:
+    # Where no path was worth reserving, no time passed, and a rate of 0 is certain.
+    ours, theirs = (
+        [Part(*each) for each in side] if any(seconds for _, seconds in side) else []
+        for side in (ahead, behind)
+    )
+    if not ours and not theirs:
         return Interval(0.0)
-    found = mean_of(leads, size)
-    return around(found.mean, found.ci95)
+    found = over_runs(1, ours, theirs) if ours else over_runs(1, theirs)
+    return around(found.mean if ours else -found.mean, found.ci95)
 
 
 def pooled(tallies: Sequence[Tally], at: int) -> float | None:

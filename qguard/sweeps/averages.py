@@ -2,32 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
-from math import hypot, sqrt
-from statistics import fmean, mode
+from math import hypot
+from statistics import fmean
 
 from qguard.sweeps.batches import Record, block_sizes
 from qguard.sweeps.measures import (
     MEASURES,
+    OF_PAIRS,
     TIME_TO_SERVE,
     Measure,
-    figure_of,
     key_per_pair,
 )
+from qguard.sweeps.pooling import Grid, Part, crosswise, pooled, pulls, surprises
 from qguard_controller.job_totals import MOST_WIDENING
 from qguard_controller.statistics import (
     RARE,
     Estimate,
     Samples,
-    mean_of,
     ratio,
     ratio_in_batches,
     student_t,
 )
 
 THIS_NETWORK, THIS_TOPOLOGY, NETWORKS = "this network", "this topology", "networks"
-
-Cells = Sequence[Sequence[float | None]]
 
 
 @dataclass(frozen=True)
@@ -58,66 +55,63 @@ class Repeats:
         return THIS_TOPOLOGY if len({run.topology_digest for run in runs}) == 1 else NETWORKS
 
     def mean(self, measure: Measure) -> Estimate | None:
-        """Each seed weighs the same, however long its slots took or many jobs it ended."""
+        """All runs' totals over all their slots, seconds or jobs."""
         runs = self.runs
         if len(runs) == 1:
             return measure.of(runs[0].summary)
-        if (table := self._table(measure)) is None:
-            return None
         burst = max(run.burst for run in runs) if measure.in_bursts else 1
-        return self._over_seeds(table, _size(runs, measure), burst * _unit(runs, measure))
+        return self._over_seeds(burst * _unit(runs, measure), self._grid(measure))
 
     def minus(self, baseline: "Repeats", measure: Measure) -> Estimate | None:
         """Seed by seed or else slot by slot, so that the luck that both had drops out."""
-        runs = self.runs + baseline.runs
         if len(self.runs) == 1:
             return _slot_by_slot(self.runs[0], baseline.runs[0], measure)
-        ours, theirs = self._table(measure), baseline._table(measure)
-        if ours is None or theirs is None:
-            return None
-        rows = zip(ours, theirs, strict=True)
-        table = [
-            [None if a is None or b is None else a - b for a, b in zip(*row, strict=True)]
-            for row in rows
-        ]
-        return self._over_seeds(table, _size(runs, measure), _unit(runs, measure))
+        step = _unit(self.runs + baseline.runs, measure)
+        return self._over_seeds(step, self._grid(measure), baseline._grid(measure))
 
     def figure(self, name: str) -> float | None:
-        """The mean over the runs that have it."""
-        found = [each for run in self.runs if (each := figure_of(run.summary, name)) is not None]
-        return fmean(found) if found else None
+        """A mean over all pairs if it is one in a run, and else over the runs that have it."""
+        parts = []
+        for run in self.runs:
+            if (found := figure_of(run, name)) is not None:
+                weight = run.summary.audit.confirmed if name in OF_PAIRS else 1
+                parts.append((found, weight))
+        if len(parts) < 2:
+            return parts[0][0] if parts else None
+        return pooled([Part(found * weight, weight) for found, weight in parts])
 
     def lacking(self, measure: Measure) -> int:
         return sum(measure.of(run.summary) is None for run in self.runs)
 
-    def _table(self, measure: Measure) -> Cells | None:
-        """Only jobs leave gaps: a seed in which none ended has no mean over those that did."""
-        unsized = measure.size and any(measure.size not in run.blocks for run in self.runs)
-        if unsized or (self.lacking(measure) and not measure.is_of_jobs):
-            return None
-        found = [[measure.of(run.summary) for run in row] for row in self.rows]
-        return [[None if each is None else each.mean for each in row] for row in found]
+    def _grid(self, measure: Measure) -> Grid:
+        """Empty if no run has the figure, or one lacks it that would have added to it."""
+        if self.lacking(measure) == len(self.runs):
+            return []
+        grid = [[part for run in row if (part := _part(run, measure))] for row in self.rows]
+        return grid if sum(map(len, grid)) == len(self.runs) else []
 
-    def _over_seeds(self, table: Cells, size: float, step: float) -> Estimate | None:
-        filled = _without_gaps(table)
-        if not filled:
+    def _over_seeds(self, step: float, *sides: Grid) -> Estimate | None:
+        if not all(sides):
             return None
-        has_gaps = any(None in row for row in table)
-        found = _with_gaps(table, size, step) if has_gaps else crosswise(filled, size, step)
+        found = crosswise(step, *sides)
         return Estimate(found.mean, None) if self.share_luck else found
 
 
-def _without_gaps(table: Cells) -> list[list[float]]:
-    return [kept for row in table if (kept := [cell for cell in row if cell is not None])]
+def figure_of(run: Record, name: str) -> float | None:
+    if name == "mean_fidelity":
+        return run.mean_fidelity
+    is_older = run.summary.key_bits_per_slot is None  # its emulated_ms is only the default
+    return None if is_older else getattr(run.summary, name)
 
 
-def _with_gaps(table: Cells, size: float, step: float) -> Estimate:
-    """As `crosswise`, but what rows and columns have in common is counted twice."""
-    rows, columns = _without_gaps(table), _without_gaps(list(zip(*table, strict=True)))
-    by_row = mean_of(map(fmean, rows), size * len(columns), step)
-    by_column = mean_of(map(fmean, columns), size * len(rows), step)
-    widths = [each.ci95 for each in (by_row, by_column) if each.ci95 is not None]
-    return Estimate(fmean(chain(*rows)), hypot(*widths) if widths else None)
+def _part(run: Record, measure: Measure) -> Part | None:
+    if (found := measure.of(run.summary)) is not None:
+        size = _size([run], measure)
+        return Part(found.mean * size, size)
+    # A run that ended no job, or had neither pairs nor time, adds nothing. Others spoil the ratio.
+    if measure.is_of_jobs or not (run.summary.audit.confirmed or run.summary.emulated_ms):
+        return Part(0.0, 0.0)
+    return None
 
 
 def _sizes(run: Record, measure: Measure) -> Sequence[float]:
@@ -139,27 +133,6 @@ def _unit(runs: Sequence[Record], measure: Measure) -> float:
     return max(key_per_pair(run.summary) for run in delivering)
 
 
-def crosswise(table: Sequence[Sequence[float]], size: float, step: float = 1) -> Estimate:
-    """The mean of a table in which a row's cells share one draw, and a column's another."""
-    rows, columns = len(table), len(table[0])
-    row_means = [fmean(row) for row in table]
-    column_means = [fmean(column) for column in zip(*table, strict=True)]
-    by_row = mean_of(row_means, size * columns, step)
-    by_column = mean_of(column_means, size * rows, step)
-    if by_row.ci95 is None or by_column.ci95 is None:
-        return by_column if by_row.ci95 is None else by_row
-    # Each of the two holds what is a cell's own, so that is taken off once.
-    freedom = (rows - 1) * (columns - 1)
-    squares = sum(
-        (cell - row_mean - column_mean + by_row.mean) ** 2
-        for row, row_mean in zip(table, row_means, strict=True)
-        for cell, column_mean in zip(row, column_means, strict=True)
-    )
-    twice = student_t(freedom) ** 2 * squares / freedom / (rows * columns)
-    smaller, larger = sorted((by_row.ci95**2, by_column.ci95**2))
-    return Estimate(by_row.mean, sqrt(larger + max(0.0, smaller - twice)))
-
-
 def _slot_by_slot(run: Record, baseline: Record, measure: Measure) -> Estimate | None:
     ours, theirs = measure.of(run.summary), measure.of(baseline.summary)
     if ours is None or theirs is None:
@@ -171,9 +144,9 @@ def _slot_by_slot(run: Record, baseline: Record, measure: Measure) -> Estimate |
     for a, b, count in zip(*(_events(each, measure) for each in both), slots, strict=True):
         samples.add(a - b, count)
     # The two may have taken different times over the same slots, so each has its own ratio.
-    pulls = zip(_pulls(run, measure), _pulls(baseline, measure), strict=True)
+    paired = zip(*(pulls(_blocks(each, measure)) for each in both), strict=True)
     size = _size(both, measure)
-    offsets = [(a - b) * size for a, b in pulls]
+    offsets = [(a - b) * size for a, b in paired]
     lead, unseen = ours.mean - theirs.mean, samples.unseen(_unit(both, measure))
     if run.slots_depend or baseline.slots_depend:
         found = ratio_in_batches(lead, offsets, size, unseen)
@@ -191,26 +164,17 @@ def _slot_by_slot(run: Record, baseline: Record, measure: Measure) -> Estimate |
 def _widening(runs: Sequence[Record], measure: Measure) -> float:
     """How much the runs' own intervals allow for long queues that they did not meet."""
     given = [found.ci95 or 0.0 for run in runs if (found := measure.of(run.summary))]
-    seen = [ratio_in_batches(0.0, _pulls(run, measure), 1, 0.0).ci95 or 0.0 for run in runs]
+    seen = [ratio_in_batches(0, pulls(_blocks(run, measure)), 1, 0).ci95 or 0.0 for run in runs]
     return min(hypot(*given) / hypot(*seen), MOST_WIDENING) if any(seen) else 1.0
 
 
 def _events(run: Record, measure: Measure) -> Sequence[float]:
     """Of each block, what may be rare. For jobs that is not a total, but how far it is off."""
-    if not measure.is_of_jobs:
-        return run.blocks[measure.name]
-    totals, sizes = run.blocks[measure.name], _sizes(run, measure)
-    blocks = list(zip(totals, sizes, strict=True))
-    usual = mode(round(total / size, 9) for total, size in blocks if size)
-    return [round(total - usual * size, 6) for total, size in blocks]
+    return surprises(_blocks(run, measure)) if measure.is_of_jobs else run.blocks[measure.name]
 
 
-def _pulls(run: Record, measure: Measure) -> list[float]:
-    """How far each block moves the run's mean."""
-    totals, sizes = run.blocks[measure.name], _sizes(run, measure)
-    whole = sum(sizes)
-    mean = sum(totals) / whole
-    return [(total - mean * size) / whole for total, size in zip(totals, sizes, strict=True)]
+def _blocks(run: Record, measure: Measure) -> list[Part]:
+    return list(map(Part, run.blocks[measure.name], _sizes(run, measure)))
 
 
 def is_too_narrow(run: Record) -> bool:

@@ -83,7 +83,8 @@ MEASURES = (
 )
 BY_NAME = {measure.name: measure for measure in MEASURES}
 PLOTTED = tuple(measure for measure in MEASURES if measure.plotted)
-FIGURES = ("emulated_ms", "qber_x", "qber_z", "fairness")  # of a summary, with no interval
+OF_PAIRS = ("qber_x", "qber_z", "mean_fidelity")  # means over a run's pairs
+FIGURES = ("emulated_ms", *OF_PAIRS, "fairness")  # of a summary, with no interval
 FAIRNESS, FAIRNESS_LABEL = "fairness", "Fairness"  # the one of them that is shown, beside jobs
 
 
@@ -92,11 +93,6 @@ def blocks_kept(has_jobs: bool) -> dict[str, str]:
     measures = [each for each in MEASURES if has_jobs or not each.is_of_jobs]
     sizes = {each.size: each.size for each in measures if each.size}
     return {each.name: each.total for each in measures} | sizes
-
-
-def figure_of(summary: Summary, name: str) -> float | None:
-    is_older = summary.key_bits_per_slot is None  # its emulated_ms is only the default
-    return None if is_older else getattr(summary, name)
 
 
 def columns_of(name: str, found: Estimate | None) -> dict[str, float | None]:

@@ -12,7 +12,7 @@ from msgspec.structs import asdict
 
 from qguard.runs.results import Table
 from qguard.runs.versioned import read_versioned
-from qguard.sweeps.averages import Repeats, is_too_narrow
+from qguard.sweeps.averages import Repeats, figure_of, is_too_narrow
 from qguard.sweeps.batches import Record
 from qguard.sweeps.idle_keys import same_deliveries
 from qguard.sweeps.measures import (
@@ -20,7 +20,6 @@ from qguard.sweeps.measures import (
     MEASURES,
     TIME_TO_SERVE,
     columns_of,
-    figure_of,
     job_columns,
 )
 from qguard.sweeps.seeds import NETWORK_SEED, SEED, SEED_KEYS
@@ -32,6 +31,7 @@ from qguard_controller.summary import Summary, Verdict
 from qguard_controller.tables import csv_text
 
 SWEEP_FORMAT = 1
+REVISION = 1
 
 SHARED_LUCK = (
     "All networks of this sweep had one seed, and so the same requests and luck. The intervals in "
@@ -40,6 +40,11 @@ SHARED_LUCK = (
 RARE_COUNTS = (
     "This sweep's intervals are too narrow where nearly all slots gave the same count, such as 0. "
     "Sweep again for true ones."
+)
+MEANS_OF_RATIOS = (
+    "This sweep's means.csv, differences.csv and plots average the seeds' own rates per second, "
+    "error rates and figures of jobs, which favours quick runs. Here they are corrected: all pairs "
+    "over all time, and means over all pairs or jobs."
 )
 
 Setting = tuple[tuple[str, Cell], ...]  # the varied keys but the seeds
@@ -63,6 +68,7 @@ class Manifest(Struct, frozen=True, kw_only=True):
     scenario: dict[str, Any]  # what all points share, as far as it was set
     warnings: list[str]
     points: Annotated[list[Entry], msgspec.Meta(min_length=1)]
+    revision: int = 0  # of the statistics in the folder's tables. Up to 0.2.0 it was not saved
 
 
 def table_csv(table: Table, columns: Sequence[str] = ()) -> bytes:
@@ -116,6 +122,8 @@ class SweepResult:
             warnings.append(SHARED_LUCK)
         if any(map(is_too_narrow, self._records.values())):
             warnings.append(RARE_COUNTS)
+        if self._manifest.revision < REVISION and any(map(_has_ratios, self._settings.values())):
+            warnings.append(MEANS_OF_RATIOS)
         if left_out := sum(map(_left_out_of_waits, self._settings.values())):
             warnings.append(
                 f"No job was completed at {counted(left_out, 'point')} whose setting completed "
@@ -210,6 +218,16 @@ class SweepResult:
         return Repeats([[self._records[key] for key in row] for row in rows], share_luck)
 
 
+def _has_ratios(repeats: Repeats) -> bool:
+    """Whether runs of unlike weight were averaged. 0.1.0, which kept no blocks, had no ratio."""
+    sizes = {
+        (run.summary.audit.confirmed, run.summary.emulated_ms, *job_columns(run.summary).values())
+        for run in repeats.runs
+        if run.blocks
+    }
+    return len(sizes) > 1
+
+
 def _left_out_of_waits(repeats: Repeats) -> int:
     lacking = repeats.lacking(TIME_TO_SERVE)
     return lacking if lacking < len(repeats.runs) else 0
@@ -232,13 +250,12 @@ def _columns(record: Record) -> dict[str, Any]:
     row: dict[str, Any] = {}
     for measure in MEASURES:
         row |= columns_of(measure.name, measure.of(summary))
-    row |= {name: figure_of(summary, name) for name in FIGURES}
+    row |= {name: figure_of(record, name) for name in FIGURES}
     return row | {
         "verdict": summary.verdict,
         "slots": summary.slots,
         "agents": summary.agents,
         "requests_per_slot": summary.requests_per_slot,
-        "mean_fidelity": record.mean_fidelity,
         "confirmed": summary.audit.confirmed,
         "one_sided": summary.audit.one_sided,
         "unverified": summary.audit.unverified,

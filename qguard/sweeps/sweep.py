@@ -18,7 +18,7 @@ from qguard.sweeps.idle_keys import idle_warnings
 from qguard.sweeps.job import Job, Resources
 from qguard.sweeps.keys import software
 from qguard.sweeps.measures import FAIRNESS, PLOTTED
-from qguard.sweeps.results import Entry, Manifest, SweepResult, read_manifest, table_csv
+from qguard.sweeps.results import REVISION, Entry, Manifest, SweepResult, read_manifest, table_csv
 from qguard.sweeps.store import BESIDE, MANIFEST, Store, claimed, save, save_output
 from qguard_controller.emulation import uninterrupted
 from qguard_controller.run_folder import fresh_folder
@@ -143,6 +143,7 @@ def _manifest(base: Scenario, points: list[Point]) -> Manifest:
         scenario=shared,
         warnings=idle_warnings(points),
         points=[Entry(point.values, point.key, point.derived_seed) for point in points],
+        revision=REVISION,
     )
 
 

@@ -9,8 +9,9 @@ from benchmarks import plus
 from qguard.reproduce import comparison, intervals
 from qguard.reproduce.study import Measured, Setting
 from qguard.sweeps import batches
-from qguard.sweeps.averages import Repeats, crosswise
+from qguard.sweeps.averages import Repeats
 from qguard.sweeps.measures import BY_NAME
+from qguard.sweeps.pooling import Part, crosswise
 from qguard_controller.statistics import Estimate, mean_of
 from tests.statistics.support import LEAST, MOST, binomial, coverage
 
@@ -42,7 +43,10 @@ def test_crosswise_seeds_are_covered(rows, columns, of_network, of_seed):
         networks = [random.gauss(10, of_network) for _ in range(rows)]
         return [[random.gauss(network + each, 1) for each in luck] for network in networks]
 
-    assert LEAST < coverage(lambda random: crosswise(table(random), 1), 10) < 0.99
+    def found(random):
+        return crosswise(1, [[Part(cell, 1) for cell in row] for row in table(random)])
+
+    assert LEAST < coverage(found, 10) < 0.99
     if of_seed:
         assert coverage(lambda random: mean_of(map(fmean, table(random)), 1), 10, 100) < 0.87
 

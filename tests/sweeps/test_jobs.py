@@ -6,7 +6,6 @@ import pytest
 
 import qguard
 from qguard.sweeps import charts
-from qguard.sweeps.averages import _with_gaps
 from qguard_controller.statistics import student_t
 from tests.core.harness import network_of
 from tests.sweeps.support import SMALL
@@ -49,12 +48,6 @@ def test_seeds_that_completed_no_job_are_left_out_of_the_waits_only():
     assert means["completion"] == pytest.approx(len(waits) / 10)
     assert result.differences[0]["slots_to_serve_difference"] == 0
     assert f"No job was completed at {20 - 2 * len(waits)} points" in " ".join(result.warnings)
-
-
-def test_a_table_with_gaps_allows_for_rows_and_columns():
-    found = _with_gaps([[1.0, 2.0], [5.0, None]], 1, 0)
-    assert found.mean == pytest.approx(8 / 3)
-    assert found.ci95 == pytest.approx(student_t(1) * (1.75**2 + 0.5**2) ** 0.5)
 
 
 @pytest.mark.parametrize("seeds", [[1], [1, 2]])

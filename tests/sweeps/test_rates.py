@@ -3,10 +3,11 @@
 import csv
 from pathlib import Path
 
+import pandas
 import pytest
 
 import qguard
-from qguard.sweeps import charts
+from qguard.sweeps import charts, results
 from qguard.sweeps.measures import FIGURES, MEASURES, columns_of
 from qguard_controller import totals
 from tests.sweeps.support import SMALL, small
@@ -25,10 +26,10 @@ def test_a_point_in_batches_has_the_figures_of_the_single_run(played):
     result = qguard.sweep(scenario, {"protocol.k": [3]})
     run = qguard.run(scenario, runtime="virtual")
     assert len(played) == 2
-    wanted = {name: getattr(run.summary, name) for name in FIGURES}
+    wanted = {name: pytest.approx(getattr(run.summary, name)) for name in FIGURES}
     for measure in (each for each in MEASURES if not each.is_of_jobs):
         wanted |= columns_of(measure.name, measure.of(run.summary))
-    assert all(wanted.values())
+    assert None not in wanted.values()
     for [row] in (result.points, result.means):
         assert {name: row[name] for name in wanted} == wanted
     assert [{name: row[name] for name in run.ends[0]} for row in result.ends] == run.ends
@@ -83,4 +84,45 @@ def test_an_old_folder_has_none_of_the_new_figures():
     old = qguard.load_sweep(manifests[0].parent)
     assert old.ends == []
     for row in old.points + old.means:
-        assert {row[name] for name in (*RATES, "key_bits_per_slot", *FIGURES)} == {None}
+        assert row.pop("mean_fidelity") > 0.5
+        assert {row.get(name) for name in (*RATES, "key_bits_per_slot", *FIGURES)} == {None}
+
+
+def over_all(points, name, weight):
+    """The points' own ratios, turned back into totals, over all their sizes."""
+    table = pandas.DataFrame(points)
+    size = table.eval(weight)
+    return (table[name].astype(float).fillna(0) * size).sum() / size.sum()
+
+
+RATIOS = {
+    **dict.fromkeys(RATES, "emulated_ms"),
+    **dict.fromkeys(("mean_fidelity", "qber_x", "qber_z"), "confirmed"),
+    **dict.fromkeys(("time_to_serve_ms", "slots_to_serve"), "jobs_completed"),
+    "completion": "jobs_arrived - jobs_waiting",
+}
+
+
+@pytest.mark.parametrize(
+    "seeds", [{"seed": [1, 2, 3]}, {"seed": [1, 2], "network.seed": [1, 2]}], ids=str
+)
+def test_every_ratio_is_all_totals_over_all_sizes(seeds):
+    jobs = {"requests.pairs": 3, "requests.deadline_ms": 3, "faults.latency_us_per_km": 5}
+    scenario = small(slots=12, **jobs, **{"network.fidelity": 0.97})
+    result = qguard.sweep(scenario, {"algorithm": ["q-cast", "q-guard-plus"], **seeds})
+    half = len(result.points) // 2
+    sides = result.points[:half], result.points[half:]
+    for name, weight in RATIOS.items():
+        wanted = [over_all(points, name, weight) for points in sides]
+        assert [row[name] for row in result.means] == pytest.approx(wanted, rel=1e-9)
+        assert result.differences[0][f"{name}_difference"] == pytest.approx(wanted[1] - wanted[0])
+        assert wanted[0] != pytest.approx(over_all(sides[0], name, "slots"), rel=1e-6)
+    assert results.MEANS_OF_RATIOS not in result.warnings
+
+
+def test_a_released_folders_means_of_ratios_are_corrected_with_a_warning():
+    folder = Path(__file__).parents[1] / "release" / "0.2.0" / "sweep"
+    old, rate = qguard.load_sweep(folder), RATES[0]
+    points = [row for row in old.points if row["algorithm"] == old.means[0]["algorithm"]]
+    assert old.means[0][rate] == pytest.approx(over_all(points, rate, "emulated_ms"))
+    assert results.MEANS_OF_RATIOS in old.warnings
