@@ -153,6 +153,7 @@ class Host:
             ) from None
 
     async def await_controller(self, loss: LostControllerError | None) -> None:
+        """A refused call proves no death: a Kubernetes Service refuses while no pod is ready."""
         address, seconds = self.settings.controller, self.settings.wait_seconds
         if loss is not None and not loss.fell_silent:
             seconds = min(seconds, CALL_BACK_SECONDS)
@@ -160,8 +161,6 @@ class Host:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 while (answer := await knock(address)) is not Answer.ZEROMQ:
-                    if loss is not None and answer is Answer.REFUSED:
-                        raise loss
                     await asyncio.sleep(KNOCK_PAUSE_SECONDS)
                 return
         hint = ". Something else takes the calls there: if it is a forwarder, check where it leads."

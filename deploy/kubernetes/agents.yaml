@@ -7,13 +7,13 @@ spec:
   completionMode: Indexed
   completions: 100 # both are the network's node count
   parallelism: 100
-  backoffLimitPerIndex: 3 # a pod that is killed is replaced, and rejoins
+  backoffLimitPerIndex: 3 # a pod that is killed or has lost the controller is replaced, and rejoins
   podFailurePolicy:
     rules:
       - action: Ignore
         onPodConditions: [{ type: DisruptionTarget, status: "True" }]
-      - action: FailIndex # bad options, or no run to rejoin: an agent that was dropped has tried
-        onExitCodes: { operator: In, values: [2, 3] }
+      - action: FailIndex # bad options, which a new pod would have too
+        onExitCodes: { operator: In, values: [2] }
   template:
     metadata:
       labels:

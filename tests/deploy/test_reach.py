@@ -5,6 +5,7 @@ import signal
 import socket
 import socketserver
 import threading
+import time
 from contextlib import suppress
 
 import pytest
@@ -22,11 +23,18 @@ class Forwarder(socketserver.ThreadingTCPServer):
     """As `ssh -L` does, it takes each call, and hangs up if nothing listens at the far end."""
 
     daemon_threads = True
+    allow_reuse_address = True
     request_queue_size = 64
 
-    def __init__(self):
-        super().__init__(("127.0.0.1", 0), None)
-        self.far_port, self.hung_up = free_port(), 0
+    def __init__(self, port=0, far_port=None):
+        super().__init__(("127.0.0.1", port), None)
+        self.port, self.far_port, self.hung_up = self.server_address[1], far_port or free_port(), 0
+        self.outage = None
+        threading.Thread(target=self.serve_forever, args=(0.02,)).start()
+
+    def server_close(self):
+        self.shutdown()
+        super().server_close()
 
     def finish_request(self, near, _):
         try:
@@ -35,20 +43,19 @@ class Forwarder(socketserver.ThreadingTCPServer):
             self.hung_up += 1
             return
         with far, suppress(OSError):
-            while True:
+            while self.outage != "hangs up":
                 source = select.select([near, far], [], [])[0][0]
                 if not (data := source.recv(2**16)):
                     return
-                (far if source is near else near).sendall(data)
+                if self.outage is None:
+                    (far if source is near else near).sendall(data)
 
 
 @pytest.fixture
 def forwarder(roles):
     with Forwarder() as server:
-        threading.Thread(target=server.serve_forever, args=(0.02,)).start()
-        roles.address = f"127.0.0.1:{server.server_address[1]}"
+        roles.address = f"127.0.0.1:{server.port}"
         yield server
-        server.shutdown()
 
 
 def test_behind_a_forwarder_an_early_agent_waits_and_only_a_wrong_secret_is_blamed(
@@ -81,6 +88,32 @@ def test_a_silent_agent_rejoins_by_itself_and_a_silent_controller_is_given_up(ro
 
     controller.process.send_signal(signal.SIGSTOP)
     others.exits(3, "lost the controller")
+
+
+@pytest.mark.parametrize(
+    ("outage", "planted"),
+    [
+        ("falls silent", "from qguard_agents import host\nhost.CALL_BACK_SECONDS = 0"),
+        ("hangs up", ""),
+    ],
+    ids=["falls silent", "hangs up"],
+)
+def test_an_agent_outlasts_a_service_that_refuses_its_calls(roles, forwarder, outage, planted):
+    """So does a Kubernetes Service while the controller's pod counts as not ready."""
+    impatient = IMPATIENT if outage == "falls silent" else ""
+    behind = roles.agent("--agents", 2, planted=impatient + planted)
+    controller = roles.controller("--port", forwarder.far_port, *ENDLESS, planted=impatient)
+    roles.agent("--agents", NODES - 2)
+    await_reporting(roles.out, NODES)
+
+    forwarder.server_close()
+    forwarder.outage = outage
+    behind.await_saying("calling again")
+    time.sleep(1)  # for several calls
+    assert behind.process.poll() is None, behind.said
+    with Forwarder(forwarder.port, forwarder.far_port):
+        controller.await_saying("rejoins in slot")
+        await_reporting(roles.out, NODES)
 
 
 @pytest.mark.parametrize(("name", "warned"), [("alpha", True), ("localhost", False)])

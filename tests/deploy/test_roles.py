@@ -121,7 +121,8 @@ def test_an_agent_runs_the_controllers_code_only_if_allowed(roles, tmp_path, all
 
 def test_agents_exit_when_the_controller_dies(roles):
     controller = roles.controller(*ENDLESS)
-    agents = roles.agent("--agents", NODES)
+    planted = "from qguard_agents import host\nhost.CALL_BACK_SECONDS = 0.5"
+    agents = roles.agent("--agents", NODES, "--wait", 600, planted=planted)
     await_reporting(roles.out, NODES)
     controller.process.kill()
     agents.exits(3, "lost the controller")

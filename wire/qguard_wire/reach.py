@@ -12,7 +12,7 @@ ZEROMQ_SIGNATURE = b"\xff"  # a ZeroMQ listener speaks first, and starts with th
 
 class Answer(Enum):
     ZEROMQ = auto()
-    REFUSED = auto()  # the host is up, and nothing listens on the port
+    REFUSED = auto()  # nothing listens on the port, or a proxy has nowhere to pass the call
     OTHER = auto()  # something took the call, as a forwarder does that has nowhere to pass it
     NONE = auto()
 
