@@ -4,12 +4,14 @@ kind: Service
 metadata:
   name: qguard-controller
 spec:
+  publishNotReadyAddresses: true # or calls are refused whenever the pod's node is late to report
   selector:
     app.kubernetes.io/name: qguard
     app.kubernetes.io/component: controller
   ports:
     - name: control
       port: 7465
+    # - { name: watch, port: 7466 } # watch
 ---
 apiVersion: v1
 kind: PersistentVolumeClaim
@@ -50,6 +52,8 @@ spec:
             - --secret-file=/secret/secret
             - --wait=600
             - --progress
+            # - --watch-bind=0.0.0.0 # watch
+            # - --watch-host=qguard-controller # watch
           workingDir: /data
           resources:
             requests: { cpu: 500m, memory: 256Mi }

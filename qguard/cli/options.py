@@ -96,16 +96,26 @@ WatchBind = Annotated[
         help="Implies --watch. Default: 127.0.0.1. 0.0.0.0: every interface.",
     ),
 ]
+WatchHosts = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--watch-host",
+        metavar="NAME",
+        help="Implies --watch. A further name by which browsers or Prometheus may call the page, "
+        "such as a container's or a service's. May be repeated.",
+    ),
+]
 
 
 def watch_from(
-    run: "Run", watch: bool, port: int | None, bind: str | None
+    run: "Run", watch: bool, port: int | None, bind: str | None, hosts: list[str] | None
 ) -> "AbstractContextManager[Watch | None]":
-    if not watch and port is None and bind is None:
+    if not watch and port is None and bind is None and not hosts:
         return nullcontext()
     from qguard.watch.session import Watch
 
-    return Watch(run, "127.0.0.1" if bind is None else bind, WATCH_PORT if port is None else port)
+    bind, port = "127.0.0.1" if bind is None else bind, WATCH_PORT if port is None else port
+    return Watch(run, bind, port, hosts or ())
 
 
 def scenario_from(

@@ -68,6 +68,7 @@ def controller(
     watch: options.Watching = False,
     watch_port: options.WatchPort = None,
     watch_bind: options.WatchBind = None,
+    watch_hosts: options.WatchHosts = None,
 ) -> None:
     """Run a scenario with agents that others start, and write a run folder."""
     process.stop_on_sigterm()
@@ -96,7 +97,7 @@ def controller(
             for warning in host_limits.container_warnings(experiment.network, allowed):
                 say(f"warning: {warning}")
         observers = [_progress_lines(experiment.scenario.slots)] if progress else []
-        with options.watch_from(prepared, watch, watch_port, watch_bind) as watcher:
+        with options.watch_from(prepared, watch, watch_port, watch_bind, watch_hosts) as watcher:
             runtime = SocketRuntime(experiment, listening, say)
             run_and_exit(experiment, runtime, scenario, out, as_json, trace, observers, watcher)
     except InputError as error:

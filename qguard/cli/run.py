@@ -33,6 +33,7 @@ def run(
     watch: options.Watching = False,
     watch_port: options.WatchPort = None,
     watch_bind: options.WatchBind = None,
+    watch_hosts: options.WatchHosts = None,
 ) -> None:
     """Emulate a scenario on this machine, and write a run folder."""
     from qguard.cli.closing import run_and_exit
@@ -42,6 +43,6 @@ def run(
     prepared = prepare_run(
         options.scenario_from(scenario, settings, algorithm, topology, slots, seed), runtime=runtime
     )
-    with options.watch_from(prepared, watch, watch_port, watch_bind) as watcher:
+    with options.watch_from(prepared, watch, watch_port, watch_bind, watch_hosts) as watcher:
         chosen = make_runtime(prepared.experiment, runtime, processes)
         run_and_exit(prepared.experiment, chosen, scenario, out, as_json, trace, watch=watcher)

@@ -8,8 +8,11 @@ points here.
 import re
 import secrets
 import socket
+from collections.abc import Iterable
 from email.message import Message
 from http import HTTPStatus
+
+from qguard_core.errors import InputError
 
 MOST_BODY_BYTES = 256 * 1_024  # a partition of the largest network, by short names
 LOOPBACK_NAMES = frozenset({"localhost", "127.0.0.1", "[::1]"})
@@ -22,21 +25,33 @@ class RefusalError(Exception):
         self.status = status
 
 
+def _name_in(host: str) -> str | None:
+    """Any port will do, since a tunnel or Docker may publish the page on another."""
+    found = re.fullmatch(r"([a-z0-9_.-]+?|\[[0-9a-f:]+\])\.?(:[0-9]{1,5})?", host.lower())
+    return found[1] if found else None
+
+
 class Guards:
-    def __init__(self, bind: str) -> None:
-        """`bind` is the name or address to listen on, as the user gave it."""
+    def __init__(self, bind: str, hosts: Iterable[str] = ()) -> None:
+        """`bind` is where to listen, as the user gave it. `hosts` are further names to go by."""
         self.token = secrets.token_urlsafe(18)
         own = socket.gethostname() if bind == EVERYWHERE else bind
-        self.names = LOOPBACK_NAMES | {own.lower()}
+        self.names = {*LOOPBACK_NAMES, own.lower().removesuffix(".")}
+        for host in hosts:
+            if (name := _name_in(host)) is None:
+                raise InputError(
+                    f"--watch-host: {host!r} is not a host name. Give one whole name, such as "
+                    "controller, and repeat the option for more."
+                )
+            self.names.add(name)
 
     def check_caller(self, headers: Message, local_address: str) -> None:
-        """Any port will do, since a tunnel or Docker may publish the page on another."""
         hosts = [str(each).lower() for each in headers.get_all("Host", ())]
-        found = re.fullmatch(r"(.+?)(:\d{1,5})?", hosts[0]) if len(hosts) == 1 else None
-        if found is None or found[1] not in self.names | {local_address}:
+        if len(hosts) != 1 or _name_in(hosts[0]) not in self.names | {local_address}:
             raise RefusalError(
                 HTTPStatus.FORBIDDEN,
-                "This server does not go by that Host. Use the address that qguard printed.",
+                "This server does not go by that Host. Use the address that qguard printed, "
+                "or allow the name with --watch-host.",
             )
         if any(str(each).lower() != f"http://{hosts[0]}" for each in headers.get_all("Origin", ())):
             raise RefusalError(HTTPStatus.FORBIDDEN, "Requests from another Origin are refused.")

@@ -9,27 +9,28 @@ import socket
 import sys
 import threading
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from socketserver import ThreadingTCPServer
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 from urllib.parse import parse_qsl
 
 import msgspec
 
 from qguard.hosts.addresses import ip_address
 from qguard.watch.changes import Command
+from qguard.watch.controls import Controls
 from qguard.watch.guards import EVERYWHERE, Guards, RefusalError, body_length
-from qguard.watch.metrics import exposition
+from qguard.watch.metrics import Counts, exposition
 from qguard.watch.readers import Readers
 from qguard_core.errors import InputError
 
-if TYPE_CHECKING:
-    from qguard.watch.session import Watch
-
 MOST_CONNECTIONS = 128
-PATIENCE_SECONDS = 10.0  # for a caller that neither sends nor reads
+REQUEST_SECONDS = 10.0  # to send a whole request
+GRACE_SECONDS = 0.5  # the same, when another caller needs the room
+REPLY_SECONDS = 10.0  # to read a whole reply
 DRAIN_SECONDS = 2.0
 POLL_SECONDS = 0.1  # how soon the server notices that it is to stop
 JSON = "application/json"
@@ -43,14 +44,56 @@ HEADERS = {
 SCRAPER_HEADER = "X-Prometheus-Scrape-Timeout-Seconds"
 
 
+class Watched(Protocol):
+    """What the server's threads read of a run."""
+
+    run_id: str
+    controls: Controls
+    counts: Counts
+    progress: tuple[int, bytes]
+
+    def page(self) -> bytes: ...
+
+
+class Unfinished:
+    """The connections whose request has not arrived whole, oldest first.
+
+    A socket's own timeout starts again with each byte, so it would never end a trickle.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._since: dict[socket.socket, float] = {}
+
+    def add(self, connection: socket.socket) -> None:
+        with self._lock:
+            self._since[connection] = time.monotonic()
+
+    def discard(self, connection: socket.socket) -> None:
+        with self._lock:
+            self._since.pop(connection, None)
+
+    def drop_oldest(self, after_seconds: float) -> bool:
+        """Whether one was that old. Its thread then reads the end of its input."""
+        with self._lock:
+            oldest = next(iter(self._since), None)
+            if oldest is None or time.monotonic() - self._since[oldest] < after_seconds:
+                return False
+            del self._since[oldest]
+            with suppress(OSError):
+                oldest.shutdown(socket.SHUT_RDWR)
+            return True
+
+
 class Server(ThreadingTCPServer):
     daemon_threads = True
     allow_reuse_address = sys.platform != "win32"  # where it would take a port that is in use
     request_queue_size = MOST_CONNECTIONS
 
-    def __init__(self, watch: "Watch", bind: str, port: int) -> None:
+    def __init__(self, watch: Watched, bind: str, port: int, hosts: Iterable[str]) -> None:
         self.watch = watch
-        self.guards = Guards(bind)
+        self.guards = Guards(bind, hosts)
+        self.unfinished = Unfinished()
         self.readers = Readers()
         self._room = threading.BoundedSemaphore(MOST_CONNECTIONS)
         self._thread = threading.Thread(target=self.serve_forever, args=[POLL_SECONDS], daemon=True)
@@ -79,7 +122,20 @@ class Server(ThreadingTCPServer):
         self.server_close()
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
-        return self._room.acquire(blocking=False)
+        has_room = self._room.acquire(blocking=False) or (
+            self.unfinished.drop_oldest(GRACE_SECONDS) and self._room.acquire(timeout=GRACE_SECONDS)
+        )
+        if has_room:
+            self.unfinished.add(request)
+        return has_room
+
+    def service_actions(self) -> None:
+        while self.unfinished.drop_oldest(REQUEST_SECONDS):
+            pass
+
+    def shutdown_request(self, request: Any) -> None:
+        self.unfinished.discard(request)
+        super().shutdown_request(request)
 
     def process_request_thread(self, request: Any, client_address: Any) -> None:
         try:
@@ -94,9 +150,10 @@ class Server(ThreadingTCPServer):
 
 class Handler(BaseHTTPRequestHandler):
     server: Server
-    timeout = PATIENCE_SECONDS
+    timeout = REPLY_SECONDS
 
     def do_GET(self) -> None:
+        self.server.unfinished.discard(self.connection)  # a large page takes a while to make
         self.route({"/": self.page, "/state": self.state, "/metrics": self.metrics})
 
     def do_POST(self) -> None:
@@ -143,7 +200,10 @@ class Handler(BaseHTTPRequestHandler):
 
     def change(self) -> None:
         self.server.guards.check_token(self.headers)
-        body = self.rfile.read(body_length(self.headers))
+        length = body_length(self.headers)
+        if len(body := self.rfile.read(length)) < length:
+            raise RefusalError(HTTPStatus.BAD_REQUEST, "The body ends before its Content-Length.")
+        self.server.unfinished.discard(self.connection)
         try:
             slot = self.server.watch.controls.submit(msgspec.json.decode(body, type=Command))
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:

@@ -56,7 +56,7 @@ class Watch:
     _emulation: Emulation  # these two are set by `steer`
     _folder: RunFolder
 
-    def __init__(self, run: Run, bind: str, port: int) -> None:
+    def __init__(self, run: Run, bind: str, port: int, hosts: Collection[str] = ()) -> None:
         self._run = run
         self._experiment = experiment = run.experiment
         experiment.allow_amendments()
@@ -79,7 +79,7 @@ class Watch:
         self.controls = Controls(run)
         self.counts = Counts.of(Totals(experiment), None)
         self.progress = (0, b"null")  # a version, and JSON
-        self._server = Server(self, bind, port)
+        self._server = Server(self, bind, port, hosts)
 
     def __enter__(self) -> Self:
         return self

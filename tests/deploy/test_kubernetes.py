@@ -1,10 +1,12 @@
 """The manifests against the Kubernetes schemas, and against the commands that they start."""
 
+import re
+
 import pytest
 from typer.main import get_command
 
 import qguard
-from qguard.cli import app
+from qguard.cli import app, options
 from qguard.hosts import addresses, agent_command
 from tests.places import ROOT
 
@@ -52,3 +54,21 @@ def test_the_commands_counts_and_service_agree(objects):
     assert addresses.split_address(agent.controller) == ("qguard-controller", controller["port"])
     assert [port["port"] for port in service["ports"]] == [controller["port"]]
     assert service["selector"].items() <= controllers["metadata"]["labels"].items()
+
+
+def test_an_outage_of_the_service_costs_no_agent_for_good(objects):
+    assert objects["Service", "qguard-controller"]["spec"]["publishNotReadyAddresses"]
+    rules = objects["Job", "qguard-agents"]["spec"]["podFailurePolicy"]["rules"]
+    never_replaced = [each["onExitCodes"] for each in rules if each["action"] != "Ignore"]
+    assert never_replaced == [{"operator": "In", "values": [qguard.InputError.exit_code]}]
+
+
+def test_the_lines_for_the_live_page_fit_once_their_comment_marks_are_gone():
+    text = re.sub(r"# (- .*) # watch", r"\1", (FOLDER / "controller.yaml").read_text())
+    service, _, job = yaml.safe_load_all(text)
+    assert validator.validate(service, KUBERNETES, strict=True) == KUBERNETES
+    role, *arguments = job["spec"]["template"]["spec"]["containers"][0]["args"]
+    controller = get_command(app).commands[role].make_context(role, arguments).params
+    assert list(controller["watch_hosts"]) == [service["metadata"]["name"]]
+    assert controller["watch_bind"] == "0.0.0.0"
+    assert service["spec"]["ports"][1]["port"] == options.WATCH_PORT

@@ -2,14 +2,17 @@
 
 import json
 import socket
-from contextlib import ExitStack, closing
+import time
+from contextlib import ExitStack, closing, suppress
 
 import psutil
 import pytest
 
-from qguard.watch.guards import MOST_BODY_BYTES
-from qguard.watch.server import MOST_CONNECTIONS
-from tests.deploy.roles import Roles, until
+from benchmarks.watched import ADDRESS, Client
+from qguard import InputError
+from qguard.watch.guards import MOST_BODY_BYTES, Guards
+from qguard.watch.server import GRACE_SECONDS, MOST_CONNECTIONS
+from tests.deploy.roles import ENDLESS, Roles, until
 from tests.watch.support import VIRTUAL, step, watch
 
 CRASH = b'{"action": "crash", "node": 1}'
@@ -18,7 +21,8 @@ CRASH = b'{"action": "crash", "node": 1}'
 @pytest.fixture(scope="module")
 def paused(tmp_path_factory):
     with closing(Roles(tmp_path_factory.mktemp("guards"))) as roles:
-        role, client = watch(roles, "run", roles.scenario, "--out", roles.out, *VIRTUAL)
+        names = ("--watch-host", "My_Lab-controller-1", "--watch-host", "qguard.lab.svc.:7466")
+        role, client = watch(roles, "run", roles.scenario, "--out", roles.out, *VIRTUAL, *names)
         client.pause()
         yield role, client, roles.out / "scenario.toml"
 
@@ -76,6 +80,8 @@ def test_nothing_that_is_served_holds_the_token(client):
         {"Host": "127.0.0.1@evil.example"},
         {"Host": "192.0.2.1"},
         {"Host": ""},
+        {"Host": "qguard.lab.svc.evil.example"},
+        {"Host": "evil.qguard.lab.svc"},
         {"Host": "evil.example", "Origin": "http://evil.example"},
         {"Origin": "http://evil.example"},
         {"Origin": "http://127.0.0.1:1"},
@@ -86,6 +92,24 @@ def test_a_foreign_host_or_origin_is_refused_even_with_the_token(client, headers
     for path, body in (("/", None), ("/state", None), ("/metrics", None), ("/change", CRASH)):
         status, reason = refusal(client, path, body, client.authorised | headers)
         assert (status, next(iter(headers)) in reason) == (403, True)
+
+
+@pytest.mark.parametrize(
+    "host", ["my_lab-controller-1:7466", "QGUARD.lab.svc", "qguard.lab.svc.:80"]
+)
+def test_a_name_that_the_user_allowed_may_read_but_needs_the_token_to_change(client, host):
+    assert client.ask("/metrics", None, {"Host": host})[0] == 200
+    assert "token" in refusal(client, "/change", CRASH, {"Host": host})[1]
+
+
+def test_the_refusal_of_a_name_says_how_to_allow_it(client):
+    assert "--watch-host" in refusal(client, "/metrics", None, {"Host": "controller:7466"})[1]
+
+
+@pytest.mark.parametrize("name", ["", "*", "*.lab", "http://controller", "a,b", "a b", "a:b"])
+def test_an_allowed_name_that_no_caller_could_match_is_refused(name):
+    with pytest.raises(InputError, match=r"--watch-host: .* is not a host name"):
+        Guards("127.0.0.1", [name])
 
 
 def test_a_tunnel_may_give_it_another_port(client):
@@ -153,6 +177,34 @@ def test_idle_callers_take_a_bounded_number_of_threads(paused, client):
         assert callers[-1].recv(1) == b""
         assert process.num_threads() <= before + MOST_CONNECTIONS
     until(lambda: process.num_threads() <= before, "the threads to end")
+
+
+def test_callers_that_trickle_give_way_to_one_that_has_its_request_ready(client):
+    with ExitStack() as stack:
+        for _ in range(MOST_CONNECTIONS):
+            caller = stack.enter_context(socket.create_connection((client.host, client.port)))
+            caller.sendall(b"G")
+        time.sleep(1.5 * GRACE_SECONDS)
+        assert client.ask("/metrics")[0] == 200
+
+
+def test_a_whole_request_has_a_deadline(roles):
+    planted = "from qguard.watch import server\nserver.REQUEST_SECONDS = 0.3"
+    arguments = (roles.scenario, "--out", roles.out, *VIRTUAL, *ENDLESS, "--watch-port", 0)
+    client = Client(roles.start("run", *arguments, planted=planted).await_saying(ADDRESS)[1])
+    token = client.authorised["Authorization"].encode()
+    post = b"POST /change HTTP/1.1\r\nHost: localhost\r\nAuthorization: %s\r\n" % token
+    for start in (b"GET /", post + b"Cookie: ", post + b"Content-Length: 9999\r\n\r\n" + CRASH):
+        with socket.create_connection((client.host, client.port)) as caller:
+            caller.sendall(start)
+
+            def is_dropped(caller=caller):
+                with suppress(ConnectionError):
+                    return not caller.send(b" ")
+                return True
+
+            until(is_dropped, "the server to hang up", seconds=8)
+    assert client.state()["controls"]["crashed"] == []
 
 
 @pytest.mark.parametrize("command", ["run", pytest.param("controller", marks=pytest.mark.slow)])
