@@ -92,7 +92,7 @@ class JobTotals:
         return Waits(
             mean=None if found is None else found.mean,
             ci95=None if found is None or found.ci95 is None else found.ci95 * widening,
-            median=histogram.spread().median,
+            median=histogram.median_and_worst().median,
             p95=histogram.quantile(0.95),
         )
 

@@ -30,9 +30,12 @@ class Estimate(Struct, frozen=True):
         return self if self.ci95 is None else Estimate(self.mean, max(self.ci95, ci95))
 
 
-class Spread(Struct, frozen=True):
+class MedianAndWorst(Struct, frozen=True):
     median: float | None
     worst: float | None
+
+
+Spread = MedianAndWorst  # the name by which pickled summaries of 0.2.0 ask for it
 
 
 def student_t(freedom: int) -> float:
@@ -232,12 +235,12 @@ class Histogram:
                 return value
         return None
 
-    def spread(self) -> Spread:
+    def median_and_worst(self) -> MedianAndWorst:
         if self._worst is None:
-            return Spread(None, None)
+            return MedianAndWorst(None, None)
         size, seen = self._counts.total(), 0
         middles = []
         for value, count in sorted(self._counts.items()):
             middles += [value for at in ((size - 1) // 2, size // 2) if seen <= at < seen + count]
             seen += count
-        return Spread(min(sum(middles) / 2, self._worst), self._worst)
+        return MedianAndWorst(min(sum(middles) / 2, self._worst), self._worst)

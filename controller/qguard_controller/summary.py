@@ -5,7 +5,7 @@ from typing import Literal
 from msgspec import Struct
 
 from qguard_controller.records import Ends, Violation
-from qguard_controller.statistics import Estimate, Spread
+from qguard_controller.statistics import Estimate, MedianAndWorst
 from qguard_core.network import Label
 
 RUN_FORMAT = 1
@@ -91,8 +91,8 @@ class Summary(Struct, frozen=True, kw_only=True):
     missed_deadlines: int
     missed_deadlines_by_phase: dict[str, int]
     timeout_ms: float
-    phase_ends_ms: dict[str, Spread]
-    stored_ms: Spread
+    phase_ends_ms: dict[str, MedianAndWorst]
+    stored_ms: MedianAndWorst
     pairs_planned: int
     pair_fates: dict[str, int]
     unserved: list[Unserved]

@@ -181,8 +181,10 @@ class Totals:
             missed_deadlines=sum(missed.values()),
             missed_deadlines_by_phase=missed,
             timeout_ms=experiment.setup.rules.timeout_ms,
-            phase_ends_ms={phase: each.spread() for phase, each in self.phase_ends.items()},
-            stored_ms=self.stored.spread(),
+            phase_ends_ms={
+                phase: each.median_and_worst() for phase, each in self.phase_ends.items()
+            },
+            stored_ms=self.stored.median_and_worst(),
             pairs_planned=sums["pairs_planned"],
             pair_fates={fate: sums[f"pairs_{fate}"] for fate in self.fates()},
             unserved=unserved,

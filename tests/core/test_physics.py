@@ -63,4 +63,5 @@ def test_median_and_worst():
     histogram = Histogram()
     for value in (1.0, 123.456, 2.0, 4.0):
         histogram.add(value)
-    assert (histogram.spread().median, histogram.spread().worst) == (3.0, 123.456)
+    found = histogram.median_and_worst()
+    assert (found.median, found.worst) == (3.0, 123.456)
