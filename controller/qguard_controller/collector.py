@@ -124,7 +124,10 @@ class Collector:
             events += trace.slot_events(true, played, losses.chosen, findings, more)
             events = self.fates.given_to(events, injector)
             self.fates.add(injector, reports)
-        return SlotResult(row, deliveries, outcomes, violations, events, jobs, played.out_of_step)
+        newcomers = [] if self.queue is None else self.queue.newcomers()
+        return SlotResult(
+            row, deliveries, outcomes, violations, events, jobs, played.out_of_step, newcomers
+        )
 
     def routing(self, played: Played) -> Routing | None:
         coordinator = self.setup.rules.coordinator

@@ -1,6 +1,6 @@
 """What each pair of ends got over a run: pairs, error rates and secret key."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from math import sqrt
 
 from msgspec import Struct, field
@@ -39,6 +39,7 @@ class EndsTotals:
         """
         for outcome in result.outcomes:
             self._of(outcome.source, outcome.destination).requests += 1
+        self.include([*[(job.source, job.destination) for job in result.jobs], *result.newcomers])
         changed = {}
         for pair in result.deliveries:
             sums = changed[pair.request] = self._of(pair.source, pair.destination)
@@ -54,6 +55,11 @@ class EndsTotals:
             added += sums.pairs * rate - sums.key_bits
             sums.key_bits = sums.pairs * rate
         return added
+
+    def include(self, clients: Iterable[tuple[Label, Label]]) -> None:
+        """A job may be dropped, expire or still wait without ever being in a slot's requests."""
+        for ends in clients:
+            self._of(*ends)
 
     def _of(self, one: Label, other: Label) -> _Sums:
         sums = self._sums.get((one, other)) or self._sums.get((other, one))
@@ -89,6 +95,9 @@ class EndsTotals:
         counts = [sums.pairs for sums in self._sums.values()]
         squares = sum(count * count for count in counts)
         return sum(counts) ** 2 / (len(counts) * squares) if squares else None
+
+    def without_pairs(self) -> int:
+        return sum(not sums.pairs for sums in self._sums.values())
 
     def keyless(self) -> tuple[int, int]:
         """The pairs of ends that got pairs but no key, and all that got pairs."""

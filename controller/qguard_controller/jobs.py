@@ -105,6 +105,11 @@ class Queue:
         slot, jobs = self._slot + 1, [(e, e.delivered) for e in self.entries if e.job is not None]
         return (replace(self._row(e, "waiting", slot), delivered=n) for e, n in jobs)
 
+    def newcomers(self) -> list[tuple[Label, Label]]:
+        """The ends of the jobs that arrived during the slot, and so are in no broadcast yet."""
+        arrived = [entry.wish.ends for entry in self.entries if entry.first_slot > self._slot]
+        return [(self.labels[source], self.labels[destination]) for source, destination in arrived]
+
     def count_waiting(self) -> int:
         return sum([entry.job is not None for entry in self.entries])
 

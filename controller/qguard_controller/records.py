@@ -182,6 +182,7 @@ class SlotResult(Struct, frozen=True):
     events: list[dict[str, Any]] = []
     jobs: list[JobRow] = []  # those that ended
     out_of_step: bool = False
+    newcomers: list[tuple[Label, Label]] = []  # the ends of jobs that wait for their first slot
 
 
 def count_columns(counts: dict[str, int]) -> dict[str, int]:

@@ -113,3 +113,4 @@ class Summary(Struct, frozen=True, kw_only=True):
     fairness: float | None = None
     ends: list[Ends] = []  # the hundred that got most
     jobs: Jobs | None = None  # None for a run without any
+    ends_without_pairs: int | None = None

@@ -206,6 +206,7 @@ class Totals:
             qber_x=self.ends.mean("qber_x"),
             qber_z=self.ends.mean("qber_z"),
             fairness=self.ends.fairness(),
+            ends_without_pairs=self.ends.without_pairs(),
             ends=list(islice(self.ends_rows(), MOST_ENDS)),
             jobs=None if self.jobs is None else self.jobs.summary(),
         )

@@ -112,6 +112,8 @@ def print_table(summary: Summary, folder: Path) -> None:
             rows["Slots to serve"] = wording.waits(summary.jobs.slots_to_serve, "slots")
         if shown.has_ends(summary):
             rows["Fairness"] = f"{summary.fairness:.3f} (Jain's index over the pairs of ends)"
+            if summary.ends_without_pairs:
+                rows["Fairness"] += f"; {summary.ends_without_pairs:,} of them got no pair"
     rows["Requests served a slot"] = served
     if summary.unserved_by_cause:
         rows["Requests unserved"] = wording.unserved(summary)

@@ -238,8 +238,8 @@ def _print_result(result: "SweepResult", folder: Path) -> None:
     if left_out := sum(record.ends_left_out for record in records_of(result).values()):
         notes.insert(
             0,
-            f"{ENDS} has each point's {MOST_ENDS} pairs of ends that got most, and leaves out "
-            f"{counted(left_out, 'row')}. `qguard run` lists all of a point's.",
+            f"{ENDS} has each point's {MOST_ENDS} pairs of ends that got most and as many that got "
+            f"least, and leaves out {counted(left_out, 'row')}. `qguard run` lists all of them.",
         )
     for label, lines in (("Note", notes), ("Warning", result.warnings)):
         for line in lines[:MOST_REMARKS]:

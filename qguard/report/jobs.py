@@ -1,4 +1,4 @@
-"""The jobs that ended, added up for the report in memory that does not grow with them."""
+"""A run's jobs, added up for the report in memory that does not grow with them."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -15,13 +15,15 @@ MOST_BARS = 60
 
 @dataclass
 class Served:
+    waiting: int = 0
     ended: int = 0
     completed: int = 0
     total_ms: float = 0.0
     longest_ms: float = 0.0
 
     def add(self, job: JobRow) -> None:
-        self.ended += 1
+        self.waiting += job.outcome == "waiting"
+        self.ended += job.outcome != "waiting"
         if job.time_to_serve_ms is not None:
             self.completed += 1
             self.total_ms += job.time_to_serve_ms

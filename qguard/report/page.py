@@ -16,7 +16,7 @@ from qguard.report.episodes import episodes
 from qguard.report.hardware import links_in_words, settings_in_use, unlike_nodes
 from qguard.report.samples import read_samples
 from qguard.report.tally import Tally
-from qguard.runs.results import Result, is_central, read_slots
+from qguard.runs.results import Result, is_central, read_slots, waiting_jobs
 from qguard_controller import run_folder
 from qguard_controller.causes import CAUSES
 from qguard_controller.statistics import Estimate
@@ -51,6 +51,7 @@ def render(result: Result, folder: Path) -> str:
     # A run that is still going may have added slots since its summary was read.
     for slot in islice(read_slots(folder, network, result.scenario), summary.slots):
         tally.add(slot)
+    tally.add_jobs(waiting_jobs(result))
 
     faults = episodes(result.scenario.faults, network, summary.slots)
     template = environment().get_template("report.html")

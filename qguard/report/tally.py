@@ -8,7 +8,14 @@ from math import floor, inf
 
 from qguard.report.jobs import JobTally
 from qguard_controller.audit import ROUNDING
-from qguard_controller.records import MESSAGE_KINDS, WAITING_PHASES, Outcome, SlotResult, SlotRow
+from qguard_controller.records import (
+    MESSAGE_KINDS,
+    WAITING_PHASES,
+    JobRow,
+    Outcome,
+    SlotResult,
+    SlotRow,
+)
 from qguard_controller.statistics import Batches, Estimate, Samples
 from qguard_controller.summary import Jobs
 from qguard_core.network import Label
@@ -131,15 +138,18 @@ class Tally:
     def _service(self, hops: int | None = None) -> Service:
         return Service(hops, Batches() if self.slots_depend else None)
 
+    def add_jobs(self, jobs: list[JobRow]) -> None:
+        if self.jobs is not None:
+            for job in jobs:
+                self.jobs.add(job)
+
     def add(self, result: SlotResult) -> None:
         row = result.row
         for name, points in self.series.items():
             if self.slots % self.slots_per_point == 0:
                 points.append(Point())
             points[-1].add(SERIES[name](row))
-        if self.jobs is not None:
-            for job in result.jobs:
-                self.jobs.add(job)
+        self.add_jobs(result.jobs)
         if row.refuted or row.dissenters:
             self.invalid_points.add(self.slots // self.slots_per_point)
         if row.slot in self._sample_slots:

@@ -84,23 +84,28 @@ class Result:
         for each in self._results():
             totals.add(each)
             slots, emulated_ms = slots + 1, emulated_ms + each.row.duration_ms
+        totals.include((job.source, job.destination) for job in waiting_jobs(self))
         return [asdict(row) for row in totals.rows(slots, emulated_ms * self.scenario.takes_time)]
 
     @cached_property
     def jobs(self) -> Table:
         """A row for each job."""
-        waiting = self._waiting
-        if self.folder is not None and self.summary.jobs is not None:
-            by_slot = _rows_by_slot(self.folder / run_folder.JOBS, JobRow, self.network)
-            after = next(islice(by_slot, self.summary.slots, None))
-            waiting = [row for row in after if row.outcome == "waiting"]
-        rows = [row for each in self._results() for row in each.jobs] + waiting
+        rows = [row for each in self._results() for row in each.jobs] + waiting_jobs(self)
         return [asdict(row) for row in sorted(rows, key=lambda row: row.job)]
 
     def _results(self) -> Iterable[SlotResult]:
         if isinstance(self._source, Path):
             return read_slots(self._source, self.network, self.scenario)
         return self._source
+
+
+def waiting_jobs(result: Result) -> list[JobRow]:
+    """Those that were still in the queue when the run ended."""
+    if result.folder is None or result.summary.jobs is None:
+        return result._waiting
+    by_slot = _rows_by_slot(result.folder / run_folder.JOBS, JobRow, result.network)
+    after = next(islice(by_slot, result.summary.slots, None))
+    return [row for row in after if row.outcome == "waiting"]
 
 
 def _rows_by_slot(path: Path, row_type: type[Row], network: Network) -> Iterator[list[Row]]:

@@ -56,7 +56,7 @@ class Record(Struct, frozen=True):
     network_digest: str = ""
     topology_digest: str = ""
     key_doubt: float = 0.0  # in bits, as EndsTotals gives it
-    more_ends: list[Ends] = []  # beyond the summary's, for listed requests
+    more_ends: list[Ends] = []  # beyond the summary's
     ends_left_out: int = 0  # of random requests, which may have as many as nodes squared
     slots_depend: bool = False
 
@@ -153,7 +153,8 @@ def add_up(experiment: Experiment, runtime: str, batches: Iterable[Batch]) -> Re
     summary = totals.summary(runtime, startup_seconds, None)
     pairs = summary.audit.confirmed
     more_ends = list(totals.ends_rows())[len(summary.ends) :]
-    is_random = experiment.workload.is_random
+    is_cut = experiment.workload.is_random and summary.jobs is None
+    ends_left_out = max(0, len(more_ends) - len(summary.ends)) if is_cut else 0
     return Record(
         summary,
         fidelities / pairs if pairs else None,
@@ -164,8 +165,8 @@ def add_up(experiment: Experiment, runtime: str, batches: Iterable[Batch]) -> Re
         _digest(network),
         _digest([(link.source, link.target, link.length_km) for link in network.links]),
         key_doubt=totals.ends.key_doubt(),
-        more_ends=[] if is_random else more_ends,
-        ends_left_out=len(more_ends) if is_random else 0,
+        more_ends=more_ends[ends_left_out:],  # as many that got least as got most
+        ends_left_out=ends_left_out,
         slots_depend=experiment.slots_depend,
     )
 

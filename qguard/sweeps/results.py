@@ -150,7 +150,7 @@ class SweepResult:
 
     @cached_property
     def ends(self) -> Table:
-        """A row for each finished point and pair of ends; for random requests, its best hundred."""
+        """A row for each finished point and pair of ends; for random requests, up to 200."""
         table = []
         for entry in self._finished:
             record = self._records[entry.key]
@@ -268,6 +268,7 @@ def _columns(record: Record) -> dict[str, Any]:
         "pairs_planned": summary.pairs_planned,
         **{f"pairs_{fate}": summary.pair_fates.get(fate, 0) for fate in ALL_FATES},
         **job_columns(summary),
+        "ends_without_pairs": summary.ends_without_pairs,
         "deliveries_digest": summary.deliveries_digest,
     }
 

@@ -69,13 +69,16 @@ def test_rates_are_null_where_nothing_takes_time(command, monkeypatch, slot_ms, 
 @pytest.mark.usefixtures("no_plots")
 def test_ends_are_left_out_only_of_random_requests(command, monkeypatch):
     monkeypatch.setattr(totals, "MOST_ENDS", 2)
-    _, out, _ = command("sweep", *SMALL, "--slots=3", "--out=s", "--vary=protocol.k=3")
-    whole = qguard.run(small(slots=3), runtime="virtual").ends
-    assert len(rows("s/ends.csv")) == 2
-    assert f"leaves out {len(whole) - 2} rows" in out
-    fixed = [{"source": 0, "destination": far} for far in (1, 2, 3)]
+    _, out, _ = command("sweep", *SMALL, "--slots=5", "--out=s", "--vary=protocol.k=3")
+    whole = qguard.run(small(slots=5), runtime="virtual").ends
+    kept = [int(row["qualified"]) for row in rows("s/ends.csv")]
+    assert kept == [row["qualified"] for row in whole[:2] + whole[-2:]]
+    assert f"leaves out {len(whole) - 4} rows" in out
+    jobs = qguard.Scenario(slots=1, network={"nodes": 16}, requests={"count": 7, "pairs": 1})
+    assert len(qguard.sweep(jobs, {"protocol.k": [3]}).ends) > 4
+    fixed = [{"source": 0, "destination": far} for far in range(1, 6)]
     listed = qguard.Scenario(slots=1, network={"nodes": 8, "degree": 3}, requests={"fixed": fixed})
-    assert len(qguard.sweep(listed, {"protocol.k": [3]}).ends) == 3
+    assert len(qguard.sweep(listed, {"protocol.k": [3]}).ends) == 5
 
 
 def test_an_old_folder_has_none_of_the_new_figures():
