@@ -7,9 +7,12 @@ from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
+from qguard.inputs import quantities
 from qguard.inputs.numbers import Style
+from qguard.inputs.quantities import Meaning, flag, measure
 from qguard.inputs.text import check_count, plain_key, tidy
-from qguard.networks import doubts, quantities
+from qguard.inputs.unknown import warning_for
+from qguard.networks import doubts
 from qguard.networks.draft import (
     Draft,
     DraftLink,
@@ -19,8 +22,6 @@ from qguard.networks.draft import (
     Remarks,
     some,
 )
-from qguard.networks.quantities import Meaning, flag, measure
-from qguard.networks.unknown import warning_for
 from qguard.wording import counted
 from qguard_core import portable
 from qguard_core.errors import InputError

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from math import fsum, isclose
 from typing import Any
 
+from qguard.inputs.quantities import FIBRE_US_PER_KM
 from qguard.networks.draft import Remarks
 from qguard.networks.loading import LoadedNetwork
-from qguard.networks.quantities import FIBRE_US_PER_KM
 from qguard.wording import counted
 from qguard_core.network import Label, Network
 from qguard_core.scenario import limits

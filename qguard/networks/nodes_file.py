@@ -4,12 +4,12 @@ from collections import Counter
 from difflib import get_close_matches
 
 from qguard.inputs.packed import read_content
+from qguard.inputs.quantities import NODE_KEYS
 from qguard.inputs.workbook import choose_sheet, find_sheets, read_sheets
 from qguard.networks import formats
 from qguard.networks.attributes import AttributeReader, draft_node, tell_of_names
 from qguard.networks.draft import Draft, DraftNode, RawNode, Remarks, some
 from qguard.networks.formats.node_table import lists_nodes, node_rows
-from qguard.networks.quantities import NODE_KEYS
 from qguard.wording import counted
 from qguard_core.errors import InputError
 from qguard_core.scenario.settings import NetworkSettings

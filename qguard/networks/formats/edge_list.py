@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from qguard.inputs.numbers import detect_style
+from qguard.inputs.quantities import LINK_KEYS
 from qguard.inputs.table import Table, read_table
 from qguard.inputs.text import check_count, plain_key, tidy
 from qguard.networks.draft import RawGraph, Remarks, some
 from qguard.networks.formats.counts import Rows, without_counts
-from qguard.networks.quantities import LINK_KEYS
 from qguard_core.errors import InputError
 from qguard_core.scenario import limits
 

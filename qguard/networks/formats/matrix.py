@@ -6,6 +6,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from qguard.inputs.numbers import Style, detect_style, parse_number
+from qguard.inputs.quantities import LENGTH_UNITS, LINK_KEYS
 from qguard.inputs.table import (
     HEADER_WITHIN_ROWS,
     check_cells,
@@ -17,7 +18,6 @@ from qguard.inputs.table import (
 from qguard.inputs.text import check_count, plain_key, tidy
 from qguard.networks.draft import RawGraph, Remarks, some
 from qguard.networks.formats.edge_list import whole_spelling
-from qguard.networks.quantities import LENGTH_UNITS, LINK_KEYS
 from qguard_core.errors import InputError
 from qguard_core.scenario import limits
 

@@ -3,11 +3,11 @@
 import re
 
 from qguard.inputs.numbers import detect_style
+from qguard.inputs.quantities import NODE_KEYS
 from qguard.inputs.table import Table, header_of, read_node_table
 from qguard.inputs.text import plain_key, tidy
 from qguard.networks.draft import RawGraph, RawNode, Remarks, some
 from qguard.networks.formats.edge_list import attribute_columns, attributes_in, whole_spelling
-from qguard.networks.quantities import NODE_KEYS
 from qguard_core.errors import InputError
 from qguard_core.scenario import limits
 

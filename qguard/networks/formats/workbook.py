@@ -1,6 +1,7 @@
 """A workbook with a sheet of links, and perhaps one of nodes."""
 
 from qguard.inputs.packed import Content
+from qguard.inputs.quantities import LINK_KEYS
 from qguard.inputs.requests import lists_requests
 from qguard.inputs.table import header_of
 from qguard.inputs.workbook import Sheet, choose_sheet, find_sheets, read_sheets
@@ -8,7 +9,6 @@ from qguard.networks.draft import RawGraph, Remarks, some
 from qguard.networks.formats.edge_list import read_edge_list
 from qguard.networks.formats.matrix import read_matrix
 from qguard.networks.formats.node_table import add_node_table, lists_nodes
-from qguard.networks.quantities import LINK_KEYS
 from qguard_core.errors import InputError
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping
 from difflib import get_close_matches
 
+from qguard.inputs.quantities import HARDWARE_KEYS, LINK_DEFAULT_KEYS, Meaning
 from qguard.inputs.text import plain_key
-from qguard.networks.quantities import HARDWARE_KEYS, LINK_DEFAULT_KEYS, Meaning
 
 # These could mean several things, so they earn a warning and are not used.
 VAGUE_LINK_KEYS = {
