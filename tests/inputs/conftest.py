@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from qguard.networks import load_network
@@ -21,6 +23,13 @@ def load(save):
         return load_network(NetworkSettings(file=save(name, content), **settings), seed=1)
 
     return read
+
+
+@pytest.fixture
+def case(monkeypatch):
+    """Loads a network of `files/`, which becomes the working folder."""
+    monkeypatch.chdir(Path(__file__).parent / "files")
+    return lambda name, **settings: load_network(NetworkSettings(file=name, **settings), seed=1)
 
 
 @pytest.fixture

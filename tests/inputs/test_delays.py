@@ -130,9 +130,7 @@ def test_sequence_s_delays_are_in_picoseconds(scenario):
 
 
 def test_delays_that_are_all_zero_give_way_to_fibre(scenario):
-    experiment = prepare(
-        scenario(sequence(cconnections=[{"node1": "A", "node2": "B", "delay": 0}]))
-    )
+    experiment = prepare(scenario("source,target,km,latency_ms\nA,B,2,0"))
     assert delays(experiment)["AB"] == 0.01
     assert said(experiment.notes, "all 0")
 

@@ -65,7 +65,10 @@ def test_real_files(name, counts, median_km):
     facts = describe(load_network(NetworkSettings(file=REAL_FILES / name, mean_success=0.7), 1))
     assert (facts["nodes"], facts["links"], facts["components"]) == counts
     assert median_km in (None, round(facts["median_length_km"], 1))
-    assert all("no header" in warning for warning in facts["warnings"])
+    doubt = {"nsfnet_chen.txt": "no header", "sequence_templates.json": "efficiency = 0.6"}.get(
+        name
+    )
+    assert [doubt in warning for warning in facts["warnings"]] == [True] * bool(doubt)
     if name.endswith(".xlsx"):
         assert round(facts["length_km"]["mean"], 1) == 1251.2
 
@@ -186,8 +189,8 @@ def test_sequence(load):
     assert [link.success for link in links] == pytest.approx([0.1, 1])  # 10 dB and none
     assert [fresh_fidelity(link) for link in links] == pytest.approx([0.95, 0.9])
     own = [(node.swap_success, node.coherence_ms) for node in loaded.network.nodes]
-    assert own == [(0.99, 2000), (0.99, 2000), (None, None)]
-    assert told(loaded, "MemoryArray.efficiency") == told(loaded, "classical") == 1
+    assert own == [(0.99, 2000), (0.99, 2000), (1, None)]
+    assert told(loaded, "MemoryArray.efficiency = 0.5") == told(loaded, "classical") == 1
     content["qchannels"].pop()
     with pytest.raises(InputError, match="'m' has 1 quantum channel"):
         load("routers.json", json.dumps(content))

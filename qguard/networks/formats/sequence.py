@@ -3,6 +3,8 @@
 Coherence times are in seconds, and delays in picoseconds.
 """
 
+import re
+from collections import Counter
 from collections.abc import Iterator
 from math import isclose
 from typing import Any
@@ -23,6 +25,11 @@ TEMPLATE_SETTINGS = {
     "MemoryArray.coherence_time": Meaning("coherence_ms", 1000.0),
     "EntanglementSwapping.swapping_success_prob": Meaning("swap_success"),
 }
+# What SeQUeNCe 1.3.1's RouterNetTopo takes where a file gives nothing.
+DEFAULTS = {"memo_size": 0, "fidelity": 0.85, "swap_success": 1.0}
+DEFAULT_CLASSICAL_M = 1000
+# Settings that are not used, though any value but 1 would change the pairs.
+IMPERFECTION = re.compile(r"efficiency|degradation|cutoff_ratio|polarization_fidelity|success_rate")
 ERRORS = "MemoryArray.decoherence_errors"
 NODE_VALUES = ("memo_size", "gate_fidelity", "measurement_fidelity", "gate_fid", "meas_fid")
 NODE_SETTINGS = ("name", "type", "template", *NODE_VALUES)
@@ -54,7 +61,9 @@ class _Reader:
     def __init__(self, content: dict[str, Any], source: str) -> None:
         self.content, self.source = content, source
         self.raw = RawGraph(source)
-        self.fidelity: dict[str, float | None] = {}  # of each router
+        self.fidelity: dict[str, float] = {}  # of each router
+        self.left_out = Counter[str]()
+        self.imperfections: dict[str, Any] = {}
         self.arms: dict[str, list[Fibre]] = {}  # of each BSM node
         self.controllers: list[str] = []
         self.missing_templates: set[str] = set()
@@ -75,6 +84,11 @@ class _Reader:
         except ValueError as error:
             raise InputError(f"{self.source}, {place}: {key} {error}.") from None
 
+    def _ignore(self, key: str, value: Any) -> None:
+        self.ignored.add(key)
+        if IMPERFECTION.search(key) and value not in (1, None):
+            self.imperfections[key] = value
+
     def _template(self, name: str, template: Any) -> dict[str, float | None]:
         values = {}
         if self.content.get("formalism") == "bell_diagonal":
@@ -84,7 +98,7 @@ class _Reader:
             if key == ERRORS and value is not None:
                 self.errors[name] = self._weights(f"template {name!r}", value)
             elif meaning is None:
-                self.ignored.add(key)
+                self._ignore(key, value)
             elif not (meaning.field == "coherence_ms" and value in (-1, 0, float("inf"))):
                 # Those three mean a memory that never decays.
                 values[meaning.field] = self._measure(f"template {name!r}", key, value, meaning)
@@ -151,19 +165,23 @@ class _Reader:
                     self.missing_templates.add(str(template))
                 if node.get("type", "QuantumRouter") != "QuantumRouter":
                     self.other_types.add(str(node["type"]))
-                values = dict(self.templates.get(str(template), {}))
-                self.fidelity[str(name)] = values.pop("fidelity", None)
-                own = {key: node[key] for key in NODE_VALUES if key in node}
-                self.raw.add_node(place, name, own | values)
+                given = {key: node.get(key) for key in NODE_VALUES}
+                given |= self.templates.get(str(template), {})
+                given = {key: value for key, value in given.items() if value is not None}
+                self.left_out.update(key for key in DEFAULTS if key not in given)
+                values: dict[str, Any] = DEFAULTS | given
+                self.fidelity[str(name)] = values.pop("fidelity")
+                self.raw.add_node(place, name, values)
 
     def read_delays(self) -> None:
         ends = {"cconnections": ("node1", "node2"), "cchannels": ("source", "destination")}
         for key, end_keys in ends.items():
             for index, entry in enumerate(objects_in(self.content, key, self.source)):
-                # Without a delay, or with -1, it follows from the distance.
-                name = "distance" if entry.get("delay", -1) in (-1, None) else "delay"
-                factor = 1e-9 if name == "delay" else 1e-6 * FIBRE_US_PER_KM
-                value = None if entry.get(name) == -1 else entry.get(name)
+                # Without a delay above 0, it follows from the distance.
+                name, factor, value = "delay", 1e-9, entry.get("delay") or 0
+                if isinstance(value, int | float) and value <= 0:
+                    name, factor = "distance", 1e-6 * FIBRE_US_PER_KM
+                    value = DEFAULT_CLASSICAL_M if entry.get(name) in (None, -1) else entry[name]
                 ms = self._measure(f"{key}[{index}]", name, value, Meaning("latency_ms", factor))
                 if ms is not None:
                     first, second = (str(entry.get(end)) for end in end_keys)
@@ -185,7 +203,8 @@ class _Reader:
         """Each fibre from its first end, and its second end."""
         for index, entry in enumerate(objects_in(self.content, key, self.source)):
             place = f"{key}[{index}]"
-            self.ignored.update(name for name in entry if name not in FIBRE_SETTINGS)
+            for name in entry.keys() - FIBRE_SETTINGS:
+                self._ignore(name, entry[name])
             first, second = ends = [str(entry.get(end)) for end in end_keys]
             for end_key, end in zip(end_keys, ends, strict=True):
                 if end not in self.fidelity and (key != "qchannels" or end not in self.arms):
@@ -225,12 +244,12 @@ class _Reader:
                 self._link(arms[0], arms[1], name)
 
     def _link(self, one: Fibre, other: Fibre, middle: str | None = None) -> None:
-        ends = [each for arm in (one, other) if (each := self.fidelity[arm[1]]) is not None]
-        self.unlike_ends += self.fidelity[one[1]] != self.fidelity[other[1]]
+        ends = {self.fidelity[arm[1]] for arm in (one, other)}
+        self.unlike_ends += len(ends) > 1
         values = {
             "length_km": _total(one[2], other[2]),
             "loss_db": _total(one[3], other[3]),
-            "fidelity": min(ends, default=None),
+            "fidelity": min(ends),
             "latency_ms": self._latency_ms(one[1], other[1], middle),
             "return_latency_ms": self._latency_ms(other[1], one[1], middle),
         }
@@ -248,6 +267,19 @@ class _Reader:
         if self.missing_templates:
             remarks.warnings.append(
                 f"Nodes name templates that the file lacks: {some(sorted(self.missing_templates))}."
+            )
+        if self.left_out:
+            taken = (
+                f"{key} {DEFAULTS[key]:g} at {counted(count, 'router')}"
+                for key, count in self.left_out.items()
+            )
+            notes.append(f"Took SeQUeNCe's defaults: {', '.join(taken)}.")
+        if self.imperfections:
+            given = [f"{key} = {value!r:.12}" for key, value in sorted(self.imperfections.items())]
+            remarks.warnings.append(
+                f"These SeQUeNCe settings are not used, so results will differ: {some(given)}. "
+                "network.efficiency scales every link's success, and physics.gate_fidelity "
+                "makes swaps imperfect."
             )
         if self.unlike_ends:
             notes.append(
@@ -268,7 +300,9 @@ def _total(first: float | None, second: float | None) -> float | None:
 
 def _settings(template: Any) -> Iterator[tuple[str, Any]]:
     for part, settings in template.items() if isinstance(template, dict) else ():
-        if isinstance(settings, dict):
-            yield from ((f"{part}.{key}", value) for key, value in settings.items())
+        # A list of objects, such as a BSM's detectors, has settings in each.
+        listed = settings if isinstance(settings, list) else [settings]
+        if listed and all(isinstance(each, dict) for each in listed):
+            yield from ((f"{part}.{k}", value) for each in listed for k, value in _settings(each))
         else:
             yield part, settings

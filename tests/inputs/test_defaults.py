@@ -1,0 +1,57 @@
+"""Where another program's file leaves a value out, that program's default holds."""
+
+import json
+
+import pytest
+
+from qguard.networks.describe import describe
+
+
+def test_a_sequence_router_with_no_template(case):
+    loaded = case("no_template.json")
+    facts = describe(loaded)
+    assert [facts["fresh_fidelity"][key] for key in ("min", "max")] == pytest.approx([0.85] * 2)
+    assert (loaded.physics, loaded.warnings) == ({"swap_success": 1}, ())
+    assert "Took SeQUeNCe's defaults: fidelity 0.85 at 3 routers, swap" in " ".join(loaded.notes)
+
+
+def test_a_sequence_delay_of_0_follows_from_the_distance(case):
+    assert case("delay_zero.json").latencies_ms == (1, 1, 0.1, 0.1)  # 200 and 20 km
+
+
+def routers(template=None, **classical):
+    ends = {"node1": "a", "node2": "b"}
+    content = {
+        "templates": {"t": template or {}},
+        "nodes": [{"name": "a", "memo_size": 3, "template": "t"}, {"name": "b"}],
+        "qconnections": [ends | {"distance": 9000, "attenuation": 0.0002}],
+        "cconnections": [ends | classical],
+    }
+    return json.dumps(content)
+
+
+@pytest.mark.parametrize(
+    ("classical", "ms"),
+    [({}, 0.005), ({"delay": 0}, 0.005), ({"delay": -5, "distance": 400}, 0.002)],
+)
+def test_a_classical_channel_is_1_km_long_by_default(load, classical, ms):
+    assert load("a.json", routers(**classical)).latencies_ms == (ms, ms)
+
+
+def test_each_router_takes_the_defaults_for_what_it_lacks(load):
+    loaded = load("a.json", routers({"MemoryArray": {"fidelity": 0.99}}))
+    assert [node.qubits for node in loaded.network.nodes] == [3, 0]
+    assert describe(loaded)["fresh_fidelity"]["max"] == pytest.approx(0.85)
+
+
+@pytest.mark.parametrize(
+    "template",
+    [
+        lambda value: {"MemoryArray": {"efficiency": value}},
+        lambda value: {"EntanglementSwapping": {"swapping_degradation": value}},
+        lambda value: {"SingleAtomBSM": {"detectors": [{"efficiency": 1}, {"efficiency": value}]}},
+    ],
+)
+def test_an_imperfection_that_is_not_used_earns_a_warning(load, template):
+    assert "= 0.5" in load("a.json", routers(template(0.5))).warnings[0]
+    assert not load("a.json", routers(template(1))).warnings
