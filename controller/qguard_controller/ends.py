@@ -6,11 +6,16 @@ from math import sqrt
 from msgspec import Struct, field
 
 from qguard_controller.records import Ends, SlotResult
-from qguard_controller.statistics import Rate
+from qguard_controller.statistics import NORMAL_975, RARE, Rate
 from qguard_core.network import Label
 from qguard_core.physics.key import key_bits_per_pair
 
 FEWEST_SLOTS = 5  # that say anything of how error rates spread
+
+
+def key_of_unseen_pair(key_bits: float, pairs: float) -> float:
+    """A few pairs that gave no key say little of the next, so one perfect pair is weighed in."""
+    return (key_bits + 1) / (pairs + 1)
 
 
 class _Sums(Struct, gc=False):
@@ -31,6 +36,8 @@ class EndsTotals:
 
     def __init__(self) -> None:
         self._sums: dict[tuple[Label, Label], _Sums] = {}
+        self._slots_with_key = 0
+        self._best_errors = (0.5, 0.5)  # of any one pair
 
     def add(self, result: SlotResult) -> float:
         """Returns the key bits that the slot added.
@@ -47,6 +54,8 @@ class EndsTotals:
             sums.fidelity += pair.fidelity
             sums.qber_x += pair.qber_x
             sums.qber_z += pair.qber_z
+            if pair.qber_x + pair.qber_z < sum(self._best_errors):
+                self._best_errors = (pair.qber_x, pair.qber_z)
         added = 0.0
         for sums in changed.values():
             if new := sums.pairs - sums.errors.size:  # two requests may share their ends
@@ -54,6 +63,7 @@ class EndsTotals:
             rate = key_bits_per_pair(sums.qber_x / sums.pairs, sums.qber_z / sums.pairs)
             added += sums.pairs * rate - sums.key_bits
             sums.key_bits = sums.pairs * rate
+        self._slots_with_key += added > 0
         return added
 
     def include(self, clients: Iterable[tuple[Label, Label]]) -> None:
@@ -70,6 +80,16 @@ class EndsTotals:
     @property
     def key_bits(self) -> float:
         return sum(sums.key_bits for sums in self._sums.values())
+
+    def unseen_bits(self, unseen_pairs: float) -> float:
+        """How much key chance could have hidden, as `Samples.unseen` says of pairs.
+
+        Key can be rare where pairs are not. Then the best pair might also have come once more.
+        """
+        each = key_of_unseen_pair(self.key_bits, sum(sums.pairs for sums in self._sums.values()))
+        if self._slots_with_key >= RARE:
+            return unseen_pairs * each
+        return max(max(unseen_pairs, NORMAL_975**2) * each, key_bits_per_pair(*self._best_errors))
 
     def key_doubt(self) -> float:
         """The further bits that error rates at the low end of their intervals would give.

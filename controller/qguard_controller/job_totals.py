@@ -35,6 +35,8 @@ class JobTotals:
         self.completion = Batches()
         self.waits = {name: (Batches(), Histogram()) for name in WAITS}
         self.slots_taken = Samples()
+        self.emulated_ms = 0.0
+        # Of those that served a job. An idle one lasts until the next arrival, and delays nobody.
         self.longest_slot_ms = 0.0
 
     def add(self, result: SlotResult) -> JobAmounts:
@@ -43,8 +45,9 @@ class JobTotals:
         self.waiting = result.row.jobs_waiting
         self.queue.add(self.waiting, 1)
         self.completion.add(len(served), len(result.jobs))
-        self.longest_slot_ms = max(self.longest_slot_ms, result.row.duration_ms)
+        self.emulated_ms += result.row.duration_ms
         for job in served:
+            self.longest_slot_ms = max(self.longest_slot_ms, result.row.duration_ms)
             self.slots_taken.add(min(job.slots_to_serve or 0, LONG_WAIT_SLOTS))
         sums = {}
         for name, (batches, histogram) in self.waits.items():
@@ -82,19 +85,28 @@ class JobTotals:
         ci95 = max(found.ci95, wide / (1 + unseen / ended))
         return Estimate(found.mean, min(ci95, max(found.mean, 1 - found.mean)))
 
-    def _wait(self, name: str) -> Estimate | None:
-        a_slot = 1.0 if name == "slots_to_serve" else self.longest_slot_ms
-        return self.waits[name][0].estimate(unseen=a_slot * self.slots_taken.unseen(1))
+    def _widening(self) -> float:
+        """A run that met no long wait shows both too low a mean and too little spread.
+
+        A busy queue's spread grows as the square of its mean, so the interval is made for 1 / mean,
+        and reaches to that interval's far end. Where jobs seldom meet, half of that is enough.
+        """
+        wait = self.waits["time_to_serve_ms"][0].estimate(unseen=0.0)
+        if wait is None or not wait.ci95 or not wait.mean:
+            return 1.0
+        jobs_at_once = wait.mean * self.ended["completed"] / self.emulated_ms  # Little's law
+        share = min(0.5 + jobs_at_once, 1) * wait.ci95 / wait.mean
+        return 1 / max(1 - share, 1 / MOST_WIDENING)
 
     def _waits(self, name: str) -> Waits:
-        found, histogram = self._wait(name), self.waits[name][1]
-        widening = _widening(self._wait("time_to_serve_ms"))
-        return Waits(
-            mean=None if found is None else found.mean,
-            ci95=None if found is None or found.ci95 is None else found.ci95 * widening,
-            median=histogram.median_and_worst().median,
-            p95=histogram.quantile(0.95),
-        )
+        batches, histogram = self.waits[name]
+        a_slot = 1.0 if name == "slots_to_serve" else self.longest_slot_ms
+        seen, found = (batches.estimate(each * self.slots_taken.unseen(1)) for each in (0, a_slot))
+        if seen is None or found is None:
+            return Waits(None, None, None, None)
+        found = found.at_least((seen.ci95 or 0.0) * self._widening())
+        median = histogram.median_and_worst().median
+        return Waits(found.mean, found.ci95, median, histogram.quantile(0.95))
 
     def warnings(self) -> list[str]:
         warnings, arrived = [], self.ended.total() + self.waiting
@@ -124,17 +136,6 @@ class JobTotals:
                 "unless those jobs get no pairs at all."
             )
         return warnings
-
-
-def _widening(wait: Estimate | None) -> float:
-    """A run that met no long queue shows both too low a mean and too little spread.
-
-    A busy queue's spread grows as the square of its mean, so the interval is made for 1 / mean,
-    and reaches to that interval's far end.
-    """
-    if wait is None or not wait.ci95 or not wait.mean:
-        return 1.0
-    return 1 / max(1 - wait.ci95 / wait.mean, 1 / MOST_WIDENING)
 
 
 def never_arrived(workload: Workload, emulated_ms: float) -> list[str]:

@@ -140,9 +140,7 @@ class Totals:
         missed = {phase: sums[f"missed_{phase}"] for phase in self.in_use(WAITING_PHASES)}
         unserved = self.unserved.listed()
         unseen_pairs = self.samples["qualified"].unseen(self.burst)
-        unseen_bits = unseen_pairs * (
-            self.ends.key_bits / sums["qualified"] if sums["qualified"] else 1
-        )
+        unseen_bits = self.ends.unseen_bits(unseen_pairs)
         doubt = self.ends.key_doubt()
         key_per_slot = self.key_in_slots.estimate(unseen_bits, doubt) or Estimate(0.0, None)
         return Summary(

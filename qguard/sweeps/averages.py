@@ -9,6 +9,7 @@ from qguard.sweeps.batches import Record, block_sizes
 from qguard.sweeps.measures import (
     MEASURES,
     OF_PAIRS,
+    SLOTS_TO_SERVE,
     TIME_TO_SERVE,
     Measure,
     key_per_pair,
@@ -60,7 +61,8 @@ class Repeats:
         if len(runs) == 1:
             return measure.of(runs[0].summary)
         burst = max(run.burst for run in runs) if measure.in_bursts else 1
-        return self._over_seeds(burst * _unit(runs, measure), self._grid(measure))
+        found = self._over_seeds(burst * _unit(runs, measure), self._grid(measure))
+        return found.at_least(_luck_of_one(runs, measure)) if found and measure.is_key else found
 
     def minus(self, baseline: "Repeats", measure: Measure) -> Estimate | None:
         """Seed by seed or else slot by slot, so that the luck that both had drops out."""
@@ -126,11 +128,21 @@ def _size(runs: Sequence[Record], measure: Measure) -> float:
 def _unit(runs: Sequence[Record], measure: Measure) -> float:
     """What one more pair, request or job, or one more slot of waiting, would add to the total."""
     if measure is TIME_TO_SERVE:
-        return max(run.summary.emulated_ms / run.summary.slots for run in runs)
+        # Not the run's mean slot: an idle one lasts until the next arrival, and delays nobody.
+        waits = ((measure.of(run.summary), SLOTS_TO_SERVE.of(run.summary)) for run in runs)
+        return max((ms.mean / slots.mean for ms, slots in waits if ms and slots), default=0.0)
     if not measure.is_key:
         return 1.0
     delivering = [run for run in runs if run.summary.qualified_per_slot.mean] or runs
     return max(key_per_pair(run.summary) for run in delivering)
+
+
+def _luck_of_one(runs: Sequence[Record], measure: Measure) -> float:
+    """How far one run could move the mean. Where key is scarce, a few runs may all lack it."""
+    own = (
+        (found.ci95 or 0.0) * _size([r], measure) for r in runs if (found := measure.of(r.summary))
+    )
+    return max(own) / (len(runs) * _size(runs, measure))
 
 
 def _slot_by_slot(run: Record, baseline: Record, measure: Measure) -> Estimate | None:

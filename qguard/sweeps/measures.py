@@ -8,6 +8,7 @@ from typing import Any
 
 from qguard.shown import has_ends, has_key, has_rate
 from qguard.wording import JOB_OUTCOMES
+from qguard_controller.ends import key_of_unseen_pair
 from qguard_controller.statistics import Estimate
 from qguard_controller.summary import Summary
 
@@ -39,9 +40,8 @@ class Measure:
 
 
 def key_per_pair(summary: Summary) -> float:
-    """Without a pair to judge by, the most that one can give."""
-    pairs = summary.qualified_per_slot.mean
-    return (summary.key_bits_per_slot or 0.0) / pairs if pairs else 1.0
+    key_bits = (summary.key_bits_per_slot or 0.0) * summary.slots
+    return key_of_unseen_pair(key_bits, summary.audit.confirmed)
 
 
 def _key_per_slot(summary: Summary) -> Estimate | None:

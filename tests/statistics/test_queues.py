@@ -6,7 +6,7 @@
 from functools import cache
 from math import inf
 from random import Random
-from statistics import fmean, median
+from statistics import fmean, median, stdev
 
 import pytest
 from msgspec.structs import replace
@@ -14,10 +14,13 @@ from msgspec.structs import replace
 from qguard.sweeps.averages import Repeats
 from qguard.sweeps.measures import BY_NAME
 from qguard_controller.job_totals import JobTotals
+from qguard_controller.records import Delivery
 from qguard_controller.statistics import Batches, Rate
-from tests.demand.test_kept_pairs import one_pair_jobs
+from tests.core.harness import play
+from tests.demand.test_kept_pairs import chain, one_pair_jobs
 from tests.statistics.queues import queue_slots, record_of, true_means
 from tests.statistics.support import holds
+from tests.statistics.test_rates import real
 
 RUNS = 40
 FLOOR = 0.82  # two standard errors of so many runs below 92%
@@ -142,6 +145,40 @@ def test_jobs_that_all_took_one_slot_leave_room_for_one_that_takes_two():
     assert (jobs.slots_to_serve.mean, jobs.completion.mean) == (1, 1)
     assert jobs.slots_to_serve.ci95 == pytest.approx(3.84 / 20, rel=0.01)
     assert jobs.completion.ci95 == pytest.approx(3.84 / 23.84, rel=0.01)
+
+
+def scarce(random, slots=40):
+    """About three pairs a run. Their errors differ, as those of kept pairs do."""
+    model, results = real()[1], []
+    for slot in range(slots):
+        rates = [random.uniform(0.07, 0.16)] * (random.random() < 0.08)
+        pairs = [Delivery(slot, 0, 1, 0.5, 1 - 1.5 * e, "", 1, 1, 0.0, 0, e, e) for e in rates]
+        row = replace(model.row, slot=slot, qualified=len(pairs), duration_ms=1)
+        results.append(replace(model, row=row, deliveries=pairs, outcomes=[]))
+    return results
+
+
+def test_a_few_pairs_that_gave_no_key_leave_room_for_some():
+    random, key = Random(1), BY_NAME["key_bits_per_second"]
+    found = [record_of(scarce(random)) for _ in range(120)]
+    wanted = fmean(key.of(run.summary).mean for run in found)
+    assert sum(key.of(run.summary).mean == 0 for run in found) > 40
+    assert share((key.of(run.summary) for run in found), wanted) > 0.9
+    assert share((Repeats([random.sample(found, 4)]).mean(key) for _ in found), wanted) > 0.9
+
+
+def test_idle_time_between_rare_jobs_does_not_widen_their_time_to_serve():
+    """Slots of 0.2 ms, and 200 ms between jobs. A job needs 1 / 0.8 slots on average."""
+    requests = {"rate_per_second": 5, "pairs": 1, "threshold": 0.5}
+    played = play(chain(1, 0.8), slots=RUNS * 60, requests=requests, faults={"latency_ms": 0.2})
+    stretches = (played.results[60 * run : 60 * (run + 1)] for run in range(RUNS))
+    found, wait = [record_of(each, played.network) for each in stretches], BY_NAME[WAITS[0]]
+    truth = played.summary.jobs.time_to_serve_ms.mean
+    own = [wait.of(run.summary) for run in found]
+    assert share(own, truth) > 0.9
+    assert median(each.ci95 for each in own) < 3.5 * stdev(each.mean for each in own)
+    # Alike runs leave room for 3.84 more slots of waiting, and those are not idle ones.
+    assert Repeats([found[:1] * 4]).mean(wait).ci95 < 0.1 * truth
 
 
 if __name__ == "__main__":
