@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from itertools import accumulate
-from math import inf
 from time import perf_counter
 from typing import Any
 
@@ -28,6 +27,7 @@ from qguard_controller.records import (
     count_columns,
 )
 from qguard_controller.replay import Bounds, Carried, Replay
+from qguard_controller.run_clock import RunClock, SlotTime, holders, takes_time
 from qguard_controller.runtime import Played
 from qguard_core.central.orders import routed_plan
 from qguard_core.network import Request
@@ -37,7 +37,6 @@ from qguard_wire.control import NO_EVENTS, Broadcast
 from qguard_wire.faults import Injector
 from qguard_wire.reports import PHASES, Routing
 
-NOMINAL_SLOT_MS = 1.0  # jobs need a clock, even if nothing takes time
 PHASE_COLUMNS = [f"{phase}_end_ms" for phase in PHASES]
 
 
@@ -52,9 +51,8 @@ class Collector:
         self.hops_between = lru_cache(maxsize=10_000)(setup.network.hops_between)
         self.unplanned = Unplanned(setup, self.tables)
         self.experiment = experiment
-        self.takes_time = False  # the slot that is being collected
         self.fates = trace.Fates()
-        self.clock_ms = 0.0  # at the start of the next slot
+        self.clock = RunClock(setup, queue)
 
     def collect(
         self,
@@ -68,18 +66,18 @@ class Collector:
         # Reports come in any order, but a pair's rounding depends on the end it is replayed from.
         reports = {node: played.reports[node] for node in sorted(played.reports)}
         played = replace(played, reports=reports)
-        self.takes_time = self.experiment.conditions.takes_time_in(true.slot)
         accord = agreement.compare(played.plan, played.plan_digest, reports)
         replay = self.replay(played, accord, injector)
         routing = self.routing(played)
+        findings = audit(replay, true.requests, {node: heard[node].requests for node in reports})
+        time = self.close_slot(true, played, findings)
         bound = played.plan
         played = self.as_routed(played)
-        findings = audit(replay, true.requests, {node: heard[node].requests for node in reports})
         losses = Losses(played.plan, accord.followers, replay)
-        columns: dict[str, Any] = _message_columns(played) | _phase_columns(true, played)
-        duration_ms = self.duration_ms(columns["final_end_ms"], bound, findings)
+        columns: dict[str, Any] = _message_columns(played)
+        columns |= _phase_columns(true, played, self.setup.rules.generation_ms)
 
-        deliveries = self.deliveries(true, findings, losses, duration_ms)
+        deliveries = self.deliveries(true, findings, losses, time)
         columns |= {f"pairs_{fate}": count for fate, count in losses.close().items()}
         outcomes = self.outcomes(
             true.slot,
@@ -90,14 +88,15 @@ class Collector:
             ),
         )
         if self.setup.rules.keep_slots:
-            self.carried = carry(replay, duration_ms, unheard=heard.keys() - reports.keys())
-        start_ms, self.clock_ms = self.clock_ms, self.clock_ms + duration_ms
-        jobs = [] if self.queue is None else self.queue.close(self.clock_ms)
+            self.carried = carry(replay, time.duration_ms, unheard=heard.keys() - reports.keys())
+        jobs = [] if self.queue is None else self.queue.close(self.clock.now_ms)
 
         row = SlotRow(
             slot=true.slot,
-            start_ms=start_ms,
-            duration_ms=duration_ms,
+            start_ms=time.start_ms,
+            duration_ms=time.duration_ms,
+            takes_time=time.needed_ms is not None,
+            needed_ms=time.needed_ms,
             requests=len(true.requests),
             swapped=sum(each.swapped for each in outcomes),
             qualified=len(deliveries),
@@ -124,10 +123,24 @@ class Collector:
             events += trace.slot_events(true, played, losses.chosen, findings, more)
             events = self.fates.given_to(events, injector)
             self.fates.add(injector, reports)
-        newcomers = [] if self.queue is None else self.queue.newcomers()
         return SlotResult(
-            row, deliveries, outcomes, violations, events, jobs, played.out_of_step, newcomers
+            row=row,
+            deliveries=deliveries,
+            outcomes=outcomes,
+            violations=violations,
+            events=events,
+            jobs=jobs,
+            out_of_step=played.out_of_step,
+            newcomers=[] if self.queue is None else self.queue.newcomers(),
+            is_empty=time.is_empty,
         )
+
+    def close_slot(self, true: Broadcast, played: Played, findings: Findings) -> SlotTime:
+        tables = replace(self.tables, rules=self.setup.rules).in_slot(true.slot, true.now_ms)
+        faults = self.experiment.conditions.timeline.values_in(true.slot)
+        is_timed = takes_time(self.experiment.scenario, faults)
+        delivered_ms = max([pair.at_ms for pair in findings.confirmed], default=0.0)
+        return self.clock.close_slot(tables, true, played, is_timed, delivered_ms)
 
     def routing(self, played: Played) -> Routing | None:
         coordinator = self.setup.rules.coordinator
@@ -155,31 +168,11 @@ class Collector:
             network, self.chance, physics, injector.slot, arrivals, played.reports, bounds
         )
 
-    def duration_ms(self, last_agent_ms: float, bound: Plan, findings: Findings) -> float:
-        """`bound` is Phase 2's plan: a coordinator that ordered nothing may have luck next time."""
-        if not self.takes_time:
-            nominal_ms, rules = 0.0 if self.queue is None else NOMINAL_SLOT_MS, self.setup.rules
-            # Kept pairs have decayed through any wait for a lost message, so that time has passed.
-            waits_count = rules.keep_slots and rules.coherence_ms is not None
-            return max(nominal_ms, last_agent_ms) if waits_count else nominal_ms
-        # With jitter, a pair's ends may be sure of it only after the last agent is done.
-        ends_ms = [self.setup.rules.least_slot_ms, last_agent_ms]
-        ends_ms += [pair.at_ms for pair in findings.confirmed]
-        is_idle = not (any(ends_ms) or (bound.requests and bound.reserved_channels()))
-        if self.queue is not None and is_idle:
-            # Nothing happened, and nothing would: the clock must get to the next arrival.
-            idle_ms = self.queue.next_event_ms() - self.clock_ms
-            return idle_ms if idle_ms < inf else 0.0
-        return max(ends_ms)
-
     def deliveries(
-        self, true: Broadcast, findings: Findings, losses: Losses, duration_ms: float
+        self, true: Broadcast, findings: Findings, losses: Losses, time: SlotTime
     ) -> list[Delivery]:
         """The confirmed pairs, but for those that a job has no use for. Books all their fates."""
-        deliveries = [
-            self.delivery(true, pair, pair.at_ms if self.takes_time else duration_ms)
-            for pair in findings.confirmed
-        ]
+        deliveries = [self.delivery(true, pair, time) for pair in findings.confirmed]
         fates = ["delivered"] * len(deliveries)
         if self.queue is not None:
             for place, each in sorted(enumerate(deliveries), key=lambda item: item[1].at_ms):
@@ -188,7 +181,7 @@ class Collector:
             losses.book(each.request, fate, 1)
         return [each for each, fate in zip(deliveries, fates, strict=True) if fate == "delivered"]
 
-    def delivery(self, true: Broadcast, pair: Confirmed, at_ms: float) -> Delivery:
+    def delivery(self, true: Broadcast, pair: Confirmed, time: SlotTime) -> Delivery:
         labels, request = self.labels, true.requests[pair.request]
         return Delivery(
             slot=true.slot,
@@ -203,7 +196,7 @@ class Collector:
             request=pair.request,
             qber_x=pair.pair.qber_x,
             qber_z=pair.pair.qber_z,
-            at_ms=self.clock_ms + at_ms,
+            at_ms=time.start_ms + (time.duration_ms if time.needed_ms is None else pair.at_ms),
             job=request.job,
         )
 
@@ -259,8 +252,8 @@ def _message_columns(played: Played) -> dict[str, int]:
     return count_columns(counts)
 
 
-def _phase_columns(true: Broadcast, played: Played) -> dict[str, float]:
-    """When the last agent finished each phase, and all before it."""
-    by_agent = [report.phase_ends_ms for report in played.reports.values()]
-    by_phase = zip((true.at_ms,) * len(PHASES), *by_agent, strict=True)
+def _phase_columns(true: Broadcast, played: Played, generation_ms: float) -> dict[str, float]:
+    """When the last node with a reserved channel finished each phase, and all before it."""
+    earliest = (true.at_ms, *[true.at_ms + generation_ms] * (len(PHASES) - 1))
+    by_phase = zip(earliest, *[each.phase_ends_ms for each in holders(played.reports)], strict=True)
     return dict(zip(PHASE_COLUMNS, accumulate(map(max, by_phase), max), strict=True))

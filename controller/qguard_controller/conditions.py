@@ -1,7 +1,8 @@
 """The faults in force in each slot, and the timetable that follows from their delays."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -10,7 +11,7 @@ from qguard_core.errors import InputError
 from qguard_core.network import Label, Network
 from qguard_core.planning.tables import Tables
 from qguard_core.rules import Rules, Slots, direction
-from qguard_core.scenario.faults import FaultEpisode, Faults, SlotRange
+from qguard_core.scenario.faults import FIRST_EPISODE, Faults, SlotRange
 from qguard_core.scenario.settings import Scenario
 from qguard_wire.control import Setup
 from qguard_wire.faults import Episode, FaultPlan, Impairment
@@ -23,34 +24,24 @@ class Conditions:
         """`setup` is for the slots without an episode."""
         self.scenario = scenario
         self.setup = setup
-        self.is_clocked = scenario.takes_time
-        self._episodes: tuple[FaultEpisode, ...] = ()
-        self._in_range = True
+        self.timeline = scenario.faults.timeline()
+        self._winners: dict[str, int] = {}
         self._in_force = setup
 
     @cached_property
     def tables(self) -> Tables:
         return Tables.of(self.setup.network, self.setup.rules)
 
-    def faults_in(self, slot: int) -> Faults:
-        return self.scenario.faults.in_slot(slot)
-
-    def takes_time_in(self, slot: int) -> bool:
-        return self.is_clocked or bool(
-            self.scenario.faults.episodes and self.faults_in(slot).delays
-        )
-
     def setup_in(self, slot: int) -> Setup:
         """The same object, for as long as nothing changes from slot to slot."""
-        faults, setup = self.scenario.faults, self.setup
-        episodes = tuple([each for each in faults.episodes if each.covers(slot)])
-        if not episodes:
+        setup, winners = self.setup, self.timeline.winners_in(slot)
+        if max(winners.values()) < FIRST_EPISODE:
             return setup
-        if (episodes, faults.covers(slot)) != (self._episodes, self._in_range):
-            self._episodes, self._in_range = episodes, faults.covers(slot)
-            plan = fault_plan(self.faults_in(slot), setup.network, setup.faults.has_run_clock)
+        if winners != self._winners:
+            values = self.timeline.values_in(slot)
+            plan = replace(setup.faults, slots=Slots(), **_on_messages(values, setup.network))
             rules = timed(setup.rules, plan, self.scenario.protocol.timeout_ms)
-            self._in_force = replace(setup, rules=rules, faults=plan)
+            self._winners, self._in_force = winners, replace(setup, rules=rules, faults=plan)
         return self._in_force
 
 
@@ -74,25 +65,31 @@ def timed(rules: Rules, faults: FaultPlan, timeout_ms: float | None) -> Rules:
 def fault_plan(faults: Faults, network: Network, has_run_clock: bool) -> FaultPlan:
     def episode(key: str, nodes: Iterable[Label], when: SlotRange) -> Episode:
         found = frozenset(network.find(node, f"faults.{key}") for node in nodes)
-        return Episode(found, Slots(when.from_slot, when.to_slot))
+        return Episode(found, when.slots)
 
     return FaultPlan(
-        Slots(faults.from_slot, faults.to_slot),
-        _impairments(faults, network),
-        faults.broadcast_latency_ms,
-        faults.broadcast_loss,
-        tuple(episode("crash", [each.node], each) for each in faults.crash),
-        tuple(episode("partition", each.nodes, each) for each in faults.partition),
-        tuple(episode("stale_requests", [each.node], each) for each in faults.stale_requests),
-        faults.loss_burst_ms,
-        has_run_clock,
+        slots=faults.slots,
+        crashes=tuple(episode("crash", [each.node], each) for each in faults.crash),
+        partitions=tuple(episode("partition", each.nodes, each) for each in faults.partition),
+        stale_requests=tuple(
+            episode("stale_requests", [each.node], each) for each in faults.stale_requests
+        ),
+        has_run_clock=has_run_clock,
+        **_on_messages(faults.values, network),
     )
 
 
-def _impairments(faults: Faults, network: Network) -> tuple[Impairment, ...]:
-    general = faults.model_dump(include=set(Impairment.__struct_fields__))
+def _on_messages(values: Mapping[str, Any], network: Network) -> dict[str, Any]:
+    """The fields of a fault plan that follow from the values of the general faults."""
+    as_given = ("broadcast_latency_ms", "broadcast_loss", "loss_burst_ms")
+    return {"impairments": impairments(values, network)} | {key: values[key] for key in as_given}
+
+
+def impairments(faults: Mapping[str, Any], network: Network) -> tuple[Impairment, ...]:
+    """By direction, or none if the links do nothing to messages."""
+    general = {key: faults[key] for key in Impairment.__struct_fields__}
     settings = [general] * (2 * len(network.links))
-    for fault in faults.links:
+    for fault in faults["links"]:
         sender = network.find(fault.sender, "faults.links")
         receiver = network.find(fault.receiver, "faults.links")
         if receiver not in network.neighbours[sender]:
@@ -103,10 +100,8 @@ def _impairments(faults: Faults, network: Network) -> tuple[Impairment, ...]:
             )
         way = direction(network, sender, receiver)
         settings[way] = settings[way] | fault.model_dump(include=set(general), exclude_none=True)
-    impairments = []
+    found = []
     for way, values in enumerate(settings):
-        in_fibre_ms = faults.latency_us_per_km * network.links[way // 2].length_km / 1000
-        impairments.append(
-            Impairment(**values | {"latency_ms": values["latency_ms"] + in_fibre_ms})
-        )
-    return tuple(impairments) if any(each != Impairment() for each in impairments) else ()
+        in_fibre_ms = faults["latency_us_per_km"] * network.links[way // 2].length_km / 1000
+        found.append(Impairment(**values | {"latency_ms": values["latency_ms"] + in_fibre_ms}))
+    return tuple(found) if any(each != Impairment() for each in found) else ()

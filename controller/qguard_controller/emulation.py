@@ -137,7 +137,8 @@ class Emulation:
         if setup is not self.collector.setup:
             self.runtime.amend(setup)
             self.collector.setup = setup
-        injector = Injector(setup.faults, setup.network, setup.seed, slot, self.collector.clock_ms)
+        now_ms = self.collector.clock.now_ms
+        injector = Injector(setup.faults, setup.network, setup.seed, slot, now_ms)
         detail = DECISIONS if slot in self.explained_slots else NO_EVENTS
         true = self.broadcast(
             slot, injector.broadcast_latency_ms, MESSAGES if self.trace_messages else detail
@@ -155,7 +156,7 @@ class Emulation:
         return self.collector.collect(true, heard, played, injector, began)
 
     def broadcast(self, slot: int, at_ms: float, detail: int) -> Broadcast:
-        workload, now_ms = self.experiment.workload, self.collector.clock_ms
+        workload, now_ms = self.experiment.workload, self.collector.clock.now_ms
         if not self.experiment.slots_depend:
             return Broadcast(slot, workload.requests(slot), at_ms, detail)
         if self.queue is None:

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from qguard_agents.watchdog import start_watchdog
 from qguard_controller.conditions import Conditions, fault_plan, timed
+from qguard_controller.run_clock import takes_time
 from qguard_controller.workload import Workload
 from qguard_core.algorithms.base import Algorithm, is_central
 from qguard_core.algorithms.built_in import BUILT_IN
@@ -52,9 +53,9 @@ class Experiment:
             start_watchdog()
         self.slots_depend = self.workload.has_jobs or scenario.protocol.keep_slots > 0
         recur = len(self.workload.standing) > 1
-        # Not by `takes_time` alone: an episode must change nothing outside its slots.
-        steady = scenario.model_copy(update={"faults": _without_episodes(scenario.faults)})
-        faults = fault_plan(scenario.faults, network, self.slots_depend and steady.takes_time)
+        # Episodes are left out, because one must change nothing outside its own slots.
+        has_run_clock = self.slots_depend and takes_time(scenario, scenario.faults.values)
+        faults = fault_plan(scenario.faults, network, has_run_clock)
         rules = timed(_rules(scenario, network, recur), faults, scenario.protocol.timeout_ms)
         algorithm = find_algorithm(
             scenario.algorithm, scenario.protocol.plugin_timeout_s, scenario.algorithm_options
@@ -105,10 +106,6 @@ class Experiment:
                 f"No route joins {cut_off:,} of the nodes to the coordinator, node {name}, so they "
                 "get no orders and deliver nothing.",
             )
-
-
-def _without_episodes(faults: Faults) -> Faults:
-    return faults.model_copy(update={"episodes": ()})
 
 
 def _with_gaps_filled(network: Network, scenario: Scenario) -> Network:

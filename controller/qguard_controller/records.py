@@ -101,6 +101,8 @@ class SlotRow(Struct, frozen=True, kw_only=True):
     pairs_past_deadline: int = 0
     kept_pairs: int = 0  # link pairs, for the next slot
     jobs_waiting: int = 0  # when the slot is over
+    takes_time: bool | None = None  # None in older run folders, whose reader works it out
+    needed_ms: float | None = None  # the least that the slot's plan allows, if it takes time
 
 
 class Delivery(Struct, frozen=True):
@@ -183,6 +185,7 @@ class SlotResult(Struct, frozen=True):
     jobs: list[JobRow] = []  # those that ended
     out_of_step: bool = False
     newcomers: list[tuple[Label, Label]] = []  # the ends of jobs that wait for their first slot
+    is_empty: bool = False  # it had no request, or no reserved channel
 
 
 def count_columns(counts: dict[str, int]) -> dict[str, int]:

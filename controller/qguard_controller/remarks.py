@@ -13,15 +13,21 @@ MOST_NAMED = 20
 
 
 def on_the_clock(totals: "Totals") -> list[str]:
-    if totals.takes_time:
+    if totals.jobs is not None and totals.untimed_slots == totals.slots > 0:
+        return ["Nothing in this scenario takes time, so jobs count a slot as 1 ms."]
+    return []
+
+
+def on_rates(totals: "Totals") -> list[str]:
+    if not 0 < totals.untimed_slots < totals.slots:
         return []
-    faults = totals.experiment.scenario.faults
-    if any(faults.in_slot(slot).delays for slot in faults.turning_slots(totals.slots)):
-        jobs = "" if totals.jobs is None else " Jobs count each of the others as 1 ms."
-        return [f"Only the slots of episodes take time, so there are no rates a second.{jobs}"]
-    if totals.jobs is None:
-        return []
-    return ["Nothing in this scenario takes time, so jobs count a slot as 1 ms."]
+    jobs = "" if totals.jobs is None else " Jobs count each of those slots as 1 ms."
+    return [
+        f"{totals.untimed_slots:,} of {totals.slots:,} slots take no time, because no delay is in "
+        f"force in them, so the run has no rates per second.{jobs} To get rates, let the latency "
+        "hold in all slots and put the other faults in faults.episodes: faults.from_slot and "
+        "faults.to_slot bound the latency too. Or give every slot a length with protocol.slot_ms."
+    ]
 
 
 def on_key(totals: "Totals") -> list[str]:

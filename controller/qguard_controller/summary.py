@@ -103,6 +103,7 @@ class Summary(Struct, frozen=True, kw_only=True):
     # Older run folders have none of these.
     unserved_by_cause: dict[str, int] = {}
     emulated_ms: float = 0.0
+    longest_slot_ms: float | None = None
     qualified_per_second: Estimate | None = None
     key_bits_per_second: Estimate | None = None
     key_bits_per_slot: float | None = None

@@ -50,12 +50,11 @@ class SlotAmounts(Struct, frozen=True):
 class Totals:
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
-        self.takes_time = experiment.scenario.takes_time
         self.slots = 0
         self.sums: Counter[str] = Counter()
         self.samples = {name: Samples() for name in HEADLINES}
         self.burst = 1  # the most pairs that came through for one request in one slot
-        self.wall_seconds = self.emulated_ms = 0.0
+        self.wall_seconds = self.emulated_ms = self.longest_slot_ms = 0.0
         self.phase_ends = {phase: Histogram() for phase in PHASES}
         self.stored = Histogram()
         self.digest = sha256()
@@ -104,14 +103,20 @@ class Totals:
             qualified=result.row.qualified,
             served=result.row.served,
             key_bits=self.ends.add(result),
-            seconds=result.row.duration_ms / 1000 if self.takes_time else 0.0,
+            seconds=result.row.duration_ms / 1000 if result.row.takes_time else 0.0,
             jobs=JobAmounts() if self.jobs is None else self.jobs.add(result),
         )
         self.pairs_in_time.add(amounts.qualified, amounts.seconds)
         self.key_in_time.add(amounts.key_bits, amounts.seconds)
         self.key_in_slots.add(amounts.key_bits, 1)
         self.emulated_ms += result.row.duration_ms
+        self.longest_slot_ms = max(self.longest_slot_ms, result.row.duration_ms)
         return amounts
+
+    @property
+    def untimed_slots(self) -> int:
+        """With any, the run has no rates per second: their pairs would have come for free."""
+        return self.slots - self.sums["takes_time"]
 
     def add_closing(self, closing: Closing) -> None:
         self.sums.update(count_columns(closing.counts))
@@ -143,6 +148,10 @@ class Totals:
         unseen_bits = self.ends.unseen_bits(unseen_pairs)
         doubt = self.ends.key_doubt()
         key_per_slot = self.key_in_slots.estimate(unseen_bits, doubt) or Estimate(0.0, None)
+        pairs_per_second = key_per_second = None
+        if not self.untimed_slots:
+            pairs_per_second = self.pairs_in_time.estimate(unseen_pairs)
+            key_per_second = self.key_in_time.estimate(unseen_bits, doubt)
         return Summary(
             qguard_version=VERSION,
             verdict=verdict,
@@ -189,6 +198,7 @@ class Totals:
             notes=[*experiment.notes, *remarks.on_the_clock(self), *remarks.on_key(self)],
             warnings=[
                 *experiment.warnings,
+                *remarks.on_rates(self),
                 *remarks.on_mishaps(self),
                 *remarks.on_requests(self, unserved),
             ],
@@ -196,8 +206,9 @@ class Totals:
             seconds_per_slot=round(self.wall_seconds / max(self.slots, 1), 6),
             unserved_by_cause=dict(self.unserved.causes.most_common()),
             emulated_ms=self.emulated_ms,
-            qualified_per_second=self.pairs_in_time.estimate(unseen_pairs),
-            key_bits_per_second=self.key_in_time.estimate(unseen_bits, doubt),
+            longest_slot_ms=self.longest_slot_ms,
+            qualified_per_second=pairs_per_second,
+            key_bits_per_second=key_per_second,
             key_bits_per_slot=key_per_slot.mean,
             key_bits_per_slot_ci95=key_per_slot.ci95,
             mean_fidelity=self.ends.mean("fidelity"),
@@ -210,4 +221,4 @@ class Totals:
         )
 
     def ends_rows(self) -> Iterator[Ends]:
-        return self.ends.rows(self.slots, self.emulated_ms * self.takes_time)
+        return self.ends.rows(self.slots, 0.0 if self.untimed_slots else self.emulated_ms)

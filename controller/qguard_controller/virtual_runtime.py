@@ -39,7 +39,7 @@ class VirtualRuntime:
         self.loners: set[int] = set()
         if plans_its_own_way(self.planner.algorithm) and not self.plan_apart:
             self.second_planner = ReferencePlanner(setup, tables)
-            self.loners = set(filter(setup.faults.may_miss_requests, nodes))
+            self.loners = setup.faults.may_miss_requests(len(nodes))
 
     def amend(self, setup: Setup) -> None:
         self.planner.amend(setup)
@@ -47,7 +47,7 @@ class VirtualRuntime:
             agent.amend(setup.rules)
         if self.second_planner is not None:
             self.second_planner.amend(setup)
-            self.loners.update(filter(setup.faults.may_miss_requests, range(len(self.agents))))
+            self.loners |= setup.faults.may_miss_requests(len(self.agents))
 
     def keeps_order(self, injector: Injector) -> bool:
         """Where sockets would keep lockstep."""

@@ -132,7 +132,8 @@ def print_table(summary: Summary, folder: Path) -> None:
         stored = (
             f"; the median pair was stored {wording.duration(stored_ms)} ms" if stored_ms else ""
         )
-        rows["Emulated time"] = f"{wording.duration(mean_ms)} ms a slot{stored}"
+        longest = f"the longest {wording.duration(summary.longest_slot_ms or mean_ms)} ms"
+        rows["Emulated time"] = f"{wording.duration(mean_ms)} ms per slot, {longest}{stored}"
     rows["Wall time"] = (
         f"{summary.seconds_per_slot:.3f} s a slot, after {summary.startup_seconds:.1f} s to start"
     )

@@ -35,8 +35,6 @@ def with_implied_delays(scenario: Scenario, loaded: LoadedNetwork, remarks: Rema
                 "Only the links in faults.links have a latency, so no time passes on the others. "
                 f"For fibre there too, set faults.latency_us_per_km = {FIBRE_US_PER_KM:g}."
             )
-        if not (general or on_links):
-            _doubt_instant_messages(scenario, loaded.network, remarks)
         return faults
 
     if faults.from_slot >= scenario.slots:  # the faults that it bounds never come
@@ -48,6 +46,7 @@ def with_implied_delays(scenario: Scenario, loaded: LoadedNetwork, remarks: Rema
     if in_file:
         given = loaded.latencies_ms
         delays_ms = [b if a is None else a for a, b in zip(given, delays_ms, strict=True)]
+        delays_ms = [ms if ms >= limits.LEAST_TIME else 0.0 for ms in delays_ms]
         gaps = len({way // 2 for way, delay in enumerate(given) if delay is None})
         taken = "the network file's classical delays"
         taken += f", and {fibre} on {counted(gaps, 'link')} without one" if gaps else ""
@@ -77,17 +76,6 @@ def with_implied_delays(scenario: Scenario, loaded: LoadedNetwork, remarks: Rema
             f"protocol.timeout_ms of {timeout_ms:g}. Raise it, or leave it out."
         )
     return faults.model_copy(update=update)
-
-
-def _doubt_instant_messages(scenario: Scenario, network: Network, remarks: Remarks) -> None:
-    in_fibre_ms = max(link.length_km for link in network.links) * FIBRE_US_PER_KM / 1000
-    slot_ms = max(scenario.physics.generation_ms, scenario.protocol.slot_ms)
-    if (slot_ms or scenario.physics.operation_us) and in_fibre_ms > slot_ms / 20:
-        remarks.warnings.append(
-            f"No latency is set, so messages cross in no time a link that takes light "
-            f"{in_fibre_ms:.3g} ms, and the rates a second are too high. "
-            f"Set faults.latency_us_per_km = {FIBRE_US_PER_KM:g}, or to 0 if that is meant."
-        )
 
 
 def _as_keys(

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from qguard.wording import counted
 from qguard_core.network import Label, Network
-from qguard_core.scenario.faults import Faults, SlotRange
+from qguard_core.scenario.faults import FIRST_EPISODE, Faults, SlotRange
 
 MOST_NAMED = 3
 IMPAIRMENT_WORDS: dict[str, Callable[[Any], str]] = {
@@ -62,20 +62,16 @@ def nodes_in_words(nodes: list[int], network: Network) -> str:
 
 def _impairments(faults: Faults, slots: int) -> list[Episode]:
     """The general faults and each episode, with those of their values that no later one hides."""
-    general = {key: value for key in IMPAIRMENT_WORDS if (value := getattr(faults, key))}
-    given = [(faults, general), *((each, each.values) for each in faults.episodes)]
-    waiting = sorted(range(len(given)), key=lambda rank: -given[rank][0].from_slot)
+    timeline = faults.timeline()
     found: list[Episode] = []
-    open_places: dict[int, int] = {}  # by rank, the place in `found` of its latest range
-    active: list[int] = []
-    for first, end in pairwise([*faults.turning_slots(slots), slots]):
-        while waiting and given[waiting[-1]][0].from_slot <= first:
-            active.append(waiting.pop())
-        active = sorted(rank for rank in active if given[rank][0].covers(first))
-        winners = {key: rank for rank in active for key in given[rank][1]}
-        for rank in active:
-            keys = [key for key in IMPAIRMENT_WORDS if winners.get(key) == rank]
-            text = ", ".join(IMPAIRMENT_WORDS[key](given[rank][1][key]) for key in keys)
+    open_places: dict[int, int] = {}  # by entry, the place in `found` of its latest range
+    for first, end in pairwise([*timeline.turns_before(slots), slots]):
+        winners, values = timeline.winners_in(first), timeline.values_in(first)
+        for rank in sorted(set(winners.values())):
+            keys = [key for key in IMPAIRMENT_WORDS if winners[key] == rank]
+            # An episode that sets a fault to 0 switches it off, which is worth showing.
+            shown = [key for key in keys if values[key] or rank >= FIRST_EPISODE]
+            text = ", ".join(IMPAIRMENT_WORDS[key](values[key]) for key in shown)
             before = found[open_places[rank]] if rank in open_places else None
             if before is not None and (before.text, before.last) == (text, first - 1):
                 found[open_places[rank]] = replace(before, last=end - 1)

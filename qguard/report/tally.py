@@ -30,7 +30,7 @@ SERIES: dict[str, Callable[[SlotRow], float]] = {
     "swapped": lambda row: row.swapped,
     "messages": lambda row: sum(getattr(row, f"messages_{kind}") for kind in MESSAGE_KINDS),
     "missed": lambda row: sum(getattr(row, f"missed_{phase}") for phase in WAITING_PHASES),
-    "slot_ms": lambda row: max(row.final_end_ms, row.duration_ms),
+    "slot_ms": lambda row: row.duration_ms or row.final_end_ms,
     "reporting": lambda row: row.reporting_agents,
     "jobs_waiting": lambda row: row.jobs_waiting,
     "kept_pairs": lambda row: row.kept_pairs,

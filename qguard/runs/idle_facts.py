@@ -5,7 +5,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from qguard.networks import LoadedNetwork
+from qguard_controller.run_clock import takes_time
 from qguard_core.physics.attempts import FIBRE_US_PER_KM, Attempts
+from qguard_core.scenario.faults import FIRST_EPISODE
 from qguard_core.scenario.settings import Physics, Scenario
 from qguard_wire.control import Setup
 from qguard_wire.faults import FaultPlan
@@ -40,7 +42,9 @@ class Run:
         scenario = self.experiment.scenario
         self.slots, self.protocol, self.faults = scenario.slots, scenario.protocol, scenario.faults
         self.fixed = scenario.requests.fixed
-        self.physics, self.takes_time = scenario.physics, scenario.takes_time
+        self.physics, self.timeline = scenario.physics, self.experiment.conditions.timeline
+        turns = self.timeline.turns_before(self.slots)
+        self.takes_time = any(takes_time(scenario, self.timeline.values_in(t)) for t in turns)
         self.decays = self.experiment.setup.rules.coherence_ms is not None  # at any node
         self.keeps, self.has_jobs = self.protocol.keep_slots, scenario.requests.has_jobs
         # Jobs give a slot a nominal length even if nothing takes time.
@@ -49,7 +53,6 @@ class Run:
         # Even a job with no deadline takes the pairs that come first.
         self.clock_counts = self.has_jobs or (self.keeps and self.decays)
         self.plan = self.experiment.setup.faults
-        turns = self.faults.turning_slots(self.slots)
         # Each setup that is in force at some time, with its first slot.
         self.setups = [(slot, self.experiment.conditions.setup_in(slot)) for slot in turns]
         spec = self.experiment.setup.algorithm
@@ -60,6 +63,13 @@ class Run:
         self.range_is_beyond = self.faults.from_slot >= self.slots
         is_ranged = self.faults.from_slot or self.faults.to_slot is not None
         self.range_bounds_decay = self.decays and is_ranged
+
+    @cached_property
+    def episodes_act_from(self) -> dict[int, int]:
+        """By an episode's identity, the first slot in which it changes a fault."""
+        acts_from = self.timeline.acts_from
+        episodes = enumerate(self.faults.episodes, FIRST_EPISODE)
+        return {id(each): acts_from[place] for place, each in episodes if place in acts_from}
 
     @cached_property
     def slowest_ms(self) -> float:

@@ -305,11 +305,7 @@ ENTRY_RULES: tuple[tuple[str, str, Callable[[Run, Any], Any]], ...] = (
 
 
 def _changes_nothing(run: Run, episode: FaultEpisode) -> bool:
-    faults = run.faults
-    others = tuple(each for each in faults.episodes if each is not episode)
-    without = faults.model_copy(update={"episodes": others})
-    slots = filter(episode.covers, faults.turning_slots(run.slots))
-    return all(dict(faults.in_slot(slot)) == dict(without.in_slot(slot)) for slot in slots)
+    return run.episodes_act_from.get(id(episode), run.slots) >= run.slots
 
 
 def _cuts_a_link(run: Run, labels: tuple[Any, ...]) -> bool:

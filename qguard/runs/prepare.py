@@ -12,6 +12,7 @@ from qguard.networks.node_physics import physics_in_force
 from qguard.networks.spans import faults_on_spans
 from qguard.runs.idle_facts import Run
 from qguard.runs.idle_settings import idle_settings, sentences, window_notes
+from qguard.runs.light import faster_than_light
 from qguard_controller.experiment import Experiment
 from qguard_core.network import Network
 from qguard_core.rules import Rules
@@ -55,6 +56,7 @@ def prepare_on(scenario: Scenario, loaded: LoadedNetwork) -> Experiment:
     faults = faults_on_spans(scenario.faults, network, loaded.repeaters, remarks)
     scenario = scenario.model_copy(update={"physics": physics, "faults": faults})
     resolved: dict[str, Any] = {"faults": with_implied_delays(scenario, loaded, remarks)}
+    warnings += faster_than_light(scenario.model_copy(update=resolved), network)
     if physics.generation_ms and (at_one_attempt := dead_links(network, Rules())):
         warnings.remove(*at_one_attempt)
         window = Rules(generation_ms=physics.generation_ms, attempt_us=physics.attempt_us)

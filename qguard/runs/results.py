@@ -24,6 +24,7 @@ from qguard_controller.records import (
     SlotRow,
     Violation,
 )
+from qguard_controller.run_clock import takes_time
 from qguard_controller.summary import RUN_FORMAT, Summary
 from qguard_controller.tables import read_table
 from qguard_controller.totals import Totals
@@ -80,12 +81,13 @@ class Result:
     @cached_property
     def ends(self) -> Table:
         """A row for each pair of nodes that made a request."""
-        totals, slots, emulated_ms = EndsTotals(), 0, 0.0
+        totals, slots, emulated_ms, has_rates = EndsTotals(), 0, 0.0, True
         for each in self._results():
             totals.add(each)
             slots, emulated_ms = slots + 1, emulated_ms + each.row.duration_ms
+            has_rates = has_rates and bool(each.row.takes_time)
         totals.include((job.source, job.destination) for job in waiting_jobs(self))
-        return [asdict(row) for row in totals.rows(slots, emulated_ms * self.scenario.takes_time)]
+        return [asdict(row) for row in totals.rows(slots, emulated_ms * has_rates)]
 
     @cached_property
     def jobs(self) -> Table:
@@ -138,21 +140,23 @@ def read_slots(folder: Path, network: Network, scenario: Scenario) -> Iterator[S
     jobs: Iterator[list[JobRow]] = repeat([])
     if (folder / run_folder.JOBS).exists():
         jobs = _rows_by_slot(folder / run_folder.JOBS, JobRow, network)
-    clock_ms = 0.0
-    for rows, ended in zip(tables, jobs, strict=False):
-        result = SlotResult(*rows, jobs=ended)
-        if result.row.duration_ms == UNRECORDED:
-            result = _completed(result, clock_ms, scenario.takes_time)
+    clock_ms, timeline = 0.0, scenario.faults.timeline()
+    for (row, deliveries, outcomes, violations), ended in zip(tables, jobs, strict=False):
+        if row.takes_time is None:
+            row = replace(row, takes_time=takes_time(scenario, timeline.values_in(row.slot)))
+        result = SlotResult(row, deliveries, outcomes, violations, jobs=ended)
+        if row.duration_ms == UNRECORDED:
+            result = _completed(result, clock_ms)
         clock_ms += result.row.duration_ms
         yield result
 
 
-def _completed(result: SlotResult, clock_ms: float, takes_time: bool) -> SlotResult:
+def _completed(result: SlotResult, clock_ms: float) -> SlotResult:
     """0.1.0 had only Werner pairs, each born at the broadcast, so its tables imply the rest."""
-    row, deliveries = result.row, []
-    duration_ms = row.final_end_ms * takes_time
+    row, deliveries, is_timed = result.row, [], bool(result.row.takes_time)
+    duration_ms = row.final_end_ms * is_timed
     for each in result.deliveries:
-        pair, at_ms = Pair(0, each.fidelity), (row.requests_end_ms + each.stored_ms) * takes_time
+        pair, at_ms = Pair(0, each.fidelity), (row.requests_end_ms + each.stored_ms) * is_timed
         deliveries.append(
             replace(each, qber_x=pair.qber_x, qber_z=pair.qber_z, at_ms=clock_ms + at_ms)
         )

@@ -17,6 +17,7 @@ from qguard_agents.factory import AgentFactory
 from qguard_controller.emulation import Emulation
 from qguard_controller.experiment import Experiment
 from qguard_controller.records import Ends, Outcome, SlotResult
+from qguard_controller.run_clock import Batched
 from qguard_controller.runtime import Runtime
 from qguard_controller.socket_runtime import SocketRuntime
 from qguard_controller.summary import Summary
@@ -136,10 +137,11 @@ def add_up(experiment: Experiment, runtime: str, batches: Iterable[Batch]) -> Re
     network, slots = experiment.network, experiment.scenario.slots
     kept = blocks_kept(experiment.workload.has_jobs)
     blocks = {name: [0.0] * len(block_sizes(slots)) for name in kept}
+    batched = Batched()
     for batch in batches:
         startup_seconds += batch.startup_seconds
         for result in results_of(batch):
-            amounts = totals.add(result)
+            amounts = totals.add(result if experiment.slots_depend else batched.retimed(result))
             block = result.row.slot // _block_slots(slots)
             for name, amount in kept.items():
                 blocks[name][block] += attrgetter(amount)(amounts)

@@ -6,7 +6,8 @@ have run stay what they were, and so the amended scenario replays them.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from functools import cached_property
+from typing import Any, TypeVar
 
 from msgspec import UNSET, Struct, UnsetType
 from msgspec.structs import asdict
@@ -15,6 +16,7 @@ from qguard.networks.spans import Repeaters, with_repeaters_between
 from qguard_core.errors import InputError
 from qguard_core.network import Label, Network
 from qguard_core.scenario.faults import FaultEpisode, Faults, NodeFault, Partition, SlotRange
+from qguard_core.timeline import Timeline
 
 Ranged = TypeVar("Ranged", bound=SlotRange)
 
@@ -101,6 +103,10 @@ class Amended:
             case Heal():
                 return self._heal(None if change.nodes is None else self._find(change.nodes), slot)
 
+    @cached_property
+    def timeline(self) -> Timeline[str, Any]:
+        return self.faults.timeline()
+
     def crashed_in(self, slot: int) -> set[int]:
         return self._find([each.node for each in self.faults.crash if each.covers(slot)])
 
@@ -125,13 +131,14 @@ class Amended:
         except InputError as error:
             raise InputError(str(error).replace("FaultEpisode: ", "")) from None
         held = {} if self.by_hand is None else self.by_hand.values
-        turns = [slot, *(turn for turn in self.original.turning_slots(slots) if turn > slot)]
-        ahead = [self.original.in_slot(turn) for turn in turns]
+        timeline = self.original.timeline()
+        turns = [slot, *(turn for turn in timeline.turns_before(slots) if turn > slot)]
+        ahead = [timeline.values_in(turn) for turn in turns]
         # To set a value back to the scenario's ends the fault, and does not begin another.
         wanted = {
             key: value
             for key, value in (held | values).items()
-            if any(getattr(each, key) != value for each in ahead)
+            if any(each[key] != value for each in ahead)
         }
         return self if wanted == held else self._with_values(wanted, slot)
 

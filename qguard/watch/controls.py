@@ -109,12 +109,12 @@ class Controls:
         with self._changed:
             amended, slot, phase = self._amended, self._next_slot, self.phase
         slot = min(slot, self._slots - 1)
-        general = amended.faults.in_slot(slot)
+        general = amended.timeline.values_in(slot)
         return {
             "phase": phase,
             "next_slot": slot,
-            "values": {key: getattr(general, key) for key in Set.__struct_fields__},
-            "us_per_km": general.latency_us_per_km,
+            "values": {key: general[key] for key in Set.__struct_fields__},
+            "us_per_km": general["latency_us_per_km"],
             "by_hand": [] if amended.by_hand is None else list(amended.by_hand.values),
             "crashed": sorted(amended.crashed_in(slot)),
             "partitions": [sorted(side) for side in amended.sides_in(slot)],

@@ -7,15 +7,19 @@ from pydantic import (
     model_validator,
 )
 
+from qguard_core.rules import Slots
 from qguard_core.scenario.section import Burst, Delay, NodeLabel, Probability, Section, Slot
+from qguard_core.timeline import Timeline
 
 LATENCY_KEYS = ("latency_ms", "latency_us_per_km")
+DELAY_KEYS = (*LATENCY_KEYS, "jitter_ms", "broadcast_latency_ms")
 # The faults that `from_slot` and `to_slot` bound.
 RANGED_KEYS = (
     *LATENCY_KEYS,
     *("jitter_ms", "loss", "loss_burst_ms", "duplicate"),
     *("broadcast_latency_ms", "broadcast_loss", "links"),
 )
+FIRST_EPISODE = 2  # in `Faults.timeline`, episodes follow the defaults and the general faults
 
 
 class LinkFault(Section):
@@ -39,8 +43,12 @@ class SlotRange(Section):
             raise ValueError(f"to_slot {self.to_slot} is before from_slot {self.from_slot}")
         return self
 
+    @property
+    def slots(self) -> Slots:
+        return Slots(self.from_slot, self.to_slot)
+
     def covers(self, slot: int) -> bool:
-        return self.from_slot <= slot and (self.to_slot is None or slot <= self.to_slot)
+        return slot in self.slots
 
 
 class NodeFault(SlotRange):
@@ -86,25 +94,11 @@ class Faults(SlotRange):
     episodes: tuple[FaultEpisode, ...] = ()  # a later one wins
 
     @property
-    def delays(self) -> bool:
-        """Whether they make anything take time, episodes aside."""
-        general = (self.broadcast_latency_ms, self.latency_us_per_km, self.latency_ms)
-        return any((*general, self.jitter_ms, *[e.latency_ms or e.jitter_ms for e in self.links]))
+    def values(self) -> dict[str, Any]:
+        """The general faults, which hold from `from_slot` to `to_slot`."""
+        return {key: getattr(self, key) for key in RANGED_KEYS}
 
-    def in_slot(self, slot: int) -> "Faults":
-        """Those in force, for all slots and with the episodes worked in."""
-        values: dict[str, Any] = {}
-        if self.covers(slot):
-            values = {key: getattr(self, key) for key in RANGED_KEYS}
-        for episode in self.episodes:
-            if episode.covers(slot):
-                values |= episode.values
-        return Faults(
-            **values, crash=self.crash, partition=self.partition, stale_requests=self.stale_requests
-        )
-
-    def turning_slots(self, slots: int) -> list[int]:
-        """Slot 0, and those below `slots` in which the general faults may change."""
-        ranges = (self, *self.episodes)
-        ends = [each.to_slot + 1 for each in ranges if each.to_slot is not None]
-        return sorted({s for s in (0, *ends, *[each.from_slot for each in ranges]) if s < slots})
+    def timeline(self) -> Timeline[str, Any]:
+        """The value of each general fault in each slot, with the episodes worked in."""
+        ranged = [(each.slots, each.values) for each in (Faults(), self)]
+        return Timeline(ranged + [(each.slots, each.values) for each in self.episodes])

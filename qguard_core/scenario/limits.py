@@ -19,6 +19,7 @@ MAX_K = 32
 MAX_ROUNDS = 8
 MAX_RECOVERY_PATHS = 16
 MAX_RETRIES = 16
+LEAST_TIME = 1e-12  # in the unit of its key. Dividing by less could overflow
 MAX_DELAY_MS = 3_600_000.0
 MAX_CLOCK_MS = 1e15
 # Path selection keeps c(c+1)/2 probabilities for a link of c channels.

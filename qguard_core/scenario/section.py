@@ -4,6 +4,7 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     ConfigDict,
     Field,
@@ -17,14 +18,24 @@ from qguard_core.errors import InputError
 from qguard_core.scenario import limits
 from qguard_core.scenario.errors import explain
 
+
+def _not_tiny(value: float) -> float:
+    if 0 < value < limits.LEAST_TIME:
+        raise ValueError(
+            f"{value:g} is too small to compute with; the least above 0 is {limits.LEAST_TIME:g}"
+        )
+    return value
+
+
+NotTiny = AfterValidator(_not_tiny)
 NodeLabel = StrictInt | StrictStr
 Probability = Annotated[float, Field(strict=True, ge=0, le=1)]
 Threshold = Annotated[float, Field(strict=True, gt=0, le=1)]
 Positive = Annotated[float, Field(strict=True, gt=0)]
 NonNegative = Annotated[float, Field(strict=True, ge=0)]
-Delay = Annotated[float, Field(strict=True, ge=0, le=limits.MAX_DELAY_MS)]
+Delay = Annotated[float, Field(strict=True, ge=0, le=limits.MAX_DELAY_MS), NotTiny]
 Allowance = Annotated[float, Field(strict=True, ge=0.001, le=limits.MAX_DELAY_MS)]
-Burst = Annotated[float, Field(strict=True, ge=0, le=limits.MAX_CLOCK_MS)]
+Burst = Annotated[float, Field(strict=True, ge=0, le=limits.MAX_CLOCK_MS), NotTiny]
 Slot = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 Seed = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 

@@ -19,6 +19,7 @@ from qguard_core.scenario.section import (
     Delay,
     NodeLabel,
     NonNegative,
+    NotTiny,
     Positive,
     Probability,
     Section,
@@ -28,7 +29,7 @@ from qguard_core.scenario.section import (
 )
 
 Pairs = Annotated[int, Field(strict=True, ge=1, lt=2**31)]
-Deadline = Annotated[float, Field(strict=True, gt=0, le=limits.MAX_CLOCK_MS)]
+Deadline = Annotated[float, Field(strict=True, gt=0, le=limits.MAX_CLOCK_MS), NotTiny]
 Qubits = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_QUBITS)]
 Channels = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_CHANNELS)]
 FilePath = Annotated[
@@ -87,7 +88,7 @@ class NetworkSettings(Section):
 class Physics(Section):
     swap_success: Probability = 0.9
     fidelity_noise: Probability = 0.01
-    coherence_ms: Positive | None = None
+    coherence_ms: Annotated[Positive, NotTiny] | None = None
     purification: Literal["bbpssw", "dejmps"] = "bbpssw"
     memory: Literal["depolarising", "dephasing"] = "depolarising"
     gate_fidelity: Probability = 1
@@ -95,7 +96,7 @@ class Physics(Section):
     measurement_fidelity: Annotated[float, Field(strict=True, ge=0.5, le=1)] = 1
     generation_ms: Delay = 0
     attempt_us: Annotated[float, Field(strict=True, ge=1e-6, le=1000 * limits.MAX_DELAY_MS)] = 1
-    operation_us: Annotated[float, Field(strict=True, ge=0, le=1000 * limits.MAX_DELAY_MS)] = 0
+    operation_us: Annotated[NonNegative, Field(le=1000 * limits.MAX_DELAY_MS), NotTiny] = 0
 
 
 class Protocol(Section):
@@ -134,7 +135,7 @@ class Requests(Section):
     fixed: tuple[FixedRequest, ...] | None = None
     file: FilePath | None = None
     encoding: StrictStr | None = None  # of the file; unset: detected
-    rate_per_second: Annotated[float, Field(strict=True, gt=0, le=1e9)] | None = None
+    rate_per_second: Annotated[float, Field(strict=True, gt=0, le=1e9), NotTiny] | None = None
     pairs: Pairs | None = None  # these two are for each request that has none of its own
     deadline_ms: Deadline | None = None
     queue_limit: Annotated[int, Field(strict=True, ge=1, le=limits.MAX_REQUESTS_PER_SLOT)] = (
@@ -208,14 +209,3 @@ class Scenario(Section):
                 f"{operation_us:g} µs is, so no result could be sent; raise it or leave it out"
             )
         return self
-
-    @property
-    def takes_time(self) -> bool:
-        """If not, a run has no clock: waiting for a lost message is then a mere formality."""
-        faults = self.faults
-        if self.physics.generation_ms or self.physics.operation_us or self.protocol.slot_ms:
-            return True
-        return faults.delays or (
-            bool(faults.episodes)
-            and all(faults.in_slot(slot).delays for slot in faults.turning_slots(self.slots))
-        )

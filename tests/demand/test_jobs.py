@@ -95,8 +95,10 @@ def test_a_slot_in_which_a_coordinator_had_no_pair_to_route_is_not_idle():
         requests={"fixed": [job(pairs=3, arrival_ms=50, deadline_ms=1000)]},
     )
     result = qguard.run(scenario, network=network_of({"AB": (1, 0.3)}), runtime="virtual")
-    assert story(result, "outcome", "time_to_serve_ms") == [("completed", 0)]
-    assert result.jobs[0]["slots_to_serve"] > 3
+    (slots,) = [row["slots_to_serve"] for row in result.jobs]
+    assert slots > 3
+    # Each slot lasts one attempt of 0.05 ms, and the last pair is known as its slot begins.
+    assert result.jobs[0]["time_to_serve_ms"] == pytest.approx(0.05 * (slots - 1))
 
 
 def test_a_request_without_pairs_beside_a_job_takes_all_that_it_can():

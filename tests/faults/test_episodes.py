@@ -36,7 +36,10 @@ def test_an_episode_acts_as_the_general_faults_would_and_only_in_its_slots(algor
 def test_a_later_episode_wins_key_by_key():
     episodes = [{"latency_ms": 5, "loss": 0.2}, {"from_slot": 3, "latency_ms": 0}]
     faults = Faults(jitter_ms=1, to_slot=3, episodes=episodes)
-    found = [(f.latency_ms, f.loss, f.jitter_ms) for f in map(faults.in_slot, (2, 3, 4))]
+    found = [
+        (f["latency_ms"], f["loss"], f["jitter_ms"])
+        for f in map(faults.timeline().values_in, (2, 3, 4))
+    ]
     assert found == [(5, 0.2, 1), (0, 0.2, 1), (0, 0.2, 0)]
 
 
@@ -64,7 +67,7 @@ def test_there_are_rates_a_second_only_if_every_slot_takes_time():
 
     some = summary(from_slot=3)
     assert some.qualified_per_second is None
-    assert any("no rates a second" in note for note in some.notes)
+    assert any("no rates per second" in each for each in some.warnings)
     assert summary().qualified_per_second.mean > 0
 
 

@@ -236,4 +236,4 @@ def test_a_plugin_asks_the_physics_in_force():
 def test_rates_that_leave_the_speed_of_light_out_get_a_warning(generation_ms, faults, warned):
     scenario = qguard.Scenario(slots=1, physics={"generation_ms": generation_ms}, faults=faults)
     summary = qguard.run(scenario, network=chain({}, {}, km=100.0), runtime="virtual").summary
-    assert any("rates a second are too high" in each for each in summary.warnings) == warned
+    assert any("rates per second are too high" in each for each in summary.warnings) == warned

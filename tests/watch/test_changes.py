@@ -51,8 +51,8 @@ def test_the_scenarios_own_value_ends_the_fault_unless_that_is_to_change():
         {"from_slot": 3, "to_slot": 5, "latency_ms": 2}
     ]
     later = start(latency_ms=1, episodes=[{"from_slot": 50, "latency_ms": 7}])
-    assert after(later, *changes).faults.in_slot(60).latency_ms == 1
-    assert after(later, *changes, (8, Restore())).faults.in_slot(60).latency_ms == 7
+    assert after(later, *changes).timeline.values_in(60)["latency_ms"] == 1
+    assert after(later, *changes, (8, Restore())).timeline.values_in(60)["latency_ms"] == 7
 
 
 def test_what_is_undone_before_its_slot_leaves_no_trace():
@@ -101,8 +101,8 @@ def test_a_change_that_cannot_act_is_refused(change, says):
 
 def test_no_change_reaches_back_to_a_slot_that_has_run():
     def in_force(amended, slot):
-        general = amended.faults.in_slot(slot)
-        values = general.latency_ms, general.jitter_ms, general.loss
+        general = amended.timeline.values_in(slot)
+        values = general["latency_ms"], general["jitter_ms"], general["loss"]
         return values, amended.crashed_in(slot), amended.sides_in(slot)
 
     amended = start(

@@ -4,12 +4,15 @@ A message's fate is a hash of the seed and the message's name, so it does not de
 of sending, or on which process asks.
 """
 
+from functools import cached_property
+
 from msgspec import Struct
 
 from qguard_core.network import Network
 from qguard_core.physics import chance, ids
 from qguard_core.rules import Rules, Slots, direction
 from qguard_core.schedule import ROUNDING_MS
+from qguard_core.timeline import Timeline
 from qguard_wire.messages import Send
 
 
@@ -27,7 +30,7 @@ class Episode(Struct, frozen=True, array_like=True):
     slots: Slots
 
 
-class FaultPlan(Struct, frozen=True):
+class FaultPlan(Struct, frozen=True, dict=True):
     slots: Slots = Slots()  # when the impairments and the broadcast's faults apply
     impairments: tuple[Impairment, ...] = ()  # by direction; empty if no link has any
     broadcast_latency_ms: float = 0.0
@@ -43,14 +46,21 @@ class FaultPlan(Struct, frozen=True):
         timed = (self.crashes, self.partitions, self.stale_requests)
         return any((self.impairments, self.broadcast_latency_ms, self.broadcast_loss, *timed))
 
-    def may_miss_requests(self, node: int) -> bool:
-        """Whether the node may, in some slot, not get the requests that the others get."""
-        episodes = (*self.crashes, *self.stale_requests)
-        return self.broadcast_loss > 0 or any(node in each.nodes for each in episodes)
+    @cached_property
+    def timelines(self) -> tuple[Timeline[frozenset[int], None], ...]:
+        """The sets of nodes that are crashed, cut off, and on stale requests."""
+        return tuple(
+            [
+                Timeline([(each.slots, {each.nodes: None}) for each in episodes])
+                for episodes in (self.crashes, self.partitions, self.stale_requests)
+            ]
+        )
 
-
-def _current(episodes: tuple[Episode, ...], slot: int) -> list[frozenset[int]]:
-    return [episode.nodes for episode in episodes if slot in episode.slots]
+    def may_miss_requests(self, nodes: int) -> set[int]:
+        """The nodes that may, in some slot, not get the requests that the others get."""
+        if self.broadcast_loss:
+            return set(range(nodes))
+        return {node for each in (*self.crashes, *self.stale_requests) for node in each.nodes}
 
 
 class Injector:
@@ -62,12 +72,12 @@ class Injector:
         """`now_ms` is the broadcast's."""
         in_force = slot in plan.slots
         self.slot = slot
-        self.crashed = frozenset[int]().union(*_current(plan.crashes, slot))
-        self.stale = frozenset[int]().union(*_current(plan.stale_requests, slot))
+        crashed, self._sides, stale = [list(each.winners_in(slot)) for each in plan.timelines]
+        self.crashed = frozenset[int]().union(*crashed)
+        self.stale = frozenset[int]().union(*stale)
         self.broadcast_latency_ms = plan.broadcast_latency_ms if in_force else 0.0
         self._broadcast_loss = plan.broadcast_loss if in_force else 0.0
         self._impairments = plan.impairments if in_force else ()
-        self._sides = _current(plan.partitions, slot)
         self._network = network
         self._seed = seed
         self._stream = chance.stream(seed, chance.MESSAGES, slot)

@@ -5,7 +5,7 @@ from qguard_core.rules cimport direction
 cdef class Timing:
     cdef object node, network, rules, tree, plan
     cdef tuple heard_ms, bounds_ms
-    cdef double ordered_ms
+    cdef public double ordered_ms
 
     cdef double delay_ms(self, sender, receiver) except? -1
 

@@ -1,0 +1,104 @@
+"""The run's clock: when each slot starts, and how long it lasts. docs/hardware.md has the rules."""
+
+from collections.abc import Iterable, Mapping
+from math import inf
+from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from qguard_controller.jobs import Queue
+from qguard_controller.records import SlotResult
+from qguard_controller.runtime import Played
+from qguard_controller.signalling import Signalling
+from qguard_core.planning.tables import Tables
+from qguard_core.scenario.faults import DELAY_KEYS
+from qguard_core.scenario.settings import Scenario
+from qguard_wire.control import Broadcast, Setup
+from qguard_wire.reports import Report
+
+NOMINAL_SLOT_MS = 1.0  # jobs need a clock, even in a slot that takes no time
+
+
+def takes_time(scenario: Scenario, faults: Mapping[str, Any]) -> bool:
+    """Whether a slot takes time, given the values of the faults that are in force in it."""
+    physics = scenario.physics
+    return (
+        bool(physics.generation_ms or physics.operation_us or scenario.protocol.slot_ms)
+        or any(faults[key] for key in DELAY_KEYS)
+        or any(link.latency_ms or link.jitter_ms for link in faults["links"])
+    )
+
+
+def holders(reports: Mapping[int, Report]) -> list[Report]:
+    """The reports of the nodes that held a reserved channel. Only they can lengthen a slot.
+
+    A node that relays for one of them counts too, because that one waits for its message.
+    """
+    return [report for report in reports.values() if report.attempts]
+
+
+class SlotTime(Struct, frozen=True):
+    start_ms: float
+    duration_ms: float
+    needed_ms: float | None  # the least that the plan allows. None if the slot takes no time
+    is_empty: bool  # it has no request, or no reserved channel
+
+
+class RunClock:
+    def __init__(self, setup: Setup, queue: Queue | None) -> None:
+        self.now_ms = 0.0  # the start of the slot that is not yet closed
+        self._queue = queue
+        self._signalling = Signalling(setup)
+        self._last_planned_ms = 0.0  # the length of the last slot whose plan was not empty
+
+    def close_slot(
+        self, tables: Tables, true: Broadcast, played: Played, is_timed: bool, delivered_ms: float
+    ) -> SlotTime:
+        """Move on to the next slot. `delivered_ms` is the time of this one's last delivery."""
+        plan, rules, needed_ms = played.plan, tables.rules, None
+        is_empty = not (plan.requests and plan.active)
+        if is_timed:
+            signalling_ms, attempt_ms = self._signalling.of(tables, plan)
+            planned_ms = max(true.at_ms + rules.generation_ms + signalling_ms, rules.least_slot_ms)
+            # With jitter, a pair's ends may be sure of it only after the last agent is done.
+            busy_ms = max(planned_ms, _done_ms(holders(played.reports)), delivered_ms)
+            duration_ms = max(self._empty_slot_ms(busy_ms) if is_empty else busy_ms, attempt_ms)
+            needed_ms = max(planned_ms, attempt_ms)
+        else:
+            duration_ms = 0.0 if self._queue is None else NOMINAL_SLOT_MS
+            if rules.keep_slots and rules.coherence_ms is not None:
+                # Kept pairs have decayed through any wait for a lost message, so that time counts.
+                duration_ms = max(duration_ms, _done_ms(played.reports.values()))
+        if not is_empty:
+            self._last_planned_ms = duration_ms
+        start_ms, self.now_ms = self.now_ms, self.now_ms + duration_ms
+        return SlotTime(start_ms, duration_ms, needed_ms, is_empty)
+
+    def _empty_slot_ms(self, least_ms: float) -> float:
+        next_event_ms = inf if self._queue is None else self._queue.next_event_ms()
+        if next_event_ms < inf:  # an idle queue skips ahead, unless slots have a length anyway
+            return least_ms or next_event_ms - self.now_ms
+        return max(least_ms, self._last_planned_ms)
+
+
+def _done_ms(reports: Iterable[Report]) -> float:
+    return max([max(report.phase_ends_ms) for report in reports], default=0.0)
+
+
+class Batched:
+    """Gives independent slots that were played in batches the lengths that one run gives them.
+
+    A batch that starts with an empty plan cannot know how long the slots before it were.
+    """
+
+    def __init__(self) -> None:
+        self._last_planned_ms = 0.0
+
+    def retimed(self, result: SlotResult) -> SlotResult:
+        row = result.row
+        if not result.is_empty:
+            self._last_planned_ms = row.duration_ms
+        elif row.takes_time and row.duration_ms < self._last_planned_ms:
+            return replace(result, row=replace(row, duration_ms=self._last_planned_ms))
+        return result

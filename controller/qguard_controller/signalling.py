@@ -1,0 +1,92 @@
+"""The time that a plan needs: that of a slot in which every reserved link has pairs, every swap
+succeeds, no message is lost and nothing is purified. Each node could work it out from the plan.
+"""
+
+from collections.abc import Iterable
+from itertools import pairwise
+
+from msgspec.structs import replace
+
+from qguard_agents.core.timing import Timing
+from qguard_core import schedule
+from qguard_core.central.router import Router, orders_of
+from qguard_core.physics import ids
+from qguard_core.planning.plan import Plan
+from qguard_core.planning.tables import Tables
+from qguard_core.rules import Rules
+from qguard_wire.control import Setup
+
+Route = tuple[int, ...]
+
+
+class Signalling:
+    def __init__(self, setup: Setup) -> None:
+        # A plug-in may count its calls or draw lots, so it is never asked about imagined pairs.
+        is_plugin = setup.algorithm.is_plugin
+        self._route = _fewest_hops if is_plugin else setup.algorithm.create().route_centrally
+        self._last: tuple[Plan, Rules, tuple[float, float]] | None = None
+
+    def of(self, tables: Tables, plan: Plan) -> tuple[float, float]:
+        """From the heralds to the last swap result, and the longest attempt interval, in ms."""
+        last = self._last
+        if last is None or last[0] is not plan or last[1] != tables.rules:
+            channels = plan.reserved_channels()
+            intervals_ms = [tables.physics.attempts[link].interval_ms for link in channels]
+            found = self._signalling_ms(tables, plan, channels), max(intervals_ms, default=0.0)
+            last = self._last = (plan, tables.rules, found)
+        return last[2]
+
+    def _signalling_ms(self, tables: Tables, plan: Plan, channels: dict[int, int]) -> float:
+        rules, operation_ms = tables.rules, tables.physics.operation_ms
+        if not (rules.delay_bounds_ms or operation_ms):
+            return 0.0
+        timing = Timing(0, tables, plan)
+        if tables.tree is None:
+            rules = rules if plan.k is None else replace(rules, k=plan.k)
+            routes = [major.nodes for major in plan.majors]
+        else:
+            timing.ordered_ms = plan.heard_ms[1][tables.tree.root] if plan.heard_ms else 0.0
+            routes = self._ordered_routes(tables, plan, channels)
+
+        # Nobody waits past a deadline for a link that is slower than the timeout.
+        deadline_ms = schedule.purification_window(rules, 0) * rules.timeout_ms
+        links = tables.network.links
+        routed_ms = {
+            node: min(timing.routed_ms(node), deadline_ms)
+            for node in {end for k in channels for end in (links[k].source, links[k].target)}
+        }
+        times_ms = list(routed_ms.values())
+        for major in plan.majors if tables.tree is None else ():
+            for detour in major.detours:  # its repeaters swap, whether it is taken or not
+                times_ms += [routed_ms[node] + operation_ms for node in detour.nodes[1:-1]]
+        for route in routes:
+            deadline_ms = (schedule.swap_window(rules) + len(route) - 1) * rules.timeout_ms
+            for towards in (route, route[::-1]):
+                news_ms = 0.0
+                for node, onward in pairwise(towards[1:]):
+                    news_ms = max(news_ms, routed_ms[node] + operation_ms)
+                    news_ms += rules.delay_bound_ms(tables.network, (node, onward))
+                times_ms.append(min(news_ms, deadline_ms))
+        return max(times_ms, default=0.0)
+
+    def _ordered_routes(self, tables: Tables, plan: Plan, channels: dict[int, int]) -> list[Route]:
+        """The paths that the coordinator would order if every reserved channel had a pair."""
+        assert tables.tree is not None
+        pairs = {
+            link: [replace(tables.physics.fresh(link), id=pair) for pair in _ids(link, count)]
+            for link, count in channels.items()
+            if tables.tree.depths[tables.network.links[link].source] is not None
+        }
+        router = Router(tables, plan, pairs)
+        self._route(router)
+        return [order.nodes for order in orders_of(router)]
+
+
+def _ids(link: int, channels: int) -> Iterable[int]:
+    return (ids.fresh_id(link, channel) for channel in range(channels))
+
+
+def _fewest_hops(router: Router) -> None:
+    for index, request in enumerate(router.requests):
+        if nodes := router.cheapest_path(request.source, request.destination):
+            router.reserve_path(index, nodes, 1)
