@@ -3,8 +3,8 @@
 import json
 import os
 import time
-from collections.abc import Iterable
-from contextlib import ExitStack, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -128,6 +128,8 @@ class RunFolder:
     def __init__(self, path: Path, experiment: Experiment, first: Summary, trace: bool) -> None:
         """`first` stands as the summary until the run ends, in case it is killed."""
         self.path = path
+        self.failure: str | None = None  # why nothing more can be written
+        self._slots_kept = 0
         self.samples = sample_slots(experiment)
         self._most_samples = len(self.samples) + _samples_wanted(experiment)
         self._files = ExitStack()
@@ -146,7 +148,7 @@ class RunFolder:
             algorithm = experiment.setup.algorithm
             if algorithm.carries_code:
                 (path / algorithm.file).write_bytes(algorithm.code)
-            self.write_summary(first)
+            self._write_summary(first)
             self._slots = self._table(SLOTS, SlotRow)
             self._deliveries = self._table(DELIVERIES, Delivery)
             self._outcomes = self._table(OUTCOMES, Outcome)
@@ -159,6 +161,7 @@ class RunFolder:
                 f"{path}: this is taken, and a run never overwrites. Give a new or empty folder."
             ) from None
         except OSError as error:
+            self.close()
             raise InputError(
                 f"{path}: {error.strerror}. Choose another place with --out."
             ) from None
@@ -168,18 +171,54 @@ class RunFolder:
         self._files.callback(table.close)
         return table
 
-    def add(self, result: SlotResult) -> None:
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        """After a failed write the folder is left as a kill would leave it, which readers know."""
         try:
-            self.add_events(result.events)
+            yield
+        except OSError as error:
+            self.failure = f"cannot write to {self.path}: {error.strerror}."
+            if self._slots_kept:
+                self.failure += (
+                    f" The finished slots ({self._slots_kept:,}) are kept there, "
+                    "and `qguard report` and `qguard.load_run` open them."
+                )
+            raise RunError(self.failure) from None
+
+    def add(self, result: SlotResult) -> None:
+        with self._writing():
+            self._add_events(result.events)
             self._deliveries.add(result.deliveries)
             self._outcomes.add(result.outcomes)
             self._violations.add(result.violations)
-            self.add_jobs(result.jobs)
+            self._add_jobs(result.jobs)
             self._slots.add([result.row])  # last: a slot is finished once it has this row
-        except OSError as error:
-            raise RunError(f"cannot write to {self.path}: {error.strerror}") from None
+        self._slots_kept += 1
 
-    def add_events(self, events: list[dict[str, Any]]) -> None:
+    def finish(
+        self,
+        summary: Summary,
+        events: list[dict[str, Any]],
+        waiting: Iterable[JobRow],
+        ends: Iterable[Ends],
+    ) -> Summary:
+        """Write what only the run's end tells. The summary returned says if that failed."""
+        if self.failure is None:
+            with suppress(RunError), self._writing():
+                self._add_events(events)
+                self._add_jobs(waiting)
+                self._table(ENDS, Ends).add(ends)
+                self._files.close()  # a network file system may tell of a full disk only now
+                self._write_summary(summary)
+        if self.failure is None:
+            return summary
+        return msgspec.structs.replace(
+            summary,
+            verdict="incomplete" if summary.verdict == "valid" else summary.verdict,
+            failure="; ".join(dict.fromkeys(filter(None, (summary.failure, self.failure)))),
+        )
+
+    def _add_events(self, events: list[dict[str, Any]]) -> None:
         if not events:
             return
         lines = msgspec.json.Encoder().encode_lines
@@ -190,12 +229,9 @@ class RunFolder:
         self._samples.write(lines([each for each in decisions if each["slot"] in self.samples]))
         self._samples.flush()
 
-    def add_jobs(self, rows: Iterable[JobRow]) -> None:
+    def _add_jobs(self, rows: Iterable[JobRow]) -> None:
         if self._jobs is not None:
             self._jobs.add(rows)
-
-    def write_ends(self, rows: Iterable[Ends]) -> None:
-        self._table(ENDS, Ends).add(rows)
 
     def sample_too(self, slot: int) -> None:
         """For a change made during the run, while there is room."""
@@ -203,13 +239,12 @@ class RunFolder:
             self.samples.add(slot)
 
     def write_scenario(self, experiment: Experiment, **changed: Any) -> None:
-        try:
+        with self._writing():
             replace_file(self.path / SCENARIO, scenario_toml(experiment, **changed).encode())
-        except OSError as error:
-            raise RunError(f"cannot write to {self.path}: {error.strerror}") from None
 
-    def write_summary(self, summary: Summary) -> None:
+    def _write_summary(self, summary: Summary) -> None:
         replace_file(self.path / SUMMARY, summary_json(summary).encode() + b"\n")
 
     def close(self) -> None:
-        self._files.close()
+        with suppress(OSError):  # only a write that has failed already leaves anything to flush
+            self._files.close()

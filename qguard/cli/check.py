@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from qguard_core.errors import InputError
+from qguard_core.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from qguard.campaign.checking import Finding
@@ -65,8 +65,10 @@ def check(
         )
     if out is not None:
         experiment = case(chosen[0], spec)
-        emulate(experiment, make_runtime(experiment, "virtual"), out, trace=True)
+        saved = emulate(experiment, make_runtime(experiment, "virtual"), out, trace=True)
         print(f"Run folder: {out}")
+        if saved.summary.failure is not None and not failures:
+            raise RunError(saved.summary.failure)
     raise typer.Exit(1 if failures else 0)
 
 

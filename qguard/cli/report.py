@@ -28,7 +28,7 @@ def report(
         raise InputError(f"--out {out}: the report is an HTML file. Give a name ending in .html.")
     if folder.is_file():
         raise InputError(f"{folder} is a file. Give the run's folder, such as {folder.parent}.")
-    if (folder / "sweep.json").is_file():
+    if (folder / "sweep.json").is_file() and not (folder / "summary.json").exists():
         raise InputError(
             f"{folder} holds a sweep, which has tables and plots but no report. "
             "For a report of one point, give its settings to qguard run."

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from qguard.cli import options
-from qguard_core.errors import InputError, RunError
+from qguard_core.errors import InputError
 
 if TYPE_CHECKING:
     from qguard.runs.results import Table
@@ -115,6 +115,8 @@ def watched(folder: Path) -> "Iterator[Callable[[Job], None]]":
     from rich import progress
     from rich.console import Console
 
+    from qguard.sweeps.sweep import what_is_kept
+
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     bar = progress.Progress(
         progress.TextColumn("Slots"),
@@ -135,15 +137,12 @@ def watched(folder: Path) -> "Iterator[Callable[[Job], None]]":
                 print(f"Resuming: {job.slots_found:,} of {job.slots:,} slots were done already.")
         bar.update(bar.task_ids[0], completed=job.slots_done)
 
-    kept = f"What finished is kept in {folder}. The same command goes on from there."
     try:
         with bar:
             yield on_progress
     except KeyboardInterrupt:
-        print(f"qguard: interrupted. {kept}", file=sys.stderr)
+        print(f"qguard: interrupted. {what_is_kept(folder)}", file=sys.stderr)
         raise typer.Exit(130) from None
-    except RunError as error:
-        raise RunError(f"{error}\n{kept}") from None
 
 
 def print_columns(rows: list[list[str]]) -> None:

@@ -107,12 +107,11 @@ def emulate(
         summary = emulation.run()
         with uninterrupted():
             summary = summary if watch is None else watch.account_for(summary)
-            folder.add_events(emulation.last_events)
-            folder.add_jobs(emulation.waiting)
-            folder.write_ends(emulation.totals.ends_rows())
-            folder.write_summary(summary)
+            ends = emulation.totals.ends_rows()
+            summary = folder.finish(summary, emulation.last_events, emulation.waiting, ends)
     result = Result(summary, experiment.scenario, network, out.absolute())
-    write_closing_report(result, out)
+    if folder.failure is None:
+        write_closing_report(result, out)
     return result
 
 

@@ -274,7 +274,7 @@ def _columns(record: Record) -> dict[str, Any]:
 
 
 def read_manifest(folder: Path) -> Manifest:
-    remedy = "Delete it and sweep again."
+    remedy = "If a sweep wrote this folder, move that file out of it and sweep again."
     return read_versioned(folder / MANIFEST, Manifest, "sweep", SWEEP_FORMAT, remedy)
 
 

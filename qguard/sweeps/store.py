@@ -1,6 +1,7 @@
 """Finished points and batches, a file each, which appears whole or not at all."""
 
 import errno
+import json
 import os
 import shutil
 import sys
@@ -49,8 +50,7 @@ def claimed(folder: Path) -> Iterator["Store"]:
     """The folder, for this process alone. It is new, empty, or one that a sweep wrote."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        ours = any((folder / name).exists() for name in (MANIFEST, LOCK))
-        if not ours and any(folder.iterdir()):
+        if not _is_ours(folder):
             raise InputError(
                 f"{folder}: this holds other files. Give a new or empty folder, "
                 "or one that a sweep wrote."
@@ -67,6 +67,17 @@ def claimed(folder: Path) -> Iterator["Store"]:
         yield Store(folder)
     finally:
         os.close(lock)
+
+
+def _is_ours(folder: Path) -> bool:
+    """Judged by content. A lock proves nothing, and other programs write a sweep.json too."""
+    if all(path.name in (LOCK, f".{MANIFEST}.partial") for path in folder.iterdir()):
+        return True
+    if any(Store(folder).record(path.stem) for path in folder.glob(f"{POINTS}/*.json")):
+        return True
+    with suppress(FileNotFoundError, ValueError, TypeError, RecursionError):
+        return {"format", "software"} <= set(json.loads((folder / MANIFEST).read_bytes()))
+    return False
 
 
 def _take(lock: int) -> bool:

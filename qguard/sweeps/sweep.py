@@ -3,8 +3,8 @@
 import json
 import sys
 import time
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
@@ -87,7 +87,7 @@ def sweep_into(
     files_from: Callable[[SweepResult], Iterable[tuple[str, bytes]]] = _plots,
 ) -> SweepResult:
     manifest = _manifest(base, points)
-    with claimed(folder) as store:
+    with claimed(folder) as store, _telling_what_is_kept(folder):
         _set_earlier_aside(folder, manifest)
         save(folder / MANIFEST, json.dumps(msgspec.to_builtins(manifest), indent=1).encode())
         job = Job(points, store)
@@ -114,6 +114,18 @@ def sweep_into(
                 _save_outputs(folder, _tables(result))
         _save_outputs(folder, files_from(result))
     return result
+
+
+def what_is_kept(folder: Path) -> str:
+    return f"What finished is kept in {folder}. The same command goes on from there."
+
+
+@contextmanager
+def _telling_what_is_kept(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except RunError as error:
+        raise RunError(f"{error}\n{what_is_kept(folder)}") from error.__cause__
 
 
 def _tables(result: SweepResult) -> Iterable[tuple[str, bytes]]:
@@ -149,13 +161,15 @@ def _manifest(base: Scenario, points: list[Point]) -> Manifest:
 
 def _set_earlier_aside(folder: Path, manifest: Manifest) -> None:
     """Keeps the tables and plots of a different sweep, so that none is lost or taken for ours."""
-    if not (folder / MANIFEST).exists() or read_manifest(folder).points == manifest.points:
+    if (folder / MANIFEST).exists() and read_manifest(folder).points == manifest.points:
+        return
+    earlier = dict.fromkeys(path for pattern in OUTPUTS for path in folder.glob(pattern))
+    if not earlier:
         return
     aside = fresh_folder(folder / EARLIER, "sweep")
     try:
-        for pattern in OUTPUTS:
-            for path in list(folder.glob(pattern)):
-                path.rename(aside / path.name)
+        for path in earlier:
+            path.rename(aside / path.name)
     except OSError as error:
         raise InputError(
             f"{error.filename}: cannot set this earlier result aside ({error.strerror}). "

@@ -141,7 +141,7 @@ def test_a_folder_that_is_foreign_busy_or_newer_is_left_alone(no_plots, tmp_path
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
     with claimed(tmp_path / "busy"):
         refused(tmp_path / "busy", "another sweep is at work")
-    (tmp_path / "busy" / "sweep.json").write_text(json.dumps({"format": 2}))
+    (tmp_path / "busy" / "sweep.json").write_text(json.dumps({"format": 2, "software": "9"}))
     refused(tmp_path / "busy", "Upgrade qguard")
     with pytest.raises(qguard.InputError, match="a folder that a sweep wrote"):
         qguard.load_sweep(tmp_path)
