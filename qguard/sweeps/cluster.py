@@ -92,7 +92,7 @@ def play_on_dask(
 def _play(orders: Iterable[tuple[Tag, bytes]], address: str) -> Generator[tuple[Tag, bytes | str]]:
     waiting = iter(orders)
     done: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    pending: dict[Any, Tag] = {}
+    pending: dict[Any, tuple[Tag, Any]] = {}
     gone = RunError(f"lost the Dask scheduler at {address}.")
     with _connect(address) as client:
         threads, counted_at, staffed_at = 0, -POLL_SECONDS, time.monotonic()
@@ -115,18 +115,23 @@ def _play(orders: Iterable[tuple[Tag, bytes]], address: str) -> Generator[tuple[
             room = ORDERS_A_THREAD * max(threads, 1) - len(pending)
             for tag, order in islice(waiting, max(room, 0)):
                 future = client.submit(play, software(), order, pure=False)
-                pending[future] = tag
-                future.add_done_callback(done.put)
+                # Not future.result(): it blocks until a batch that died with its worker is redone.
+                fetch = asyncio.run_coroutine_threadsafe(
+                    client.gather(future, asynchronous=True), client.loop.asyncio_loop
+                )
+                pending[fetch] = tag, future
+                fetch.add_done_callback(done.put)
             if not pending:
                 return
             try:
-                future = done.get(timeout=POLL_SECONDS)
+                fetch = done.get(timeout=POLL_SECONDS)
             except queue.Empty:
                 continue
-            if future.cancelled():
+            tag, future = pending.pop(fetch)
+            if future.cancelled() or fetch.cancelled():
                 raise gone
             try:
-                answer = future.result()
+                answer = fetch.result()
             except Exception as error:  # whatever a remote worker raised, or died of
                 answer = f"a Dask worker failed: {error!r}. Each needs qguard {software()}."
-            yield pending.pop(future), answer
+            yield tag, answer

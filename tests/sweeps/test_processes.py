@@ -4,6 +4,8 @@ import signal
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 
 import psutil
 import pytest
@@ -94,25 +96,26 @@ def bare_scheduler(distributed):
     )
 
 
+@contextmanager
+def worker_of(local, home, *options):
+    command = [sys.executable, "-m", "dask", "worker", local.scheduler_address, *options]
+    command += ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+    command += ["--no-nanny", "--nthreads", "2", "--local-directory", str(home)]
+    with subprocess.Popen(command, cwd=home, env=ENV, stderr=subprocess.DEVNULL) as worker:
+        try:
+            yield worker
+        finally:
+            worker.kill()
+
+
 @pytest.fixture(scope="module")
 def scheduler(tmp_path_factory):
     """A scheduler and two worker processes, on loopback and in a folder of their own."""
     distributed = pytest.importorskip("distributed")
     home = tmp_path_factory.mktemp("dask")
-    with bare_scheduler(distributed) as local:
-        command = [sys.executable, "-m", "dask", "worker", local.scheduler_address]
-        command += ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
-        command += ["--no-nanny", "--nthreads", "2", "--local-directory", str(home)]
-        workers = [
-            subprocess.Popen(command, cwd=home, env=ENV, stderr=subprocess.DEVNULL) for _ in "ab"
-        ]
-        try:
-            local.wait_for_workers(2, timeout=90)
-            yield local
-        finally:
-            for worker in workers:
-                worker.kill()
-                worker.wait()
+    with bare_scheduler(distributed) as local, worker_of(local, home), worker_of(local, home):
+        local.wait_for_workers(2, timeout=90)
+        yield local
 
 
 def test_dask_gives_identical_results_and_its_workers_read_no_file(
@@ -154,6 +157,32 @@ def test_a_cluster_without_workers_is_reported(monkeypatch):
         pytest.raises(qguard.RunError, match="has had no worker"),
     ):
         qguard.sweep(small(), {"seed": [1]}, scheduler=empty.scheduler_address)
+
+
+DIES_ON_HANDING_OVER = """
+import os
+def dask_setup(worker):
+    worker.handlers["get_data"] = lambda *_, **__: os._exit(1)
+"""
+
+
+@pytest.mark.parametrize("is_replaced", [False, True])
+def test_the_last_worker_may_die_while_it_hands_a_batch_over(monkeypatch, tmp_path, is_replaced):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "POLL_SECONDS", 0.05)
+    (tmp_path / "dies.py").write_text(DIES_ON_HANDING_OVER)
+    pool = ThreadPoolExecutor(1)
+    with bare_scheduler(distributed) as local, ExitStack() as undo:
+        doomed = undo.enter_context(worker_of(local, tmp_path, "--preload", "dies.py"))
+        swept = pool.submit(qguard.sweep, small(), {"seed": [1]}, scheduler=local.scheduler_address)
+        assert doomed.wait(90) == 1
+        if is_replaced:
+            undo.enter_context(worker_of(local, tmp_path))
+            assert swept.result(90).verdict == "valid"
+        else:
+            monkeypatch.setattr(cluster, "WORKERLESS_SECONDS", 0.1)
+            with pytest.raises(qguard.RunError, match="has had no worker"):
+                swept.result(20)
 
 
 def test_a_scheduler_that_does_not_answer_is_reported(monkeypatch):
