@@ -16,8 +16,8 @@ from qguard_core.errors import InputError
 
 if TYPE_CHECKING:
     from qguard.runs.results import Table
-    from qguard.sweeps.grid import Point
     from qguard.sweeps.job import Job
+    from qguard.sweeps.points import Points
     from qguard.sweeps.results import SweepResult
 
 MOST_ROWS = 60
@@ -67,8 +67,9 @@ def sweep(
 ) -> None:
     """Run a scenario at every combination of some keys' values. The same command resumes it."""
     from qguard.inputs import parse_setting
-    from qguard.sweeps.grid import PointMaker, grid
+    from qguard.sweeps.grid import grid
     from qguard.sweeps.job import Resources
+    from qguard.sweeps.points import PointMaker
     from qguard.sweeps.sweep import sweep_into
     from qguard_controller.summary import EXIT_CODES
 
@@ -102,10 +103,10 @@ def _axes(varied: list[str], fixed: set[str]) -> dict[str, list[Any]]:
     return axes
 
 
-def default_folder(name: str, points: "list[Point]") -> Path:
+def default_folder(name: str, points: "Points") -> Path:
     """The same for the same sweep, so that repeating a command resumes it."""
     name = re.sub(r"[^\w-]+", "-", name).strip("-")[:60]
-    digest = sha256(ascii([(point.values, point.key) for point in points]).encode())
+    digest = sha256(ascii([(each.values, each.key) for each in points.entries]).encode())
     return Path("sweeps", f"{name}-{digest.hexdigest()[:8]}")
 
 
@@ -135,7 +136,7 @@ def watched(folder: Path) -> "Iterator[Callable[[Job], None]]":
             bar.add_task("", total=job.slots, completed=job.slots_found)
             if job.slots_found:
                 print(f"Resuming: {job.slots_found:,} of {job.slots:,} slots were done already.")
-        bar.update(bar.task_ids[0], completed=job.slots_done)
+        bar.update(bar.task_ids[0], total=job.slots, completed=job.slots_done)
 
     try:
         with bar:

@@ -9,8 +9,8 @@ from qguard.reproduce import intervals
 from qguard.reproduce.intervals import Interval, around
 from qguard.sweeps.averages import Repeats
 from qguard.sweeps.batches import Record, Tally
-from qguard.sweeps.grid import Point, PointMaker
 from qguard.sweeps.measures import BY_NAME
+from qguard.sweeps.points import Point, PointMaker, Points
 from qguard.sweeps.results import SweepResult, records_of
 from qguard.sweeps.store import Store
 from qguard.sweeps.values import Cell
@@ -108,8 +108,8 @@ class Study:
         """On each network, at each coherence time."""
         return ceil(self._slots_each / SLOTS_DIVISOR[scale])
 
-    def points(self, parts: Collection[str]) -> list[Point]:
-        return [point for each in self._settings_of(parts) for point in self._points_at(each)]
+    def points(self, parts: Collection[str]) -> Points:
+        return Points.of([p for each in self._settings_of(parts) for p in self._points_at(each)])
 
     def is_finished(self, part: str, store: Store) -> bool:
         points = (point for each in self._settings[part] for point in self._points_at(each))

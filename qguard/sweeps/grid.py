@@ -1,72 +1,27 @@
-"""From a scenario and the varied keys to points, all of them checked before any is run."""
+"""From a scenario and the varied keys to points, which are checked before any is run."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Set
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Set
+from dataclasses import replace
+from functools import cache
 from itertools import product
 from math import prod
 from os import PathLike
-from typing import TYPE_CHECKING, Any, get_args
+from random import Random
+from typing import Any
 
 from qguard.inputs import with_overrides
-from qguard.networks import LoadedNetwork, load_network
-from qguard.runs.emulate import RuntimeName
-from qguard.runs.idle_facts import Run
-from qguard.runs.idle_settings import Idle, idle_settings
-from qguard.runs.prepare import prepare_on
-from qguard.sweeps.keys import key_of
-from qguard.sweeps.plugin_code import plugin_digest
+from qguard.sweeps.points import MOST_HELD, Point, PointMaker, Points
 from qguard.sweeps.seeds import NETWORK_SEED, SEED, seed_for
 from qguard.sweeps.values import MAX_POINTS, Cell, cell_of, described, shown
-from qguard_controller.experiment import Experiment
 from qguard_core.errors import InputError
-from qguard_core.network import Network
-from qguard_core.plugins.spec import AlgorithmSpec, name_of
+from qguard_core.plugins.spec import name_of
 from qguard_core.scenario.settings import Scenario
 
-if TYPE_CHECKING:
-    import networkx
+Axes = dict[str, dict[Cell, Any]]  # each varied key's values, by their cells
 
 
-@dataclass(frozen=True)
-class Point:
-    values: dict[str, Cell]
-    experiment: Experiment
-    runtime: str
-    key: str
-    idle: dict[str, Idle]
-    derived_seed: int | None = None
-
-
-class PointMaker:
-    """Loads each network once, however many points share it."""
-
-    def __init__(
-        self, runtime: str = "virtual", graph: "networkx.Graph[Any] | Network | None" = None
-    ) -> None:
-        if runtime not in get_args(RuntimeName):
-            raise InputError(f"runtime: there is no runtime {runtime!r}. Choose virtual or zmq.")
-        self._runtime = runtime
-        self._graph = graph
-        self._loaded: dict[object, LoadedNetwork] = {}
-        self._plugins: dict[AlgorithmSpec, str] = {}
-
-    def point(self, scenario: Scenario, values: dict[str, Cell]) -> Point:
-        settings = scenario.network
-        seed = scenario.seed if settings.seed is None else settings.seed
-        which = (settings, frozenset(settings.model_fields_set), seed)
-        if which not in self._loaded:
-            self._loaded[which] = load_network(settings, seed, self._graph)
-        experiment = prepare_on(scenario, self._loaded[which])
-        spec = experiment.setup.algorithm
-        if spec.is_plugin and spec not in self._plugins:
-            self._plugins[spec] = plugin_digest(spec)
-        key = key_of(experiment, self._runtime, self._plugins.get(spec, ""))
-        idle = idle_settings(Run(scenario, self._loaded[which], experiment, self._runtime))
-        return Point(values, experiment, self._runtime, key, idle)
-
-
-def grid(base: Scenario, vary: Mapping[str, Iterable[Any]], maker: PointMaker) -> list[Point]:
+def grid(base: Scenario, vary: Mapping[str, Iterable[Any]], maker: PointMaker) -> Points:
     """A point for each combination. The last key changes fastest."""
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("vary: give at least one scenario key with its values.")
@@ -74,36 +29,63 @@ def grid(base: Scenario, vary: Mapping[str, Iterable[Any]], maker: PointMaker) -
     size = prod(map(len, axes.values()))
     if size > MAX_POINTS:
         raise InputError(f"vary: that makes {size:,} points. A sweep has {MAX_POINTS:,} at most.")
-    points, scenarios = [], []
-    for chosen in product(*axes.values()):
-        cells = {key: cell for key, (cell, _) in zip(axes, chosen, strict=True)}
-        overrides = {key: value for key, (_, value) in zip(axes, chosen, strict=True)}
+    values = [dict(zip(axes, cells, strict=True)) for cells in product(*axes.values())]
+
+    def scenario_at(cells: dict[str, Cell]) -> Scenario:
+        return with_overrides(base, {key: axes[key][cell] for key, cell in cells.items()})
+
+    def made(cells: dict[str, Cell], scenario: Scenario, has_own_seed: bool) -> Point:
+        if not has_own_seed:
+            return maker.point(scenario, cells)
+        seed = seed_for(scenario.seed, scenario.network.seed)
+        point = maker.point(with_overrides(scenario, {SEED: seed}), _without_seed(cells))
+        return replace(point, derived_seed=seed)
+
+    @cache
+    def checked(index: int, has_own_seed: bool) -> Point:
         try:
-            scenarios.append(with_overrides(base, overrides))
-            points.append(maker.point(scenarios[-1], cells))
+            return made(values[index], scenario_at(values[index]), has_own_seed)
         except InputError as error:
-            raise InputError(f"at {described(cells)}: {error}") from None
-    if len(axes.get(SEED, ())) < 2 and _network_seed_matters(points):
-        return [_with_own_seed(*each, maker) for each in zip(points, scenarios, strict=True)]
-    return points
+            raise InputError(f"at {described(values[index])}: {error}") from None
+
+    def later(index: int) -> Point:
+        return made(values[index], maker.with_first_code(scenario_at(values[index])), own_seeds)
+
+    sample = _sample([len(axis) for axis in axes.values()])
+    own_seeds = _network_seed_matters(axes, sample, lambda index: checked(index, False).key)
+    held = {index: checked(index, own_seeds) for index in sample}
+    checked.cache_clear()
+    return Points(list(map(_without_seed, values)) if own_seeds else values, held, later)
 
 
-def _network_seed_matters(points: list[Point]) -> bool:
-    first_keys: dict[object, str] = {}
-    for point in points:
-        others = tuple(cell for name, cell in point.values.items() if name != NETWORK_SEED)
-        if first_keys.setdefault(others, point.key) != point.key:
-            return True
-    return False
+def _without_seed(cells: dict[str, Cell]) -> dict[str, Cell]:
+    return {key: cell for key, cell in cells.items() if key != SEED}
 
 
-def _with_own_seed(point: Point, given: Scenario, maker: PointMaker) -> Point:
-    seed = seed_for(given.seed, given.network.seed)
-    cells = {key: cell for key, cell in point.values.items() if key != SEED}
-    return replace(maker.point(with_overrides(given, {SEED: seed}), cells), derived_seed=seed)
+def _sample(lengths: list[int]) -> list[int]:
+    """All points, or a Latin hypercube of them: each key's values evenly, with both its ends."""
+    if prod(lengths) <= MOST_HELD:
+        return list(range(prod(lengths)))
+    indices, chance = [0] * MOST_HELD, Random(0)
+    for length in lengths:
+        places = [step * (length - 1) // (MOST_HELD - 1) for step in range(MOST_HELD)]
+        if length < MOST_HELD:
+            places = [step % length for step in range(MOST_HELD)]
+        places.sort(key=lambda _: chance.random())  # shuffle() may change between Pythons
+        indices = [index * length + place for index, place in zip(indices, places, strict=True)]
+    return sorted({0, *indices})
 
 
-def _axis(key: str, given: Iterable[Any]) -> list[tuple[Cell, Any]]:
+def _network_seed_matters(axes: Axes, sample: list[int], key_at: Callable[[int], str]) -> bool:
+    """Whether it alone is varied, and some point differs from that with the first network seed."""
+    if NETWORK_SEED not in axes or len(axes.get(SEED, ())) > 1:
+        return False
+    after = list(axes.values())[list(axes).index(NETWORK_SEED) + 1 :]
+    stride, seeds = prod(map(len, after)), len(axes[NETWORK_SEED])
+    return any(key_at(at) != key_at(at - at // stride % seeds * stride) for at in sample)
+
+
+def _axis(key: str, given: Iterable[Any]) -> dict[Cell, Any]:
     if isinstance(given, str | bytes | Mapping | Set) or not isinstance(given, Iterable):
         raise InputError(f"vary: {key} needs a list of values, not {given!r}.")
     values = list(given)
@@ -113,7 +95,7 @@ def _axis(key: str, given: Iterable[Any]) -> list[tuple[Cell, Any]]:
     cell, uses = Counter(cells).most_common(1)[0]
     if uses > 1:
         raise InputError(f"vary: {key} repeats {shown(cell)}. Give each value once.")
-    return list(zip(cells, values, strict=True))
+    return dict(zip(cells, values, strict=True))
 
 
 def _algorithm_cells(algorithms: list[Any]) -> list[Cell]:

@@ -1,25 +1,26 @@
 """Tells of the keys of a sweep that change nothing: before it runs, and from its deliveries."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
 
-from qguard.runs.idle_settings import sentences
+from qguard.runs.idle_settings import Idle, sentences
 from qguard.sweeps.values import Cell
-
-if TYPE_CHECKING:
-    from qguard.sweeps.grid import Point
-    from qguard_controller.summary import Summary
+from qguard_controller.summary import Summary
 
 
-def idle_warnings(points: Sequence["Point"]) -> list[str]:
+def idle_in_both(first: Mapping[str, Idle], second: Mapping[str, Idle]) -> dict[str, Idle]:
     """A key that acts at any point earns no warning: the others are its baseline."""
-    values = [point.values for point in points]
-    everywhere = {
-        key: idle._replace(chosen=any(point.idle[key].chosen for point in points))
-        for key, idle in points[0].idle.items()
-        if all(key in point.idle and not point.idle[key].still for point in points)
+    return {
+        key: idle._replace(chosen=idle.chosen or second[key].chosen)
+        for key, idle in first.items()
+        if key in second and not second[key].still
     }
-    same_input = list(_unmoved(values, [point.key for point in points]))
+
+
+def idle_warnings(
+    values: Sequence[Mapping[str, Cell]], keys: Sequence[str], at_all_points: Mapping[str, Idle]
+) -> list[str]:
+    """From each point's values, and the key that digests its inputs."""
+    everywhere, same_input = dict(at_all_points), list(_unmoved(values, keys))
     warnings = []
     for key in values[0]:
         idle = everywhere.pop(key, None)
@@ -31,7 +32,7 @@ def idle_warnings(points: Sequence["Point"]) -> list[str]:
 
 
 def same_deliveries(
-    values: Sequence[Mapping[str, Cell]], summaries: Sequence["Summary"], told: Sequence[str]
+    values: Sequence[Mapping[str, Cell]], summaries: Sequence[Summary], told: Sequence[str]
 ) -> list[str]:
     """For a finished sweep: the varied keys that moved no delivery, if not `told` of already."""
     same_times = set(_unmoved(values, [str(each.emulated_ms) for each in summaries]))

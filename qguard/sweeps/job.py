@@ -1,20 +1,21 @@
 """Finishes a list of points: finds what a store lacks, has it played, and stores it."""
 
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import chain
 
 from qguard.runs.emulate import notice_if_interpreted
 from qguard.sweeps import batches
 from qguard.sweeps.batches import Record
 from qguard.sweeps.cluster import play_on_dask
-from qguard.sweeps.grid import Point
 from qguard.sweeps.keys import software
+from qguard.sweeps.points import Point, Points
 from qguard.sweeps.pool import play_locally
 from qguard.sweeps.store import Store
 from qguard.sweeps.values import described
 from qguard_controller.launcher import usable_cores
-from qguard_core.errors import InputError, RunError
+from qguard_core.errors import InputError, QGuardError, RunError
 
 MAX_PROCESSES = 1_024
 MOST_FAILURES_LISTED = 3
@@ -48,73 +49,122 @@ class Resources:
 class Job:
     """Points with equal keys are played once."""
 
-    def __init__(self, points: Sequence[Point], store: Store) -> None:
+    def __init__(self, points: Points, store: Store) -> None:
         self._store = store
-        self._points = {point.key: point for point in points}
-        self._missing: dict[str, list[range]] = {}
-        self._failures: dict[str, str] = {}
+        self._points = points
+        self._open: dict[str, tuple[Point, list[range]]] = {}  # with the batches that each lacks
+        self._failures: dict[str | int, str] = {}  # by key, or by index if it could not be made
         self.records: dict[str, Record] = {}
-        for key, point in self._points.items():
-            if (record := store.record(key)) is not None:
-                self.records[key] = record
-            else:
-                spans = batches.spans(point.experiment, point.runtime)
-                self._missing[key] = [span for span in spans if not store.has_batch(key, span)]
-        self.slots = sum(point.experiment.scenario.slots for point in self._points.values())
-        self.slots_found = self.slots - sum(sum(map(len, each)) for each in self._missing.values())
-        self.slots_done = self.slots_found
+        self.slots = self.slots_done = 0
+        for point in points.held.values():
+            self._take_up(point)
+        # An earlier attempt may have left keys. Its finished points are made last, as a check.
+        self._unfinished: list[int] = []
+        self._finished: list[int] = []
+        for index, entry in enumerate(points.entries):
+            if index not in points.held:
+                is_done = entry.key and self._has_record(entry.key)
+                (self._finished if is_done else self._unfinished).append(index)
+        held_slots = [point.experiment.scenario.slots for point in points.held.values()]
+        self._slots_guessed = sum(held_slots) // len(held_slots)  # of a point not yet made
+        self.slots += self._slots_guessed * len(self._unfinished)
+        self.slots_found = self.slots_done
 
     def run(self, resources: Resources, on_progress: Callable[["Job"], None]) -> None:
         """A point that fails does not stop the others. RunError tells of it at the end."""
         on_progress(self)
-        for key in list(self._missing):
-            self._finish_if_whole(key)
-        if not self._missing:
-            return
-        notice_if_interpreted()
-        with closing(self._play(resources)) as answers:
-            for (key, span), answer in answers:
-                if isinstance(answer, str):
-                    self._failures.setdefault(key, answer)
-                    continue
-                self._store.save_batch(key, span, answer)
-                self._missing[key].remove(span)
-                self.slots_done += len(span)
-                self._finish_if_whole(key)
-                on_progress(self)
+        tasks = self._tasks(on_progress)
+        if first := next(tasks, None):  # or else no worker is needed
+            notice_if_interpreted()
+            with closing(self._play(chain([first], tasks), resources)) as answers:
+                for (key, span), answer in answers:
+                    self._keep(key, span, answer)
+                    on_progress(self)
         if self._failures:
             raise RunError(self._failure_text())
 
-    def _play(self, resources: Resources) -> Generator[tuple[Task, bytes | str]]:
-        processes = resources.processes or usable_cores()
-        if resources.scheduler is not None:
-            return play_on_dask(self._orders(None), resources.scheduler)
-        if resources.runtime == "virtual":
-            return play_locally(self._orders(None), processes)
-        # Agents on sockets keep real deadlines, so each point has the machine to itself.
-        return ((task, batches.play(software(), order)) for task, order in self._orders(processes))
+    def _has_record(self, key: str) -> bool:
+        if key not in self.records and (record := self._store.record(key)) is not None:
+            self.records[key] = record
+            self.slots += record.summary.slots
+            self.slots_done += record.summary.slots
+        return key in self.records
 
-    def _orders(self, agent_processes: int | None) -> Iterator[tuple[Task, bytes]]:
-        tasks = [(key, span) for key, spans in self._missing.items() for span in spans]
-        for key, span in sorted(tasks, key=lambda task: len(task[1]) <= batches.BATCH_SLOTS):
-            if key not in self._failures:  # long batches went first, or one might run on alone
-                yield (key, span), batches.pack(self._points[key].experiment, span, agent_processes)
+    def _take_up(self, point: Point) -> list[Task]:
+        """Returns the tasks that it adds."""
+        key, slots = point.key, point.experiment.scenario.slots
+        if key in self._open or key in self._failures or self._has_record(key):
+            return []
+        spans = batches.spans(point.experiment, point.runtime)
+        missing = [span for span in spans if not self._store.has_batch(key, span)]
+        self._open[key] = point, missing
+        self.slots += slots
+        self.slots_done += slots - sum(map(len, missing))
+        return [(key, span) for span in missing]
+
+    def _tasks(self, on_progress: Callable[["Job"], None]) -> Iterator[Task]:
+        for key in list(self._open):
+            self._finish_if_whole(key)
+        tasks = [(key, span) for key, (_, missing) in self._open.items() for span in missing]
+        # Long batches go first, or one might run on alone.
+        yield from sorted(tasks, key=lambda task: len(task[1]) <= batches.BATCH_SLOTS)
+        for indices, guessed in ((self._unfinished, self._slots_guessed), (self._finished, 0)):
+            for index in indices:
+                self.slots -= guessed
+                try:
+                    point = self._points[index]
+                except QGuardError as error:
+                    self._failures[index] = str(error)
+                    continue
+                tasks = self._take_up(point)
+                self._finish_if_whole(point.key)
+                on_progress(self)
+                yield from tasks
+
+    def _play(
+        self, tasks: Iterable[Task], resources: Resources
+    ) -> Generator[tuple[Task, bytes | str]]:
+        processes = resources.processes or usable_cores()
+        agent_processes = None if resources.runtime == "virtual" else processes
+        orders = (
+            ((key, span), batches.pack(self._open[key][0].experiment, span, agent_processes))
+            for key, span in tasks
+            if key not in self._failures
+        )
+        if resources.scheduler is not None:
+            return play_on_dask(orders, resources.scheduler)
+        if resources.runtime == "virtual":
+            return play_locally(orders, processes)
+        # Agents on sockets keep real deadlines, so each point has the machine to itself.
+        return ((task, batches.play(software(), order)) for task, order in orders)
+
+    def _keep(self, key: str, span: range, answer: bytes | str) -> None:
+        if isinstance(answer, str):
+            self._failures.setdefault(key, answer)
+            self._open.pop(key, None)
+            return
+        self._store.save_batch(key, span, answer)
+        self.slots_done += len(span)
+        if key in self._open:  # unless another of its batches has failed
+            self._open[key][1].remove(span)
+            self._finish_if_whole(key)
 
     def _finish_if_whole(self, key: str) -> None:
-        if self._missing[key]:
+        if key not in self._open or self._open[key][1]:
             return
-        experiment, runtime = self._points[key].experiment, self._points[key].runtime
+        point, _ = self._open.pop(key)
+        experiment, runtime = point.experiment, point.runtime
         stored = (self._store.batch(key, span) for span in batches.spans(experiment, runtime))
         record = batches.add_up(experiment, runtime, stored)
         self._store.save_record(key, record)
         self.records[key] = record
-        del self._missing[key]
 
     def _failure_text(self) -> str:
-        failed = [key for key in self._points if key in self._failures]
-        lines = [f"{len(failed):,} of {len(self._points):,} points failed."]
-        lines += [
-            f"At {described(self._points[key].values)}: {self._failures[key]}"
-            for key in failed[:MOST_FAILURES_LISTED]
+        entries = self._points.entries
+        failed = [
+            f"At {described(entry.values)}: {self._failures[entry.key or index]}"
+            for index, entry in enumerate(entries)
+            if (entry.key or index) in self._failures
         ]
-        return "\n".join(lines)
+        heading = f"{len(failed):,} of {len(entries):,} points failed."
+        return "\n".join([heading, *failed[:MOST_FAILURES_LISTED]])

@@ -13,12 +13,12 @@ import msgspec
 
 from qguard.inputs import load_scenario
 from qguard.runs.emulate import RuntimeName
-from qguard.sweeps.grid import Point, PointMaker, grid
-from qguard.sweeps.idle_keys import idle_warnings
+from qguard.sweeps.grid import grid
 from qguard.sweeps.job import Job, Resources
 from qguard.sweeps.keys import software
 from qguard.sweeps.measures import FAIRNESS, PLOTTED
-from qguard.sweeps.results import REVISION, Entry, Manifest, SweepResult, read_manifest, table_csv
+from qguard.sweeps.points import UNKNOWN, PointMaker, Points
+from qguard.sweeps.results import REVISION, Manifest, SweepResult, read_manifest, table_csv
 from qguard.sweeps.store import BESIDE, MANIFEST, Store, claimed, save, save_output
 from qguard_controller.emulation import uninterrupted
 from qguard_controller.run_folder import fresh_folder
@@ -59,7 +59,8 @@ def sweep(
 
     It uses all cores, or the Dask cluster at `scheduler`. With `out`, tables and plots are written
     to that folder, and a later call takes up whatever is finished there. Raises InputError for bad
-    input, before any point is run, and RunError at the end if a point could not finish.
+    input, before any point is run, and RunError at the end if a point could not finish. Of a
+    sweep of over 200 points, a sample is checked first and the others as their turn comes.
     """
     base = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     resources = Resources(runtime, processes, scheduler)
@@ -81,15 +82,23 @@ def _plots(result: SweepResult) -> Iterable[tuple[str, bytes]]:
 def sweep_into(
     folder: Path,
     base: Scenario,
-    points: list[Point],
+    points: Points,
     resources: Resources,
     on_progress: Callable[[Job], None] = lambda _: None,
     files_from: Callable[[SweepResult], Iterable[tuple[str, bytes]]] = _plots,
 ) -> SweepResult:
-    manifest = _manifest(base, points)
     with claimed(folder) as store, _telling_what_is_kept(folder):
-        _set_earlier_aside(folder, manifest)
-        save(folder / MANIFEST, json.dumps(msgspec.to_builtins(manifest), indent=1).encode())
+        _resume_or_set_aside(folder, base, points)
+        saved = None
+
+        def save_manifest() -> Manifest:
+            nonlocal saved
+            if (manifest := _manifest(base, points)) != saved:  # it gains keys as points are made
+                save(folder / MANIFEST, _manifest_json(manifest))
+                saved = manifest
+            return manifest
+
+        save_manifest()
         job = Job(points, store)
         due, listed = 0.0, -1
 
@@ -97,8 +106,8 @@ def sweep_into(
             nonlocal due, listed
             began = time.monotonic()
             if len(job.records) > listed and began >= due:
-                with uninterrupted():
-                    for name, content in _tables(SweepResult(manifest, job.records, folder)):
+                with uninterrupted(), suppress(RunError):
+                    for name, content in _tables(SweepResult(save_manifest(), job.records, folder)):
                         with suppress(RunError):  # open in Excel, say. The last write deals with it
                             save(folder / name, content)
                 listed = len(job.records)
@@ -109,8 +118,8 @@ def sweep_into(
         try:
             job.run(resources, progress)
         finally:
-            result = SweepResult(manifest, job.records, folder)
             with uninterrupted():
+                result = SweepResult(save_manifest(), job.records, folder)
                 _save_outputs(folder, _tables(result))
         _save_outputs(folder, files_from(result))
     return result
@@ -145,7 +154,7 @@ def _save_outputs(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:
             )
 
 
-def _manifest(base: Scenario, points: list[Point]) -> Manifest:
+def _manifest(base: Scenario, points: Points) -> Manifest:
     shared = base.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude={"algorithm"})
     if "algorithm" not in points[0].values:
         shared["algorithm"] = points[0].experiment.setup.algorithm.name
@@ -153,15 +162,35 @@ def _manifest(base: Scenario, points: list[Point]) -> Manifest:
         software=software(),
         runtime=points[0].runtime,
         scenario=shared,
-        warnings=idle_warnings(points),
-        points=[Entry(point.values, point.key, point.derived_seed) for point in points],
+        warnings=points.warnings(),
+        points=list(points.entries),
         revision=REVISION,
     )
 
 
-def _set_earlier_aside(folder: Path, manifest: Manifest) -> None:
+def _manifest_json(manifest: Manifest) -> bytes:
+    """A line for each point."""
+    content = msgspec.to_builtins(manifest)
+    lines = ",\n  ".join(map(json.dumps, content.pop("points")))
+    head = json.dumps(content, indent=1).removesuffix("\n}")
+    return f'{head},\n "points": [\n  {lines}\n ]\n}}'.encode()
+
+
+def _is_same_sweep(old: Manifest, new: Manifest) -> bool:
+    """As far as both know their points' keys."""
+    alike = old.scenario == new.scenario
+    return len(old.points) == len(new.points) and all(
+        a == b or (alike and a.values == b.values and UNKNOWN in (a.key, b.key))
+        for a, b in zip(old.points, new.points, strict=True)
+    )
+
+
+def _resume_or_set_aside(folder: Path, base: Scenario, points: Points) -> None:
     """Keeps the tables and plots of a different sweep, so that none is lost or taken for ours."""
-    if (folder / MANIFEST).exists() and read_manifest(folder).points == manifest.points:
+    old = read_manifest(folder) if (folder / MANIFEST).exists() else None
+    if old is not None and _is_same_sweep(old, _manifest(base, points)):
+        both = zip(points.entries, old.points, strict=True)
+        points.entries = [theirs if ours.key == UNKNOWN else ours for ours, theirs in both]
         return
     earlier = dict.fromkeys(path for pattern in OUTPUTS for path in folder.glob(pattern))
     if not earlier:

@@ -6,8 +6,9 @@ import qguard
 from qguard.inputs import load_scenario
 from qguard.runs import idle_settings
 from qguard.runs.prepare import prepare
-from qguard.sweeps.grid import PointMaker, grid
-from qguard.sweeps.idle_keys import idle_warnings, same_deliveries
+from qguard.sweeps.grid import grid
+from qguard.sweeps.idle_keys import same_deliveries
+from qguard.sweeps.points import PointMaker
 
 BASE = {"slots": 3, "seed": 2, "requests.threshold": 0.85}
 GRID = {"network.generator": "grid", "network.nodes": 9}
@@ -254,7 +255,7 @@ def test_the_network_alone_tells_of_its_unused_keys():
 
 
 def warnings_ahead(settings, vary):
-    return idle_warnings(grid(scenario(settings), vary, PointMaker()))
+    return grid(scenario(settings), vary, PointMaker()).warnings()
 
 
 def test_a_sweep_says_why_a_varied_key_is_idle():

@@ -103,7 +103,7 @@ def test_a_run_whose_summary_finds_no_room_is_not_called_valid(monkeypatch, tmp_
 
 
 def test_a_check_tells_that_its_run_was_not_saved_whole(tmp_path):
-    ended = with_files_up_to(8_000, "check", "--seed=1", "--out=here", cwd=tmp_path)
+    ended = with_files_up_to(30_000, "check", "--seed=2", "--out=here", cwd=tmp_path)
     assert ended.returncode == 3
     assert "cannot write to here: File too large" in ended.stderr
 

@@ -4,8 +4,9 @@ import numpy
 import pytest
 
 import qguard
-from qguard.sweeps.grid import PointMaker, grid
+from qguard.sweeps.grid import grid
 from qguard.sweeps.keys import software
+from qguard.sweeps.points import PointMaker
 from qguard.sweeps.values import parse_vary
 from tests.sweeps.support import SMALL, small
 

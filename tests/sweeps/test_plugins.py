@@ -5,7 +5,7 @@ from importlib import invalidate_caches
 import pytest
 
 import qguard
-from qguard.sweeps.grid import PointMaker
+from qguard.sweeps.points import PointMaker
 from tests.sweeps.support import ENV, small
 
 PLUGIN = """\
@@ -71,7 +71,8 @@ def test_points_that_fail_or_kill_their_worker_do_not_stop_the_others(no_plots, 
 SCRIPT = """\
 import asyncio
 import qguard
-from qguard.sweeps.grid import PointMaker, grid
+from qguard.sweeps.grid import grid
+from qguard.sweeps.points import PointMaker
 
 print("the script began")
 

@@ -1,0 +1,143 @@
+"""A sweep's points, of which only a few are in memory at a time."""
+
+import json
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, Self, get_args
+
+from msgspec.structs import replace
+
+from qguard.networks import LoadedNetwork, load_network
+from qguard.runs.emulate import RuntimeName
+from qguard.runs.idle_facts import Run
+from qguard.runs.idle_settings import Idle, idle_settings
+from qguard.runs.prepare import prepare_on
+from qguard.sweeps.idle_keys import idle_in_both, idle_warnings
+from qguard.sweeps.keys import key_of
+from qguard.sweeps.plugin_code import plugin_digest
+from qguard.sweeps.results import Entry
+from qguard.sweeps.values import Cell
+from qguard_controller.experiment import Experiment
+from qguard_core.errors import InputError
+from qguard_core.network import Network
+from qguard_core.plugins.spec import AlgorithmSpec
+from qguard_core.scenario.settings import NetworkSettings, Scenario
+
+if TYPE_CHECKING:
+    import networkx
+
+MOST_HELD = 200  # at the reference setting, making these takes about a second and 25 MB
+UNKNOWN = ""  # the key of a point that has not been made
+
+
+@dataclass(frozen=True)
+class Point:
+    values: dict[str, Cell]
+    experiment: Experiment
+    runtime: str
+    key: str
+    idle: dict[str, Idle]
+    derived_seed: int | None = None
+
+
+class PointMaker:
+    """Points share the networks that were loaded last."""
+
+    def __init__(
+        self, runtime: str = "virtual", graph: "networkx.Graph[Any] | Network | None" = None
+    ) -> None:
+        if runtime not in get_args(RuntimeName):
+            raise InputError(f"runtime: there is no runtime {runtime!r}. Choose virtual or zmq.")
+
+        @lru_cache(MOST_HELD)
+        def load(settings: NetworkSettings, _keys_set: frozenset[str], seed: int) -> LoadedNetwork:
+            return load_network(settings, seed, graph)
+
+        self._runtime = runtime
+        self._load = load
+        self._digests: dict[tuple[str, bytes], str] = {}
+        self._plugin_files: dict[str, AlgorithmSpec] = {}
+        self._stamps: dict[str, tuple[int, int] | None] = {}
+
+    def point(self, scenario: Scenario, values: dict[str, Cell]) -> Point:
+        settings = scenario.network
+        seed = scenario.seed if settings.seed is None else settings.seed
+        for file in filter(None, (settings.file, settings.nodes_file, scenario.requests.file)):
+            stamp = _stamp(file)
+            if self._stamps.setdefault(file, stamp) != stamp:
+                raise InputError(f"{file} has changed since the sweep began.")
+        loaded = self._load(settings, frozenset(settings.model_fields_set), seed)
+        experiment = prepare_on(scenario, loaded)
+        spec = experiment.setup.algorithm
+        if spec.carries_code and isinstance(scenario.algorithm, str):
+            self._plugin_files.setdefault(scenario.algorithm, spec)
+        if (code := (spec.name, spec.code)) not in self._digests:
+            self._digests[code] = plugin_digest(spec) if spec.is_plugin else ""
+        key = key_of(experiment, self._runtime, self._digests[code])
+        idle = idle_settings(Run(scenario, loaded, experiment, self._runtime))
+        return Point(values, experiment, self._runtime, key, idle)
+
+    def with_first_code(self, scenario: Scenario) -> Scenario:
+        """Its plug-in's file as it was first read, for the user may go on editing that."""
+        if not isinstance(scenario.algorithm, str) or scenario.algorithm not in self._plugin_files:
+            return scenario
+        spec = replace(
+            self._plugin_files[scenario.algorithm],
+            timeout_s=scenario.protocol.plugin_timeout_s,
+            options=json.dumps(scenario.algorithm_options, sort_keys=True),
+        )
+        return scenario.model_copy(update={"algorithm": spec})
+
+
+def _stamp(file: str) -> tuple[int, int] | None:
+    if not os.path.isfile(file):  # a pipe, a topohub name, or a mistake that loading will tell of
+        return None
+    status = os.stat(file)
+    return status.st_size, status.st_mtime_ns
+
+
+class Points:
+    """The `held` ones were made as a check. Any other is made when it is asked for."""
+
+    def __init__(
+        self,
+        values: Sequence[dict[str, Cell]],
+        held: Mapping[int, Point],
+        make: Callable[[int], Point],
+    ) -> None:
+        self.entries = [Entry(each, UNKNOWN) for each in values]
+        self.held = held
+        self._make = make
+        self._unseen = set(range(len(values)))
+        self._idle = held[0].idle  # at every point so far
+        for index, point in held.items():
+            self._note(index, point)
+
+    @classmethod
+    def of(cls, points: Sequence[Point]) -> Self:
+        return cls([each.values for each in points], dict(enumerate(points)), points.__getitem__)
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    def __getitem__(self, index: int) -> Point:
+        if index in self.held:
+            return self.held[index]
+        self.entries[index] = Entry(self.entries[index].values, UNKNOWN)  # in case it fails
+        point = self._make(index)
+        self._note(index, point)
+        return point
+
+    def _note(self, index: int, point: Point) -> None:
+        self.entries[index] = Entry(point.values, point.key, point.derived_seed)
+        self._idle = idle_in_both(self._idle, point.idle)
+        self._unseen.discard(index)
+
+    def warnings(self) -> list[str]:
+        """None until all points have been made, since a key may act at the last alone."""
+        if self._unseen:
+            return []
+        values, keys = [each.values for each in self.entries], [each.key for each in self.entries]
+        return idle_warnings(values, keys, self._idle)
