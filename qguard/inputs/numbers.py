@@ -10,6 +10,10 @@ SPELLING = re.compile(r"([+-]?)([0-9.,][0-9.,'’\s]*)((?:[eE][+-]?[0-9]+)?)\s*(
 # 1,234 and 1.234 are each either a fraction or a thousand and more.
 TWO_READINGS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 GROUPED = re.compile(r"[1-9][0-9]{0,2}(\D)(?:[0-9]{2,3}\1)*[0-9]{3}")
+# A whole number as spreadsheets, pandas and numpy write it. 1.000 may be a thousand.
+WHOLE_AS_FLOAT = re.compile(
+    r"'?(-?[0-9]{1,15})(?:[.,](?:0{1,2}|0{4,}))?|([0-9]\.[0-9]+e\+[01][0-9])"
+)
 
 # The minus sign, and the full-width forms that East Asian keyboards type.
 AS_ASCII = {0x2212: "-"} | {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
@@ -24,6 +28,9 @@ class Style(NamedTuple):
     @classmethod
     def named(cls, decimal: str | None) -> "Style":
         return {None: cls(), "point": cls(".", ","), "comma": cls(",", ".")}[decimal]
+
+
+ANY_STYLE = Style(decimal=".,")
 
 
 class TwoReadingsError(ValueError):
@@ -68,6 +75,14 @@ def detect_style(cells: Iterable[str], delimiter: str) -> Style:
     if seen == {","}:
         return Style(",")
     return Style("" if seen else "," if delimiter == ";" else ".")
+
+
+def whole_spelling(name: str) -> str:
+    """2.0 as 2. Any other name stays as it is."""
+    match = WHOLE_AS_FLOAT.fullmatch(name)
+    if match and match[2]:
+        return str(int(number)) if (number := float(name)).is_integer() else name
+    return match[1] if match else name
 
 
 def _spelling(text: str) -> re.Match[str] | None:

@@ -18,6 +18,7 @@ from qguard_core.scenario import limits
 ZIP_START = b"PK\x03\x04"
 BZIP2_START = re.compile(rb"BZh[1-9]1AY&SY")
 WITH_SHEET = re.compile(r"(.+\.xls[xm])#(.+)", re.IGNORECASE)
+WORKBOOK_TYPE = re.compile(rb"(spreadsheetml|ms-excel)[\w.]{1,40}main\+xml")
 DAMAGE = (OSError, EOFError, ValueError, zlib.error, zipfile.BadZipFile, NotImplementedError)
 OTHER_ZIPS = {
     "xl/workbook.bin": "a binary Excel workbook. Save it as .xlsx",
@@ -51,7 +52,7 @@ def read_content(path: str) -> Content:
     if not data.startswith(ZIP_START):
         return Content(data, name.suffix)
     files = unzipped(data, path)
-    if "xl/workbook.xml" in files:
+    if "xl/workbook.xml" in files or WORKBOOK_TYPE.search(files.get("[Content_Types].xml", b"")):
         return Content(data, name.suffix, True, sheet)
     for part, kind in OTHER_ZIPS.items():
         if part in files:

@@ -1,5 +1,6 @@
-"""The attributes that qguard understands: their spellings, units and ranges."""
+"""The attributes and columns that qguard understands, in any format: names, units and ranges."""
 
+import re
 import reprlib
 from collections.abc import Mapping
 from contextlib import suppress
@@ -7,21 +8,13 @@ from math import inf, isfinite
 from typing import Any, NamedTuple
 
 from qguard.inputs.numbers import Style, TwoReadingsError, parse_number
+from qguard.inputs.text import plain_key
+from qguard.inputs.units import LENGTH_UNITS, LOSS_RATE_UNITS, LOSS_UNITS, PERCENT, TIME_UNITS
 from qguard_core.scenario import limits
 
 FIBRE_US_PER_KM = 5.0
-KM_PER = {"km": 1.0, "m": 0.001, "mi": 1.609344}
-LENGTH_UNITS = (
-    KM_PER
-    | dict.fromkeys(("kms", "kilometres", "kilometers"), 1.0)
-    | dict.fromkeys(("metres", "meters"), KM_PER["m"])
-    | {"miles": KM_PER["mi"]}
-)
-TIME_UNITS = {"ms": 1.0, "s": 1000.0, "ns": 1e-6, "ps": 1e-9} | dict.fromkeys(
-    ("us", "µs", "μs"), 0.001
-)
-PERCENT = {"%": 0.01}
 NEVER = ("inf", "+inf", "infinity", "infinite", "∞", "never")  # of a memory that does not decay
+NOT_CALCULATED = "=not calculated"  # a workbook's formula that has no result yet
 FLAGS = dict.fromkeys(("true", "yes", "y", "x", "1", "1.0"), True) | dict.fromkeys(
     ("false", "no", "n", "0", "0.0"), False
 )
@@ -41,12 +34,13 @@ class Quantity(NamedTuple):
 
 
 COORDINATE = Quantity(-1e12, 1e12)
+DEGREES = {"°": 1.0, "deg": 1.0}
 QUANTITIES = {
     "qubits": Quantity(0, limits.MAX_QUBITS, whole=True),
-    "latitude": Quantity(-90, 90, {"°": 1.0}),
-    "longitude": Quantity(-360, 360, {"°": 1.0}),
-    "x_km": COORDINATE,
-    "y_km": COORDINATE,
+    "latitude": Quantity(-90, 90, DEGREES | {"°n": 1.0, "°s": -1.0}),
+    "longitude": Quantity(-360, 360, DEGREES | {"°e": 1.0, "°w": -1.0}),
+    "x_km": COORDINATE._replace(units=LENGTH_UNITS),
+    "y_km": COORDINATE._replace(units=LENGTH_UNITS),
     "x": COORDINATE,
     "y": COORDINATE,
     "swap_success": Quantity(0, 1, PERCENT),
@@ -60,8 +54,13 @@ QUANTITIES = {
     "fidelity": Quantity(0.25, 1, PERCENT, above_low=True),
     "latency_ms": Quantity(0, limits.MAX_DELAY_MS, TIME_UNITS),
     "return_latency_ms": Quantity(0, limits.MAX_DELAY_MS, TIME_UNITS),
-    "loss_db": Quantity(0, inf, {"db": 1.0}),
-    "loss_db_per_km": Quantity(0, inf, {"db/km": 1.0, "db/m": 1000.0}),
+    "loss_db": Quantity(0, inf, LOSS_UNITS),
+    "loss_db_per_km": Quantity(0, inf, LOSS_RATE_UNITS),
+    "threshold": Quantity(0, 1, PERCENT, above_low=True),
+    "slot": Quantity(0, limits.MAX_SLOTS - 1, whole=True),
+    "pairs": Quantity(1, 2**31 - 1, whole=True),
+    "arrival_ms": Quantity(0, limits.MAX_CLOCK_MS, TIME_UNITS),
+    "deadline_ms": Quantity(0, limits.MAX_CLOCK_MS, TIME_UNITS, above_low=True),
 }
 
 
@@ -74,9 +73,10 @@ class Meaning(NamedTuple):
 
 def _spelt(field: str, names: str, units: Mapping[str, float] | None = None) -> dict[str, Meaning]:
     return {
-        name + unit: Meaning(field, factor)
+        name + joint + unit: Meaning(field, factor)
         for name in names.split()
         for unit, factor in (units or {"": 1.0}).items()
+        for joint in (("", "in") if unit else ("",))
     }
 
 
@@ -106,8 +106,8 @@ NODE_KEYS = (
     | _spelt("repeater", "repeater isrepeater")
     | _spelt("latitude", "latitude lat")
     | _spelt("longitude", "longitude lon lng long")
-    | _spelt("x_km", "xkm")
-    | _spelt("y_km", "ykm")
+    | _spelt("x_km", "x", LENGTH_UNITS)
+    | _spelt("y_km", "y", LENGTH_UNITS)
     | _spelt("x", "x")
     | _spelt("y", "y")
     | _spelt("position", "pos position")
@@ -119,7 +119,7 @@ LINK_DEFAULT_KEYS = (
     | _spelt("success", "success successprobability successprob psuccess", _FRACTION)
     | _spelt("eta", "eta η")
     | _spelt("fidelity", "fidelity freshfidelity initialfidelity rawfidelity f0", _FRACTION)
-    | _spelt("loss_db", "lossdb attenuationdb")
+    | _spelt("loss_db", "loss attenuation", LOSS_UNITS)
     | _spelt(
         "loss_db_per_km",
         "lossdb attenuationdb",
@@ -132,12 +132,26 @@ LINK_DEFAULT_KEYS = (
 LINK_KEYS = (
     LINK_DEFAULT_KEYS
     | _spelt("length_km", _LENGTH, LENGTH_UNITS)
-    | _spelt("length_km", _LENGTH, {f"in{unit}": km for unit, km in LENGTH_UNITS.items()})
     | _spelt("length_km", "km")
     | _spelt("return_latency_ms", "returnlatency", TIME_UNITS)
     | _assumed("length_km", _LENGTH, "km")
 )
 GRAPH_KEYS = HARDWARE_KEYS | LINK_DEFAULT_KEYS
+_THRESHOLD = "threshold fidelity fidelitythreshold minfidelity targetfidelity fth"
+REQUEST_KEYS = (
+    _spelt("threshold", _THRESHOLD, _FRACTION)
+    | _spelt("slot", "slot timeslot")
+    | _spelt("pairs", "pairs npairs numpairs numberofpairs")
+    | _spelt("arrival_ms", "arrival arrivaltime", TIME_UNITS)
+    | _spelt("deadline_ms", "deadline", TIME_UNITS)
+)
+POSITIONS = ("position", "x", "y", "x_km", "y_km", "latitude", "longitude")
+# "delays" is a plural, where "delay_s" has a unit.
+PLURAL = re.compile(r"(?:(elay|ime|eadline|rrival)s|(ELAY|IME|EADLINE|RRIVAL)S)$")
+
+
+def meaning_of(title: str, keys: Mapping[str, Meaning]) -> Meaning | None:
+    return keys.get(plain_key(PLURAL.sub(r"\1\2", title)))
 
 
 def flag(value: Any) -> bool:
@@ -155,16 +169,20 @@ def measure(value: Any, meaning: Meaning, style: Style) -> float:
     quantity, factor, number = QUANTITIES[meaning.field], meaning.factor, None
     if meaning.field == "coherence_ms" and str(value).strip().lower() in NEVER:
         return inf
+    if isinstance(value, str) and value == NOT_CALCULATED:
+        raise ValueError(
+            f"is {value!r}: the workbook has the formula, but no result. Open it in a spreadsheet "
+            "program, recalculate and save it, or write numbers in place of the formulas"
+        )
     if type(value) is float or type(value) is int:
         number = value if abs(value) < 1e300 else None
     elif isinstance(value, str):
         try:
             number, unit = parse_number(value, style)
-            factor = quantity.units[unit] if unit else factor
+            if unit and not (quantity.whole and meaning.field.startswith(unit)):  # as in "4 ch"
+                factor = quantity.units[unit.casefold().replace(" ", "")]
         except TwoReadingsError as error:
-            raise ValueError(
-                f'is {value!r}, {error}. Set network.decimal to "point" or "comma"'
-            ) from None
+            raise TwoReadingsError(f"is {value!r}, {error}") from None
         except (ValueError, KeyError):
             number = None
     elif not isinstance(value, bool):

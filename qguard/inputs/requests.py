@@ -4,52 +4,28 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from difflib import get_close_matches
 from functools import cache
 from typing import Any
 
-from qguard.inputs.numbers import Style, detect_style, parse_number
+from qguard.inputs.matrix import find_matrix
+from qguard.inputs.numbers import ANY_STYLE, Style, TwoReadingsError, detect_style
 from qguard.inputs.packed import read_content
+from qguard.inputs.quantities import LINK_KEYS, REQUEST_KEYS, Meaning, meaning_of, measure
 from qguard.inputs.table import Table, header_of, read_table
-from qguard.inputs.text import check_count, decode, plain_key, tidy
+from qguard.inputs.text import check_count, decode, plain_key, some, tidy
+from qguard.inputs.units import unit_in, words_in
+from qguard.inputs.unknown import MOST_VALUES, UNSUPPORTED, guess
 from qguard.inputs.workbook import choose_sheet, find_sheets, read_sheets
 from qguard_core.errors import InputError
 from qguard_core.network import Label, Network
 from qguard_core.scenario import limits
 from qguard_core.scenario.settings import FixedRequest, Requests
 
-THRESHOLD_KEYS = (
-    "threshold",
-    "fidelity",
-    "fidelitythreshold",
-    "minfidelity",
-    "targetfidelity",
-    "fth",
-)
 ENDS = {"source", "destination"}
-LINKS_TOO = {"fidelity", "fidelitypercent"}
+LINKS_TOO = REQUEST_KEYS.keys() & LINK_KEYS.keys()
 FRACTION = re.compile(r"0?[.,][0-9]+|[0-9.,]+ ?%")
-MS_PER = {
-    "ms": 1.0,
-    "us": 0.001,
-    "\N{GREEK SMALL LETTER MU}s": 0.001,
-    "s": 1000.0,
-    "seconds": 1000.0,
-}
-COLUMNS = (
-    dict.fromkeys(THRESHOLD_KEYS, "threshold")
-    | {f"{key}percent": "threshold" for key in THRESHOLD_KEYS}
-    | dict.fromkeys(("slot", "timeslot"), "slot")
-    | dict.fromkeys(("pairs", "npairs", "numpairs", "numberofpairs"), "pairs")
-    | {f"{key}{unit}": f"{key}_ms" for key in ("arrival", "deadline") for unit in MS_PER}
-    | {f"arrivaltime{unit}": "arrival_ms" for unit in MS_PER}
-)
-# Columns that say when a request comes, and those that ask for more than a request can.
-WHEN = re.compile(
-    r"arriv|time(?!out)|^(t|at|when|date|start|begin|release|round|step|tick|epoch)(ms|us|s)?$"
-)
-UNSUPPORTED = re.compile(r"duration|priority|^rate$")
-JOB_HINTS = {"pairs": r"pairs|demand|amount|^count$", "deadline_ms": r"deadline|timeout"}
+# A threshold is never in the thousands, and a slot has no fraction.
+STYLES = {"threshold": ANY_STYLE, "slot": Style(decimal="")}
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "cp437")
 CODE_PAGES_ELSEWHERE = ("mac_roman", "cp932", "gbk", "cp949", "cp950")
 
@@ -86,19 +62,36 @@ def read_requests(
         source, text = sheet.place(source), sheet.text
     else:
         text = _text(content.data, source, settings.encoding, network)
-    table = read_table(text, source, limits.MAX_REQUEST_ROWS, COLUMNS)
-    columns = _columns(table, source, notes, warnings)
-    notes += table.notes()
-    return _checked(_rows(table, columns, source), network, source, settings)
+    try:
+        table = read_table(text, source, limits.MAX_REQUEST_ROWS, REQUEST_KEYS, _spellings(network))
+        columns = _columns(table, source, notes, warnings)
+        notes += table.notes()
+        warnings += table.warnings()
+        return _checked(_rows(table, columns, source), network, source, settings)
+    except InputError:
+        if not _is_matrix(text):
+            raise
+    raise InputError(
+        f"{source}: this is a traffic matrix, and requests are a list. Write a row for each entry "
+        "above 0, as pandas' stack() does, under the header source,destination,pairs. Each row is "
+        "then a job for that many pairs; without that column, it is a request in every slot."
+    )
+
+
+def _is_matrix(text: str) -> bool:
+    with suppress(InputError):
+        return find_matrix(text, "") is not None
+    return False
 
 
 def lists_requests(text: str) -> bool:
     """Whether a table has a column that only requests have. Links have a fidelity too."""
-    return any(plain_key(title) in COLUMNS.keys() - LINKS_TOO for title in header_of(text, COLUMNS))
+    keys = set(map(plain_key, header_of(text, REQUEST_KEYS)))
+    return any(key in REQUEST_KEYS for key in keys - LINKS_TOO)
 
 
 def _lists_pairs(text: str) -> bool:
-    return len(header_of(text, COLUMNS)) == 2
+    return len(header_of(text, REQUEST_KEYS)) == 2
 
 
 def _text(data: bytes, path: str, encoding: str | None, network: Network) -> str:
@@ -117,70 +110,57 @@ def _text(data: bytes, path: str, encoding: str | None, network: Network) -> str
     return text.content
 
 
-def _columns(table: Table, path: str, notes: list[str], warnings: list[str]) -> dict[str, int]:
+def _columns(table: Table, path: str, notes: list[str], warnings: list[str]) -> dict[int, Meaning]:
     if table.header_line is None:
-        line, first = table.rows[0]
-        if any(plain_key(cell) in COLUMNS for cell in first[2:]):
-            raise InputError(
-                f"{path}, line {line}: the header does not name a source and a destination. "
-                "Give both columns, as in source,destination,threshold,slot."
-            )
         check_count(len(table.columns), 4, "columns in a table with no header", path)
-        return dict(zip(("threshold", "slot"), range(2, len(table.columns)), strict=False))
-    found: dict[str, int] = {}
-    place, others = f"{path}, line {table.header_line}", []
+        return dict(enumerate(map(Meaning, ("threshold", "slot")[: len(table.columns) - 2]), 2))
+    found: dict[int, Meaning] = {}
+    place, others = f"{path}, line {table.header_line}", {}
     for column, title in enumerate(table.columns):
-        meaning = COLUMNS.get(plain_key(title))
-        if meaning in found:
-            raise InputError(f"{place}: two columns give the {meaning}. Keep one.")
+        meaning = meaning_of(title, REQUEST_KEYS)
+        if meaning and any(each.field == meaning.field for each in found.values()):
+            raise InputError(f"{place}: two columns give the {meaning.field}. Keep one.")
         if meaning:
-            found[meaning] = column
-        elif column not in table.ends and title:
-            others.append(title)
-    # Passing over the thresholds or the slots would give wrong results.
-    for column, title in enumerate(table.columns):
-        if column in (*table.ends, *found.values()):
-            continue
-        key = plain_key(title[:60])
-        close = get_close_matches(key, COLUMNS, n=1, cutoff=0.75)
-        close += [known for known in COLUMNS if known in key]
-        hinted = [name for name, hint in JOB_HINTS.items() if re.search(hint, key)]
-        if hinted and hinted[0] not in found:
-            warnings.append(
-                f"The request file's column {title!r} is not used. If it gives each job's "
-                f"{hinted[0]}, rename it to that."
-            )
-        if hinted:
-            continue
-        is_time = WHEN.search(key) and not UNSUPPORTED.search(key)
-        if is_time and "slot" not in key and found.keys().isdisjoint(("slot", "arrival_ms")):
-            raise InputError(
-                f"{place}: is the column {title!r} a slot, or a time such as arrival_ms? If it "
-                "counts slots from 0, rename it to slot. If it is a job's time of arrival, rename "
-                "it to arrival_ms or arrival_s. Without it, each request comes again and again."
-            )
-        if UNSUPPORTED.search(key):
-            warnings.append(
-                f"The request file's column {title!r} is not used: a request has only a "
-                "threshold, a slot or arrival_ms, pairs and deadline_ms."
-            )
-        if not is_time and any(FRACTION.fullmatch(cells[column]) for _, cells in table.rows):
-            close.append("threshold")
-        if close and COLUMNS[close[0]] not in found and not (is_time and "slot" in found):
-            raise InputError(
-                f"{place}: unknown column {title!r}. Did you mean {COLUMNS[close[0]]!r}? "
-                "Rename the column, or remove it."
-            )
-    if others:
-        notes.append(f"Ignored columns of the request file: {', '.join(others)}.")
+            found[column] = meaning
+        elif column not in table.ends:
+            others[column] = title or f"column {column + 1}"
+    used = {meaning.field for meaning in found.values()}
+    for column, title in others.items():
+        values = {cells[column] for _, cells in table.rows[:MOST_VALUES]} - {""}
+        if warning := _doubt(title[:60], values, used, place):
+            warnings.append(f"The request file's column {title[:60]!r} is not used. {warning}")
+    if named := [title for column, title in others.items() if table.columns[column]]:
+        notes.append(f"Ignored columns of the request file: {some(named, 40)}.")
     return found
 
 
-def _rows(table: Table, columns: dict[str, int], path: str) -> Iterator[Row]:
-    in_percent = "threshold" in columns and "percent" in plain_key(
-        table.columns[columns["threshold"]]
-    )
-    numbers = (cells[column] for _, cells in table.rows for column in columns.values())
+def _doubt(title: str, values: set[str], used: set[str], place: str) -> str:
+    """Of an unknown column. To pass over the thresholds or the times would give wrong results."""
+    if values and UNSUPPORTED.search(" ".join(words_in(title))):
+        return "A request has only a threshold, a slot or arrival_ms, pairs and deadline_ms."
+    found = guess("request", title, values)
+    if not found and unit_in(title) in ("", "%") and any(map(FRACTION.fullmatch, values)):
+        found = guess("request", f"threshold {unit_in(title)}", values)
+        found = found if found and found.fits else None
+    if found is None:
+        return ""
+    if found.field == "arrival_ms" and used.isdisjoint(("slot", "arrival_ms")):
+        in_slots = not found.unit and all(map(str.isdigit, values))
+        raise InputError(
+            f"{place}: is the column {title!r} a slot, or a time such as arrival_ms? "
+            + "If it counts slots from 0, rename it to slot. " * in_slots
+            + f"{found.advice()} Without it, each request comes again and again."
+        )
+    if found.field in ("threshold", "slot") and found.field not in used:
+        advice = f"Did you mean {found.field!r}? " * found.fits + found.advice()
+        raise InputError(f"{place}: unknown column {title!r}. {advice} Or else remove it.")
+    if found.field in used or found.field == "arrival_ms":
+        return f"Only the file's {found.field} is." if found.field == "deadline_ms" else ""
+    return found.advice() + " It counts from the job's arrival." * (found.field == "deadline_ms")
+
+
+def _rows(table: Table, columns: dict[int, Meaning], path: str) -> Iterator[Row]:
+    numbers = (cells[column] for _, cells in table.rows for column in columns)
     style = detect_style(numbers, table.delimiter)
     for line, cells in table.rows:
         place = f"{path}, line {line}"
@@ -190,64 +170,17 @@ def _rows(table: Table, columns: dict[str, int], path: str) -> Iterator[Row]:
                 f"{place}: a request needs a source and a destination. Give both, "
                 "under a header such as source,destination,threshold,slot."
             )
-        given = {meaning: cells[column] for meaning, column in columns.items() if cells[column]}
         values: dict[str, Any] = {}
-        for meaning, cell in given.items():
-            if meaning == "threshold":
-                values[meaning] = _threshold(cell, in_percent, place)
-            elif meaning == "slot":
-                values[meaning] = _slot(cell, place)
-            elif meaning == "pairs":
-                values[meaning] = _pairs(cell, style, place)
-            else:
-                values[meaning] = _time_ms(cell, table.columns[columns[meaning]], style, place)
+        for column, meaning in columns.items():
+            field = meaning.field
+            try:
+                if cells[column]:
+                    values[field] = measure(cells[column], meaning, STYLES.get(field, style))
+            except ValueError as error:
+                name = f"the {field}" if field in STYLES else table.columns[column]
+                remedy = " Write it in digits only." * isinstance(error, TwoReadingsError)
+                raise InputError(f"{place}: {name} {error}.{remedy}") from None
         yield place, source, destination, values
-
-
-def _threshold(cell: str, in_percent: bool, place: str) -> float:
-    with suppress(ValueError):
-        value, unit = parse_number(cell, Style(decimal=".,"))  # never in the thousands
-        if unit == "%" or in_percent:
-            value = round(value / 100, 15)
-        if unit in ("", "%") and 0 < value <= 1:
-            return value
-    raise InputError(
-        f"{place}: the threshold is {cell[:40]!r}, but must be a number above 0 and at most 1, "
-        "such as 0.8. Leave it empty for the scenario's."
-    )
-
-
-def _slot(cell: str, place: str) -> int:
-    with suppress(ValueError):
-        value, unit = parse_number(cell, Style(decimal=""))
-        if not unit and 0 <= value < limits.MAX_SLOTS and value.is_integer():
-            return int(value)
-    raise InputError(
-        f"{place}: the slot is {cell[:40]!r}, but must be a whole number from 0 to "
-        f"{limits.MAX_SLOTS - 1}, in digits only. Leave it empty for every slot."
-    )
-
-
-def _pairs(cell: str, style: Style, place: str) -> int:
-    with suppress(ValueError):
-        value, unit = parse_number(cell, style)
-        if not unit and 1 <= value < 2**31 and value.is_integer():
-            return int(value)
-    raise InputError(
-        f"{place}: pairs is {cell[:40]!r}, but must be a whole number from 1, in digits only."
-    )
-
-
-def _time_ms(cell: str, title: str, style: Style, place: str) -> float:
-    try:
-        value, unit = parse_number(cell, style)
-        titled = re.sub(r"^(deadline|arrival(time)?)", "", plain_key(title))
-        return value * MS_PER[plain_key(unit) or titled]
-    except (ValueError, KeyError) as error:
-        cause = f" ({error})" if isinstance(error, ValueError) else ""
-        raise InputError(
-            f"{place}: {title} is {cell[:40]!r}, but must be a time such as 12.5{cause}."
-        ) from None
 
 
 def _finder(network: Network) -> Callable[[Label], int | None]:

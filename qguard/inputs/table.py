@@ -3,24 +3,23 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 
-from qguard.inputs.text import check_count, plain_key
+from qguard.inputs.ends import ends_by_content, named_ends
+from qguard.inputs.text import check_count, plain_key, some
+from qguard.inputs.units import UNIT
 from qguard_core.errors import InputError
 from qguard_core.scenario import limits
 
 DELIMITERS = ",;\t| "
 SHEET_DELIMITER = "\x1f"  # between the cells of a workbook's sheet
 HEADER_WITHIN_ROWS = 50
+MOST_TOTALS = 5  # rows
 DECLARED_DELIMITER = re.compile(r'\A"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
-END_WORDS = re.compile(r"(?:node|site|city|router)?(.+?)(?:node|site|city|router)?(?:id|name)?")
-FIRST_END = frozenset({"source", "src", "from", "origin", "start", "a", "u", "1"})
-SECOND_END = frozenset({"target", "destination", "dest", "dst", "to", "end", "b", "z", "v", "2"})
-TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "mean", "average")
-SHORT_ENDS = re.compile(r"u|v|(node|site|city|router)[abz12]")
+TOTAL = re.compile(r"(grand|sub)?totals?(km|length)?|sum|summe|gesamt|mean|average")
 
 
 @dataclass(frozen=True)
@@ -34,10 +33,20 @@ class Table:
     header_line: int | None
     skipped_lines: list[int]  # titles and comments
 
+    are_ends_named: bool = False
+    captions: Sequence[str] = ()  # the words of the titles
+
+    def warnings(self) -> list[str]:
+        if not (self.header_line and self.ends) or self.are_ends_named:
+            return []
+        first, second = (self.columns[end][:60] for end in self.ends)
+        return [
+            f"Took the columns {first!r} and {second!r} as the two ends, by the names in them. "
+            "To be sure, call the right ones source and target."
+        ]
+
     def notes(self) -> list[str]:
         notes = []
-        if self.header_line and self.ends and not _ends(self.columns):
-            notes.append(f"Took the columns {self.columns[0]!r} and {self.columns[1]!r} as nodes.")
         if self.skipped_lines:
             more = f" and {len(self.skipped_lines) - 5:,} more" if self.skipped_lines[5:] else ""
             lines = ", ".join(map(str, self.skipped_lines[:5]))
@@ -45,15 +54,22 @@ class Table:
         return notes
 
 
-def read_table(text: str, source: str, max_rows: int, known: Collection[str]) -> Table:
-    """`known` holds the plain keys of the other columns that the caller understands."""
+def read_table(
+    text: str, source: str, max_rows: int, known: Collection[str], nodes: Collection[str] = ()
+) -> Table:
+    """`known` holds the plain keys of the other columns that the caller understands.
+
+    `nodes`, if they are known already, help to tell the ends where the header does not.
+    """
     check_cells(text, source)
     delimiters, text = delimiters_of(text)
-    delimiter, header_line, columns = _find_header(text, delimiters, known)
-    ends = _ends(columns) or (0, 1)
-    return _table(
-        text, source, max_rows, known, Table(columns, ends, [], delimiter, header_line, [])
-    )
+    head = _find_header(text, delimiters, known, nodes)
+    if not head.ends:
+        raise InputError(
+            f"{source}, line {head.header_line}: the header does not say which columns are the "
+            f"two ends: {some(head.columns, 10)}. Call them source and target."
+        )
+    return _table(text, source, max_rows, known, head)
 
 
 def read_node_table(
@@ -83,7 +99,8 @@ def read_node_table(
 def header_of(text: str, known: Collection[str]) -> list[str]:
     """That of a table of pairs, if it has one."""
     delimiters, text = delimiters_of(text)
-    return _find_header(text, delimiters, known)[2]
+    head = _find_header(text, delimiters, known)
+    return head.columns if head.ends else []
 
 
 def check_cells(text: str, source: str) -> None:
@@ -101,17 +118,19 @@ def delimiters_of(text: str) -> tuple[str, str]:
 def _table(text: str, source: str, max_rows: int, known: Collection[str], head: Table) -> Table:
     """Fills in the rows below a header."""
     columns, delimiter, header_line = head.columns, head.delimiter, head.header_line
-    rows, skipped = [], []
+    rows, skipped, captions = [], [], list[str]()
     for line, cells in rows_of(text, delimiter, source):
         if line == header_line:
             continue
         if line < (header_line or 0) or is_comment(cells):
             skipped.append(line)
+            captions += [", ".join(filter(None, cells))] * (len(captions) < HEADER_WITHIN_ROWS)
         elif cells != columns:  # joined files repeat their header
             rows.append((line, cells))
             check_count(len(rows), max_rows, "rows", source)
-    if columns and rows and _is_total(rows[-1][1], head.ends):
-        skipped.append(rows.pop()[0])
+    for _ in range(MOST_TOTALS):
+        if columns and rows and _adds_up(rows, head.ends):
+            skipped.append(rows.pop()[0])
     if columns and rows and (titles := _with_units(columns, rows[0][1], head.ends, known)):
         columns, rows = titles, rows[1:]
     if not rows:
@@ -127,27 +146,42 @@ def _table(text: str, source: str, max_rows: int, known: Collection[str], head: 
                 f"Put quotes around a value that contains {delimiter!r}, or name the column."
             )
         cells.extend([""] * (len(columns) - len(cells)))
-    return Table(columns, head.ends, rows, delimiter, header_line, skipped)
+    return replace(head, columns=columns, rows=rows, skipped_lines=skipped, captions=captions)
 
 
-def _is_total(cells: list[str], ends: tuple[int, ...]) -> bool:
-    names_a_pair = ends and all(cells[end : end + 1] not in ([], [""]) for end in ends)
-    return not names_a_pair and plain_key(next(filter(None, cells))) in TOTALS
+def is_total(name: str) -> bool:
+    return TOTAL.fullmatch(plain_key(name[:40])) is not None
+
+
+def _adds_up(rows: list[tuple[int, list[str]]], ends: tuple[int, ...]) -> bool:
+    """Whether the last row is one of totals. A link to a node of that name has a known end."""
+    cells = rows[-1][1]
+    if not is_total(next(filter(None, cells))):
+        return False
+    names = {cells[end] for end in ends if end < len(cells)} - {""}
+    above = (row[end] for _, row in rows[:-1] for end in ends if end < len(row))
+    return len(names) < 2 or (len(rows) > 1 and names.isdisjoint(above))
 
 
 def _with_units(
     columns: list[str], cells: list[str], ends: tuple[int, ...], known: Collection[str]
 ) -> list[str] | None:
-    """The titles, if the row below them holds nothing but their units."""
-    naming = "".join(cells[end] for end in ends or (0,) if end < len(cells))
-    if plain_key(naming) or len(cells) > len(columns) or any(map(str.isdigit, "".join(cells))):
+    """The titles, if the row below them only adds to them, as with units."""
+    if any(cell[:1].isdigit() for cell in cells):
+        return None
+    pairs = [(a, "" if a == b else b) for a, b in zip_longest(columns, cells, fillvalue="")]
+    if any(plain_key(pairs[end][1]) for end in ends or (0,)):
         return None
     titles = []
-    for title, cell in zip_longest(columns, cells, fillvalue=""):
+    for title, cell in pairs:
         key, unit = plain_key(title), plain_key(cell)
         if key in known and key + unit not in known and not key.endswith(unit):
             return None
-        titles.append(f"{title} ({cell})" if unit and key + unit in known else title)
+        if not unit or (key in known and key + unit not in known):
+            titles.append(title)
+        else:  # a title over several columns, such as "Fibre", may stand above the real ones
+            is_own = unit in known and key + unit not in known and not UNIT.fullmatch(unit)
+            titles.append(cell if is_own else f"{title} ({cell.strip('()[]')})")
     return titles
 
 
@@ -190,23 +224,39 @@ def _first_rows(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
 
 
 def _find_header(
-    text: str, delimiters: str, known: Collection[str]
-) -> tuple[str, int | None, list[str]]:
-    """The delimiter, the header's line and its cells. With no header, the likeliest delimiter."""
-    splits = {}
+    text: str, delimiters: str, known: Collection[str], nodes: Collection[str] = ()
+) -> Table:
+    """A table with no rows yet. With no header, it has the likeliest delimiter."""
+    splits, unnamed = {}, list[Table]()
     for delimiter in delimiters:
         rows = _first_rows(text, delimiter)
-        for line, cells in rows:
+        for at, (line, cells) in enumerate(rows):
+            if delimiter == " " and cells[0] in "#%":
+                cells = cells[1:]
+            ends = named_ends(cells, known)
             # A title such as "Links from A to B" must not pass for a header split at spaces.
-            ends = _ends(cells)
-            if ends and (delimiter != " " or max(ends) == 1) and not _are_nodes(cells, ends, rows):
-                return delimiter, line, cells
-            is_known = [plain_key(cell) in known for cell in cells[:3]]
-            if delimiter != " " and is_known == [False, False, True]:
-                return delimiter, line, cells  # the ends go by other names, such as "West, East"
+            if ends and delimiter == " " and (max(ends) > 1 or cells is not rows[at][1]):
+                others = [
+                    plain_key(cell) for column, cell in enumerate(cells) if column not in ends
+                ]
+                ends = ends if all(key in known or key == "id" for key in others) else None
+            if ends and not _are_nodes(cells, ends, rows):
+                return Table(cells, ends, [], delimiter, line, [], are_ends_named=True)
+            if delimiter != " " and not unnamed and _has_titles(cells, known):
+                below = [row for _, row in rows[at + 1 :]]
+                ends = ends_by_content(cells, below, known, nodes)
+                unnamed.append(Table(cells, ends or (), [], delimiter, line, []))
         splits[delimiter] = sum(len(cells) > 1 and not is_comment(cells) for _, cells in rows)
     # At a tie, commas are the likelier to be decimal marks.
-    return max(splits, key=lambda mark: (splits[mark], mark != " ", mark != ",")), None, []
+    delimiter = max(splits, key=lambda mark: (splits[mark], mark != " ", mark != ","))
+    return unnamed[0] if unnamed else Table([], (0, 1), [], delimiter, None, [])
+
+
+def _has_titles(cells: list[str], known: Collection[str]) -> bool:
+    """A link between nodes that are called as a column is has a number after them."""
+    is_words = len(cells) > 2 and not any(cell[:1].isdigit() for cell in cells[2:])
+    is_words &= not is_comment(cells)
+    return any(plain_key(cell[:60]) in known for cell in cells[0 if is_words else 2 :])
 
 
 def _are_nodes(cells: list[str], ends: tuple[int, int], rows: list[tuple[int, list[str]]]) -> bool:
@@ -215,17 +265,3 @@ def _are_nodes(cells: list[str], ends: tuple[int, int], rows: list[tuple[int, li
         return False
     names = {cells[column] for column in ends}
     return any(cell in names for _, row in rows if row != cells for cell in row)
-
-
-def _ends(cells: list[str]) -> tuple[int, int] | None:
-    first, second = [], []
-    for column, cell in enumerate(cells[: limits.MAX_COLUMNS]):
-        key = plain_key(cell[:40])
-        if word := END_WORDS.fullmatch(key):
-            # "A,B" and "node1,node2" also make sense as data; then other columns must tell.
-            vague = len(word[1]) == 1 and not SHORT_ENDS.fullmatch(key)
-            if word[1] in FIRST_END and not vague:
-                first.append((len(word[1]) == 1, column))
-            elif word[1] in SECOND_END and not vague:
-                second.append((len(word[1]) == 1, column))
-    return (min(first)[1], min(second)[1]) if first and second else None

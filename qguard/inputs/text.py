@@ -3,9 +3,10 @@
 import codecs
 import re
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 from difflib import get_close_matches
-from itertools import accumulate
+from itertools import accumulate, islice
 from pathlib import Path
 
 from qguard_core.errors import InputError
@@ -149,6 +150,12 @@ def tidy(name: str) -> str:
 def plain_key(name: str) -> str:
     """`Length (km)`, `length_km` and `LengthKM` are one key."""
     return re.sub(r"[\W_]+", "", name.casefold().replace("%", "percent").replace("/", "per"))
+
+
+def some(names: Collection[str], most: int = 5) -> str:
+    """The first few, in a form that is safe to print."""
+    shown = (name[:60] if name.isprintable() else repr(name[:60]) for name in islice(names, most))
+    return ", ".join(shown) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def check_count(count: int, limit: int, things: str, source: str) -> None:

@@ -3,16 +3,14 @@
 import re
 import reprlib
 from collections import Counter
-from collections.abc import Mapping
+from math import exp, isclose, log
 from numbers import Integral
 from typing import Any
 
 from qguard.inputs import quantities
-from qguard.inputs.numbers import Style
-from qguard.inputs.quantities import Meaning, flag, measure
-from qguard.inputs.text import check_count, plain_key, tidy
-from qguard.inputs.unknown import warning_for
+from qguard.inputs.text import check_count, some, tidy
 from qguard.networks import doubts
+from qguard.networks.attribute_reader import AttributeReader
 from qguard.networks.draft import (
     Draft,
     DraftLink,
@@ -20,7 +18,6 @@ from qguard.networks.draft import (
     RawGraph,
     RawNode,
     Remarks,
-    some,
 )
 from qguard.wording import counted
 from qguard_core import portable
@@ -32,94 +29,8 @@ from qguard_core.scenario.settings import NetworkSettings
 WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 NO_NAMES = ("", "None")  # the Topology Zoo labels its junctions "None"
-BOOKKEEPING = ("id", "key", "qguardformat", "networkxkey")
-MOST_SUGGESTIONS = 100
+DISAGREE = ", though they disagree. Keep the one that you mean."
 MEMORIES = ("depolarising", "dephasing")
-
-
-class AttributeReader:
-    """Reads the attributes of one kind of thing, and remembers what it passed over or assumed."""
-
-    def __init__(
-        self, kind: str, keys: Mapping[str, Meaning], raw: RawGraph, settings: NetworkSettings
-    ) -> None:
-        self.kind, self.keys, self.source = kind, keys, raw.source
-        self.length_unit = settings.length_unit
-        self.style = Style.named(settings.decimal)
-        if not settings.decimal:
-            self.style = (raw.node_style if kind == "node" else None) or raw.style or self.style
-        self.meanings: dict[Any, Meaning | None] = {}
-        self.unit_left_out: dict[str, str] = {}
-        self.unit_missed: set[str] = set()
-        self.used_keys: set[str] = set()
-
-    def read(self, place: str, attributes: Mapping[Any, Any]) -> dict[str, Any]:
-        found: dict[str, Any] = {}
-        for key, value in attributes.items():
-            if key not in self.meanings:
-                self.meanings[key] = self._meaning(str(key))
-                check_count(len(self.meanings), limits.MAX_COLUMNS, "attribute names", self.source)
-            meaning = self.meanings[key]
-            if meaning is None or value is None or (isinstance(value, str) and not value.strip()):
-                continue
-            try:
-                if meaning.field == "position":
-                    found.update(self._position(value))
-                    continue
-                if meaning.field == "repeater":
-                    value = flag(value)
-                elif meaning.field not in ("name", "label"):
-                    if isinstance(value, str) and not value.isdigit():
-                        self.used_keys.add("decimal")
-                    if meaning.needs_unit and not str(value).rstrip().endswith("s"):
-                        self.unit_missed.add(str(key))
-                        continue
-                    if meaning.assumed_unit and not str(value)[-1].isalpha():
-                        self.unit_left_out[str(key)] = meaning.assumed_unit
-                    value = measure(value, meaning, self.style)
-                    if found.get(meaning.field, value) != value:
-                        raise ValueError(f"contradicts another {meaning.field}. Keep one")
-            except ValueError as error:
-                raise InputError(f"{self.source}, {place}: {key} {error}.") from None
-            found[meaning.field] = value
-        return found
-
-    def _meaning(self, key: str) -> Meaning | None:
-        # "delays" is a plural, where "delay_s" has a unit.
-        meaning = self.keys.get(plain_key(re.sub(r"(?<=[dD]elay)s$|(?<=DELAY)S$", "", key)))
-        if meaning and meaning.assumed_unit == "km" and self.length_unit:
-            self.used_keys.add("length_unit")
-            return Meaning(meaning.field, quantities.KM_PER[self.length_unit])
-        return meaning
-
-    def _position(self, value: Any) -> dict[str, float]:
-        if isinstance(value, str):  # Graphviz writes "1.5,2!"
-            value = re.split(r"[,\s]+", value.strip("()[]! "))
-        elif isinstance(value, Mapping):
-            value = [value.get("x"), value.get("y")]
-        try:
-            x, y, *_ = value
-        except (TypeError, ValueError):
-            raise ValueError("must be a pair of numbers. Correct it, or leave it out") from None
-        return {"x": measure(x, Meaning("x"), Style()), "y": measure(y, Meaning("y"), Style())}
-
-    def tell(self, remarks: Remarks) -> None:
-        remarks.used_keys |= self.used_keys
-        for key in sorted(self.unit_missed):
-            remarks.warnings.append(
-                f"The {self.kind} attribute {key!r} is not used where it has no unit. If it is the "
-                "delay of classical messages, rename it to latency_ms, latency_us or latency_s."
-            )
-        for key, unit in self.unit_left_out.items():
-            option = " Set network.length_unit if it is not." if unit == "km" else ""
-            remarks.notes.append(f"Took {key!r} to be in {unit}.{option}")
-        unknown = sorted(str(key) for key, meaning in self.meanings.items() if meaning is None)
-        unknown = [key for key in unknown if plain_key(key) not in BOOKKEEPING]
-        if unknown:
-            remarks.notes.append(f"Ignored {self.kind} attributes: {some(unknown, 40)}.")
-        used = {meaning.field for meaning in self.meanings.values() if meaning}
-        told = (warning_for(self.kind, key, self.keys, used) for key in unknown[:MOST_SUGGESTIONS])
-        remarks.warnings += filter(None, told)
 
 
 def interpret(raw: RawGraph, settings: NetworkSettings, remarks: Remarks) -> Draft:
@@ -168,9 +79,18 @@ def interpret(raw: RawGraph, settings: NetworkSettings, remarks: Remarks) -> Dra
     for reader in (of_graph, of_node, of_link):
         reader.tell(remarks)
     remarks.notes.extend(what.format(counted(count, "node")) for what, count in repairs.items())
-    remarks.notes.extend(what.format(counted(count, "link")) for what, count in surplus.items())
+    for what, count in surplus.items():
+        told = remarks.warnings if what.endswith(DISAGREE) else remarks.notes
+        told.append(what.format(counted(count, "link")))
     draft = Draft(raw.source, nodes, links, native=native, directed=raw.directed)
-    draft.physics, draft.memory = physics, memory
+    draft.physics, draft.memory, draft.bad_position = physics, memory, of_node.bad_position
+    doubts.doubt_units(
+        [*raw.captions, *of_graph.captions(), *of_link.captions()],
+        of_graph.unit_left_out | of_link.unit_left_out,
+        raw.is_unnamed,
+        remarks,
+    )
+    doubts.doubt_captions(raw.captions, of_graph.fields | of_node.fields | of_link.fields, remarks)
     if not native:
         tell_of_names(nodes, remarks)
         doubts.doubt_etas(etas, remarks)
@@ -265,7 +185,9 @@ def _link(
         values = defaults if own.keys().isdisjoint(rivals) else own
         given = [key for key in rivals if key in values]
         if len(given) > 1:
-            surplus[f"Used {given[0]} and ignored {given[1]} on {{}} with both."] += 1
+            told = f"Used {given[0]} and ignored {given[1]} on {{}} with both"
+            implied = [_implied(key, values[key], link.length_km) for key in given[:2]]
+            surplus[told + ("." if isclose(*implied, rel_tol=0.01) else DISAGREE)] += 1
         if given[:1] == ["fidelity"]:
             link.eta = eta_for(values["fidelity"])
             if link.eta == limits.MAX_ETA:
@@ -273,6 +195,15 @@ def _link(
         elif given:
             setattr(link, given[0], values[given[0]])
     return link
+
+
+def _implied(key: str, value: float, length_km: float | None) -> float:
+    """The success or the fidelity that a value stands for."""
+    if key == "eta":
+        return 0.25 + 0.75 * exp(-1 / value)
+    if key.startswith("loss"):
+        return exp(-log(10) / 10 * value * (1 if key == "loss_db" else length_km or 0))
+    return value
 
 
 def eta_for(fidelity: float) -> float:

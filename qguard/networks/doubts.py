@@ -1,7 +1,11 @@
 """Warnings of values that are within range, but likelier a slip of unit or meaning than true."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
+from qguard.inputs.quantities import GRAPH_KEYS, meaning_of
+from qguard.inputs.units import LENGTH_UNITS, units_in
+from qguard.inputs.unknown import FOR_ALL, guess, takes
 from qguard.networks.draft import DraftLink, Remarks
 from qguard.networks.geometry import median
 from qguard.wording import counted
@@ -15,6 +19,15 @@ CREDIBLE_KM = (10_000.0, 20_000.0)  # the median link, and the longest: half way
 # How many times better than fibre most links, or else the best, may be without a warning.
 CREDIBLE_GAIN = (10.0, 1_000.0)
 DEAD_BELOW_PAIRS_PER_SLOT = 0.01
+CORNER_REMEDY = (
+    "Write in its corner what they are, such as length_km, length_mi, loss_db, success or "
+    "latency_ms."
+)
+LOSSES = ("success", "loss_db", "loss_db_per_km")
+NO_LENGTH = re.compile(
+    r"loss|attenuat|delay|latenc|fidel|success|probab|transmi|channels|capacit|traffic|demand|cost"
+)
+STATEMENT = re.compile(r"([^\W\d](?:[^\d:=,;]|(?<=T)[12]){0,60}+)[:=,\s]*+(\d[\d.]*+ ?[^\s,;]*+)")
 
 
 def doubt_loss(losses_db_per_km: Iterable[float | None], remedy: str, remarks: Remarks) -> None:
@@ -34,6 +47,49 @@ def doubt_lengths(lengths_km: Sequence[float], remarks: Remarks) -> None:
             f"Lengths with no unit were taken as km, and reach {max(lengths_km):,.0f}. "
             'If they are metres, set network.length_unit = "m".'
         )
+
+
+def doubt_units(
+    captions: Sequence[str], assumed: Mapping[str, str], is_unnamed: bool, remarks: Remarks
+) -> None:
+    """`assumed` has the unit that was taken for each attribute whose name gives none."""
+    for key, unit in assumed.items():
+        caption = next((each for each in captions if _gainsays(each, unit, is_unnamed)), None)
+        if caption is None:
+            continue
+        if is_unnamed:
+            taken, remedy = "the matrix's entries as lengths", CORNER_REMEDY
+        else:
+            names = "length_m or length_mi" if unit == "km" else "loss_db_per_m or loss_db"
+            taken, remedy = f"{key!r} to be", f"Put the unit in its name, as in {names}."
+        remarks.warnings.append(
+            f"Took {taken} in {unit}, but the file says {caption.strip()[:80]!r}. {remedy}"
+        )
+
+
+def _gainsays(caption: str, unit: str, is_unnamed: bool) -> bool:
+    stated = set(units_in(caption))
+    if unit != "km":
+        return "db/km" not in stated and not stated.isdisjoint(("db", "db/m"))
+    if lengths := [each for each in stated if takes("length_km", each)]:
+        return all(LENGTH_UNITS.get(each) != 1 for each in lengths)
+    return is_unnamed and bool(stated or NO_LENGTH.search(caption.casefold()))
+
+
+def doubt_captions(captions: Sequence[str], used: Collection[str], remarks: Remarks) -> None:
+    """A title or a comment may give a value, as in "Fibre loss: 0.2 dB/km"."""
+    told = {*used, *(LOSSES if not set(used).isdisjoint(LOSSES) else ())}
+    for caption in captions[:100]:
+        for name, value in STATEMENT.findall(caption[:1000]):
+            # A bare number may be a year or a version, unless the name is a known one.
+            found = guess("network", name, [value.strip()])
+            is_sure = found and found.fits and (found.unit or meaning_of(name, GRAPH_KEYS))
+            if found and is_sure and found.field not in told:
+                told.add(found.field)
+                remarks.warnings.append(
+                    f"A title or a comment says {caption.strip()[:80]!r}, which is not used. "
+                    f"If it gives {found.field}, add that attribute or set {FOR_ALL[found.field]}."
+                )
 
 
 def doubt_etas(etas: Sequence[float], remarks: Remarks) -> None:

@@ -4,9 +4,8 @@ A format's reader fills a `RawGraph` with the file's own words. `attributes` tur
 `Draft`, in qguard's units but with gaps. `merging`, `geometry` and `hardware` complete the draft.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import Any, NamedTuple
 
 from qguard.inputs.numbers import Style
@@ -50,6 +49,9 @@ class RawGraph:
     ids_are_text: bool = False  # the format cannot tell 7 from "7"
     style: Style | None = None
     node_style: Style | None = None  # if the nodes come from a table of their own
+    # Words around the data, which may state its unit: titles, comments, a sheet's name.
+    captions: list[str] = field(default_factory=list)
+    is_unnamed: bool = False  # nothing says that its numbers are lengths
     groups: set[str] = field(default_factory=set)  # the ids of nodes that enclose others
 
     def check_format(self) -> bool:
@@ -113,12 +115,7 @@ class Draft:
     is_scale_free: bool = True  # `side_km` scales all lengths alike, and no success follows them
     physics: dict[str, float] = field(default_factory=dict)  # for nodes without their own
     memory: str | None = None
+    bad_position: str | None = None  # the refusal, should a length depend on that position
 
     def called(self, node: int) -> str:
         return self.nodes[node].name or str(self.nodes[node].id)
-
-
-def some(names: Collection[str], most: int = 5) -> str:
-    """The first few, in a form that is safe to print."""
-    shown = (name[:60] if name.isprintable() else repr(name[:60]) for name in islice(names, most))
-    return ", ".join(shown) + (f" and {len(names) - most:,} more" if len(names) > most else "")

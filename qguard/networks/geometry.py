@@ -144,6 +144,8 @@ def _estimate_lengths(draft: Draft, settings: NetworkSettings, remarks: Remarks)
     missing = [link for link in draft.links if link.length_km is None]
     if not missing:
         return
+    if draft.bad_position:
+        raise InputError(draft.bad_position)
     if any(known):
         length_km = median(known) or median([each for each in known if each])
         basis = "the median of the others"

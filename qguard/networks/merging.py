@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from math import inf
 
-from qguard.inputs.text import check_count
-from qguard.networks.draft import Draft, DraftLink, Remarks, some
+from qguard.inputs.text import check_count, some
+from qguard.networks.draft import Draft, DraftLink, Remarks
 from qguard.wording import counted
 from qguard_core.scenario import limits
 

@@ -5,10 +5,12 @@ from difflib import get_close_matches
 
 from qguard.inputs.packed import read_content
 from qguard.inputs.quantities import NODE_KEYS
+from qguard.inputs.text import some
 from qguard.inputs.workbook import choose_sheet, find_sheets, read_sheets
-from qguard.networks import formats
-from qguard.networks.attributes import AttributeReader, draft_node, tell_of_names
-from qguard.networks.draft import Draft, DraftNode, RawNode, Remarks, some
+from qguard.networks import doubts, formats
+from qguard.networks.attribute_reader import AttributeReader
+from qguard.networks.attributes import draft_node, tell_of_names
+from qguard.networks.draft import Draft, DraftNode, RawNode, Remarks
 from qguard.networks.formats.node_table import lists_nodes, node_rows
 from qguard.wording import counted
 from qguard_core.errors import InputError
@@ -48,6 +50,8 @@ def add_nodes_file(
             node.point_km, node.degrees, node.point = _position(given)
 
     reader.tell(remarks)
+    draft.bad_position = draft.bad_position or reader.bad_position
+    doubts.doubt_captions(rows.captions, reader.fields, remarks)
     remarks.notes.extend(what.format(counted(count, "node")) for what, count in repairs.items())
     if renames:
         of_names = Remarks()

@@ -55,3 +55,12 @@ def test_each_router_takes_the_defaults_for_what_it_lacks(load):
 def test_an_imperfection_that_is_not_used_earns_a_warning(load, template):
     assert "= 0.5" in load("a.json", routers(template(0.5))).warnings[0]
     assert not load("a.json", routers(template(1))).warnings
+
+
+def test_gnpy_s_empty_cells(load):
+    rows = "\na,b,,\nb,c,10,\nc,d,10,0.5"
+    links = load("a.csv", f"Node A,Node Z,Distance (km),lineic att{rows}").network.links
+    assert [link.length_km for link in links] == [80, 10, 10]
+    assert [link.success for link in links] == pytest.approx([10**-1.6, 10**-0.2, 10**-0.5])
+    not_gnpy = load("a.csv", f"source,target,Distance (km),attenuation{rows}").network.links
+    assert (not_gnpy[0].length_km, not_gnpy[0].success) == (10, 0.7)

@@ -126,3 +126,58 @@ def test_counts_before_the_links_are_no_link(load, table, nodes, links):
 )
 def test_a_whole_number_names_one_node_however_it_is_written(load, table):
     assert load("a.csv", table).network.labels == (1, 2, 3)
+
+
+def test_the_cases_of_a_unit_in_the_corner_and_of_totals(case, lengths):
+    assert lengths(case("corner_miles.csv")) == {"AstonBrill": 16.09344, "BrillCorby": 32.18688}
+    successes = [link.success for link in case("corner_db.csv").network.links]
+    assert successes == pytest.approx([0.447, 0.251], abs=5e-4)
+    assert lengths(case("matrix_total.csv")) == {"AstonBrill": 12, "BrillCorby": 18}
+
+
+@pytest.mark.parametrize(
+    ("corner", "entry", "field", "value"),
+    [
+        ("m", "500", "length_km", 0.5),
+        ("[ft]", "1000", "length_km", 0.3048),
+        ("From/To (miles)", "1", "length_km", 1.609344),
+        ("Fibre distance in metres", "500", "length_km", 0.5),
+        ("Channel loss (dB)", "10", "success", 0.1),
+        ("", "10 dB", "success", 0.1),
+        ("Success", "30%", "success", 0.3),
+        ("µs", "50", "latency_ms", 0.05),
+    ],
+)
+def test_a_matrix_has_the_unit_that_it_states(load, corner, entry, field, value):
+    loaded = load("a.csv", f"{corner},a,b\na,0,{entry}\nb,{entry},0")
+    [link] = loaded.network.links
+    read = loaded.latencies_ms[0] if field == "latency_ms" else getattr(link, field)
+    assert (read, loaded.warnings) == (pytest.approx(value), ())
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "km,a,b,c,Total\na,0,12,0,12\nb,12,0,18,30\nc,0,18,0,18",
+        ",a,b,c,All\na,0,12,0,12\nb,12,0,18,30\nc,0,18,0,18\nAll,12,30,18,60",
+        "a,0,12,0\nb,12,0,18\nc,0,18,0\nSum,12,30,18\nMean,4,10,6",
+        "from,to,km\na,b,12\nb,c,18\nTotal,2 links,30\nMean,,15",
+    ],
+)
+def test_totals_are_no_nodes(load, lengths, table):
+    assert lengths(load("a.csv", table)) == {"ab": 12, "bc": 18}
+
+
+@pytest.mark.parametrize("table", [",a,Sum\na,0,5\nSum,5,0", "from,to,km\na,Sum,5\nSum,a,5"])
+def test_a_node_may_be_called_as_a_total_is(load, lengths, table):
+    assert lengths(load("a.csv", table)) == {"Suma": 5}
+
+
+def test_a_matrix_s_extra_row_is_named(load):
+    with pytest.raises(InputError, match="name different nodes: Insgesamt"):
+        load("a.csv", "km,a,b,c\na,0,12,0\nb,12,0,18\nc,0,18,0\nInsgesamt,12,30,18")
+
+
+def test_a_row_of_units_counts_for_unknown_columns_too(load):
+    [warning] = load("a.csv", "from,to,length,Fibre\n,,km,dB\na,b,5,3").warnings
+    assert "'Fibre (dB)' is not used. If it means loss_db" in warning

@@ -5,6 +5,7 @@ import datetime
 import gzip
 import io
 import zipfile
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -12,6 +13,7 @@ import pytest
 import qguard
 from qguard.inputs import read_requests
 from qguard.networks import load_network
+from qguard.networks.describe import describe
 from qguard_core.errors import InputError
 from qguard_core.scenario import limits
 from qguard_core.scenario.settings import NetworkSettings, Requests
@@ -174,3 +176,96 @@ def test_a_workbook_counts_by_its_unpacked_size(load, monkeypatch):
     assert len(book) < 2**16
     with pytest.raises(InputError, match=r"unpacked.*1 MiB"):
         load("a.xlsx", book)
+
+
+def test_the_cases(case, lengths):
+    with pytest.raises(InputError, match=r"line 2: loss_db is '=not calculated'.*recalculate"):
+        case("formulas.xlsx")
+    successes = [link.success for link in case("formulas.csv").network.links]
+    assert successes == pytest.approx([10**-0.8, 10**-1.6, 10**-1.2])
+    facts = describe(case("merged.xlsx"))
+    assert (facts["links"], facts["channels"]) == (3, {"min": 2, "mean": 2, "max": 2})
+    assert list(facts["fresh_fidelity"].values()) == pytest.approx([0.99] * 3)
+    assert lengths(case("unit_format.xlsx")) == {"AB": 0.5, "BC": 0.8, "AC": 0.9}
+    assert lengths(case("workbook2.xlsx")) == {"AB": 500, "BC": 800, "AC": 900}
+    with pytest.raises(InputError, match=r"Strict Open XML.*Save it again"):
+        case("strict.xlsx")
+
+
+def test_a_formula_that_was_calculated_as_0_is_0(load):
+    stale = Path(__file__).with_name("files").joinpath("formulas.xlsx").read_bytes()
+    links = load("a.xlsx", edited(stale, b' fullCalcOnLoad="1"', b"")).network.links
+    assert [link.success for link in links] == [1, 1, 1]
+
+
+def formatted(title, value, number_format):
+    def change(book):
+        book["S"]["C2"].number_format = number_format
+
+    return workbook(change, S=[["from", "to", title], ["a", "b", value]])
+
+
+@pytest.mark.parametrize(
+    ("title", "value", "number_format", "field", "meant"),
+    [
+        ("length", 500, r"0\ \m", "length_km", 0.5),
+        ("length", 2, 'General" miles"', "length_km", 3.218688),
+        ("length", 1500, '#,##0.0,"km"', "length_km", 1.5),
+        ("length", 500, '[>=1000]0.0," km";0" m"', "length_km", 0.5),
+        ("length", 500, '"m "0', "length_km", 0.5),
+        ("length", 5, '_(* #,##0.00_);[Red](#,##0.00);_(* "-"??_);_(@_)', "length_km", 5),
+        ("length", 5, "0.00E+00", "length_km", 5),
+        ("length", 5, "@", "length_km", 5),
+        ("success", 70, '0"%"', "success", 0.7),
+        ("loss_db", 10, '0.0 "dB"', "success", 0.1),
+        ("channels", 4, '0 "ch"', "channels", 4),
+    ],
+)
+def test_a_cell_has_the_unit_that_it_shows(load, title, value, number_format, field, meant):
+    [link] = load("a.xlsx", formatted(title, value, number_format)).network.links
+    assert getattr(link, field) == pytest.approx(meant)
+
+
+def test_a_cell_that_shows_an_unknown_unit_is_refused(load):
+    with pytest.raises(InputError, match="length is '5 leagues'"):
+        load("a.xlsx", formatted("length", 5, '0 "leagues"'))
+
+
+def test_merged_titles_headers_ends_and_tall_rows(load, lengths):
+    def merge(book):
+        for area in ("A1:D1", "A2:A3", "B2:B3", "C2:D2", "A4:A5", "D4:D5"):
+            book["S"].merge_cells(area)
+        for column in "ABCD":
+            book["S"].merge_cells(f"{column}6:{column}7")
+
+    rows = [["Links"], ["from", "to", "Fibre"], [None, None, "length_m", "channels"]]
+    rows += [["hub", "a", 500, 3], [None, "b", 700], ["a", "b", 900, 2], [], ["b", "c", 100, 1]]
+    loaded = load("a.xlsx", workbook(merge, S=rows))
+    assert lengths(loaded) == {"ahub": 0.5, "bhub": 0.7, "ab": 0.9, "bc": 0.1}
+    assert [link.channels for link in loaded.network.links] == [3, 3, 2, 1]
+
+
+def test_merged_cells_are_held_to_the_limits(load, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_VALUES", 5_000)
+    merged = b'</sheetData><mergeCells><mergeCell ref="C2:XFD9"/></mergeCells>'
+    with pytest.raises(InputError, match="limit of 5,000 cells"):
+        load("a.xlsx", edited(workbook(L=LINKS), b"</sheetData>", merged))
+
+
+MATRIX = [[None, "a", "b"], ["a", 0, 5], ["b", 5, 0]]
+
+
+@pytest.mark.parametrize(
+    ("sheets", "words"),
+    [
+        ({"Miles": MATRIX}, "says 'Miles'"),
+        ({"Loss (dB)": MATRIX}, "says 'Loss (dB)'"),
+        ({"Links (m)": [["from", "to", "length"], ["a", "b", 5]]}, "says 'Links (m)'"),
+        ({"Links": MATRIX, "Hardware": [["T2 (ms)", 5]]}, "values of the network: Hardware"),
+        ({"Links": MATRIX, "Loss": MATRIX}, "values of the network: Loss"),
+        ({"Km": MATRIX, "Readme": [["Version", 2], ["Ask us about losses"]]}, ""),
+    ],
+)
+def test_what_a_sheet_s_name_or_another_sheet_states(load, sheets, words):
+    warnings = load("a.xlsx", workbook(**sheets)).warnings
+    assert [words in warning for warning in warnings] == [True] * bool(words)

@@ -27,6 +27,7 @@ from qguard_core.scenario.settings import Generator
 
 XML_START = re.compile(r"\s*+<(\?xml|!|(\w+:)?(graphml|gexf))")
 JSON_START = re.compile(r'\s*+(\{\s*+["\'}/\u201c]|\[\s*+[\[{\]])')
+COMMENT = re.compile(r"^[ \t]*+[#%]++(.*)|<(?:!--|desc\w*+>)([^<>]*+)", re.MULTILINE)
 GML_START = re.compile(r"^[ \t]*+graph\s*+\[", re.MULTILINE | re.IGNORECASE)
 
 
@@ -40,14 +41,19 @@ def read_source(source: str, encoding: str | None, remarks: Remarks) -> RawGraph
         if os.path.exists(split_sheet(path)[0]) or not (hint := _other_meaning(Path(path))):
             raise
         raise InputError(f"{str(error).removesuffix(' Check the path.')} {hint}") from None
+    name = Path(split_sheet(path)[0]).stem
     if content.is_workbook:
-        return read_workbook(content, source, remarks)
+        raw = read_workbook(content, source, remarks)
+        raw.captions.append(name)
+        return raw
     decoded, suffix = decoded_text(content, source, encoding, remarks), content.suffix
     del content
     text = decoded.content
     refuse_foreign(text, suffix, bool(XML_START.match(text) or JSON_START.match(text)), source)
     tell_of_guess(decoded, source, remarks)
-    return _read_text(text, suffix, source, remarks)
+    raw = _read_text(text, suffix, source, remarks)
+    raw.captions += [name, *(a or b for a, b in COMMENT.findall(text, 0, 2**14))]
+    return raw
 
 
 def decoded_text(content: Content, source: str, encoding: str | None, remarks: Remarks) -> Text:

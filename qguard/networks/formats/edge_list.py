@@ -5,20 +5,20 @@ import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-from qguard.inputs.numbers import detect_style
+from qguard.inputs.numbers import detect_style, whole_spelling
 from qguard.inputs.quantities import LINK_KEYS
 from qguard.inputs.table import Table, read_table
-from qguard.inputs.text import check_count, plain_key, tidy
-from qguard.networks.draft import RawGraph, Remarks, some
+from qguard.inputs.text import check_count, plain_key, some, tidy
+from qguard.networks.draft import RawGraph, Remarks
 from qguard.networks.formats.counts import Rows, without_counts
+from qguard.wording import counted
 from qguard_core.errors import InputError
 from qguard_core.scenario import limits
 
-# A whole number as spreadsheets, pandas and numpy write it. 1.000 may be a thousand.
-WHOLE_AS_FLOAT = re.compile(
-    r"'?(-?[0-9]{1,15})(?:[.,](?:0{1,2}|0{4,}))?|([0-9]\.[0-9]+e\+[01][0-9])"
-)
 CELL_ERRORS = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)|=not calculated")
+# GNPy's sheet of links, and what GNPy takes for an empty cell in it.
+GNPY_DEFAULTS = {"Distance (km)": 80.0, "lineic att": 0.2}
+GNPY_TITLES = {"Node A", "Node Z", *GNPY_DEFAULTS}
 
 Row = tuple[int, str, str, Mapping[Any, Any]]  # line, ends, attributes
 
@@ -43,13 +43,26 @@ def read_edge_list(text: str, source: str, remarks: Remarks) -> RawGraph:
         )
         for line, row in rows
     ]
+    if set(table.columns) >= GNPY_TITLES:
+        links = _with_gnpy_defaults(links, remarks)
     raw = graph_of(links, source, remarks, lone)
     numeric = [column for column, title in titles.items() if plain_key(title) in LINK_KEYS]
     raw.style = detect_style(
         (row[column] for _, row in rows for column in numeric), table.delimiter
     )
+    raw.captions += table.captions
     remarks.notes += table.notes()
+    remarks.warnings += table.warnings()
     return raw
+
+
+def _with_gnpy_defaults(links: list[Row], remarks: Remarks) -> list[Row]:
+    for title, value in GNPY_DEFAULTS.items():
+        if gaps := sum(title not in given for *_, given in links):
+            remarks.notes.append(
+                f"Took GNPy's default {title!r} of {value:g} for {counted(gaps, 'link')}."
+            )
+    return [(line, a, b, {**GNPY_DEFAULTS, **given}) for line, a, b, given in links]
 
 
 def graph_of(links: list[Row], source: str, remarks: Remarks, more: Sequence[str] = ()) -> RawGraph:
@@ -82,14 +95,6 @@ def graph_of(links: list[Row], source: str, remarks: Remarks, more: Sequence[str
         raw.nodes.sort(key=lambda node: (len(node.id), node.id))
     _warn_of_near_twins(seen, remarks)
     return raw
-
-
-def whole_spelling(name: str) -> str:
-    """2.0 as 2. Any other name stays as it is."""
-    match = WHOLE_AS_FLOAT.fullmatch(name)
-    if match and match[2]:
-        return str(int(number)) if (number := float(name)).is_integer() else name
-    return match[1] if match else name
 
 
 def _names(cells: Collection[str], remarks: Remarks) -> dict[str, str]:

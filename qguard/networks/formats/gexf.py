@@ -7,6 +7,10 @@ from qguard.networks.draft import RawGraph
 from qguard.networks.formats.xml_stream import MOST_DEFAULTS, XmlReader
 from qguard_core.scenario import limits
 
+# When a node or an edge exists. A graph that changes earns a warning for these.
+PERIOD = ("start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals")
+OWN = ("label", "weight", *PERIOD)
+
 
 def read_gexf(text: str, source: str) -> RawGraph:
     return _Reader(source).read(text)
@@ -45,11 +49,15 @@ class _Reader(XmlReader):
             if own.setdefault(title, value) != value:
                 self.refuse(f"{title[:40]!r} changes over time. Export one moment of the graph.")
             attributes[title] = value
+        elif tag == "spell" and self.open:
+            attributes = self.open[-1][2]
+            spell = ", ".join(given[key] for key in PERIOD if key in given)
+            attributes["intervals"] = f"{attributes.get('intervals', '')[:200]}[{spell}]"
         elif tag == "position" and self.open:
             self.open[-1][2]["viz:position"] = None  # on a drawing; the notes name it as ignored
 
     def _add(self, tag: str, given: dict[str, str]) -> None:
-        attributes = self.defaults[tag] | {k: given[k] for k in ("label", "weight") if k in given}
+        attributes = self.defaults[tag] | {key: given[key] for key in OWN if key in given}
         if tag == "edge":
             self.raw.add_edge(self.place, given.get("source"), given.get("target"), attributes)
             self.raw.directed |= given.get("type") == "directed"

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from qguard.inputs.ends import take_ends
 from qguard.inputs.text import check_count, line_at
 from qguard.networks.draft import RawGraph, RawNode, Remarks
 from qguard_core.errors import InputError
@@ -39,8 +40,8 @@ def read_gml(text: str, source: str, remarks: Remarks) -> RawGraph:
             if entries.pop("isGroup", None) == "1":  # yEd
                 raw.groups.add(str(raw.nodes[-1].id))
         elif path == ["graph", "edge"]:
-            ends = entries.pop("source", None), entries.pop("target", None)
-            raw.add_edge(f"line {line}", *ends, entries)
+            first, second = take_ends(entries) or (None, None)
+            raw.add_edge(f"line {line}", first, second, entries)
         elif path == ["graph"]:
             graphs += 1
             if graphs > 1:

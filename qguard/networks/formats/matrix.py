@@ -1,209 +1,48 @@
-"""Distance and adjacency matrices: whole or a triangle, with or without the nodes' names."""
+"""A matrix of lengths, or of whatever its corner names, as links."""
 
 import re
-from contextlib import suppress
-from itertools import chain
-from typing import NamedTuple
 
-from qguard.inputs.numbers import Style, detect_style, parse_number
-from qguard.inputs.quantities import LENGTH_UNITS, LINK_KEYS
-from qguard.inputs.table import (
-    HEADER_WITHIN_ROWS,
-    check_cells,
-    delimiters_of,
-    header_of,
-    is_comment,
-    rows_of,
+from qguard.inputs.matrix import Matrix, count_up, find_matrix, value_of
+from qguard.inputs.numbers import detect_style
+from qguard.inputs.quantities import LINK_KEYS, meaning_of
+from qguard.inputs.text import plain_key, some
+from qguard.inputs.units import usual_spelling
+from qguard.inputs.unknown import guess
+from qguard.networks.doubts import CORNER_REMEDY
+from qguard.networks.draft import RawGraph, Remarks
+
+# A corner that only says what the margins are.
+OF_MARGINS = re.compile(
+    r"(from|to|per|source|src|origin|target|destination|dst|nodes?|sites?|city|routers?|name|id"
+    r"|label|index|unnamed0|rowlabels|nan)*|[a-z](per)?[a-z]?"
 )
-from qguard.inputs.text import check_count, plain_key, tidy
-from qguard.networks.draft import RawGraph, Remarks, some
-from qguard.networks.formats.edge_list import whole_spelling
-from qguard_core.errors import InputError
-from qguard_core.scenario import limits
-
-NO_LINK = re.compile(r"[-\u2013\u2014x∞]*|inf(inity)?|nan|n/?a|none|null|false|-1([.,]0+)?", re.I)
-ANY_STYLE = Style(decimal=".,")
-
-Rows = list[tuple[int, list[str]]]
-
-
-class Matrix(NamedTuple):
-    names: list[str]
-    rows: Rows  # square, in the order of the names
-    corner: str = ""
-    has_margins: bool = False  # names across the top and down the side
-
-    def pairs(self) -> list[tuple[int, int]]:
-        return [(i, j) for j in range(len(self.names)) for i in range(j)]
-
-    def at(self, i: int, j: int) -> float | None:
-        return _value(self.rows[i][1][j])
-
-    @property
-    def is_hollow(self) -> bool:
-        return all(self.at(i, i) == 0 for i in range(len(self.names)))
-
-    @property
-    def is_symmetric(self) -> bool:
-        return all(self.at(i, j) == self.at(j, i) for i, j in self.pairs())
-
-    @property
-    def values(self) -> set[float | None]:
-        return set(map(_value, set(chain.from_iterable(cells for _, cells in self.rows))))
 
 
 def read_matrix(text: str, source: str, remarks: Remarks) -> RawGraph | None:
     """None if the table is no matrix."""
-    check_cells(text, source)
-    delimiters, body = delimiters_of(text)
-    for delimiter in delimiters:
-        rows = _rows_if_few(body, delimiter, source)
-        if len(rows) < 2:
-            continue
-        matrix = _with_names(rows, source)
-        if matrix is None and not header_of(text, LINK_KEYS):
-            matrix = _with_one_margin_or_none(rows)
-        if matrix is not None:
-            return _links(matrix, delimiter, source, remarks)
-    return None
+    matrix = find_matrix(text, source)
+    return None if matrix is None else _links(matrix, source, remarks)
 
 
-def _value(cell: str) -> float | None:
-    """0 for no link, and None for a cell that is no entry."""
-    if cell == "0" or NO_LINK.fullmatch(cell):
-        return 0.0
-    with suppress(ValueError):
-        number, unit = parse_number("1" if cell.lower() == "true" else cell, ANY_STYLE)
-        if not unit or unit in LENGTH_UNITS:
-            return number
-    return None
-
-
-def _name(cell: str) -> str:
-    return whole_spelling(tidy(cell))
-
-
-def _rows_if_few(text: str, delimiter: str, source: str) -> Rows:
-    """A long list of links is ruled out without reading it: a matrix is as wide as it is long."""
-    lines = (text[: 2**18] + "\n" + text[-(2**18) :]).split("\n")
-    widest = max(line.count(delimiter) for line in lines)
-    if not widest or text.count("\n") > 3 * widest + 2 * HEADER_WITHIN_ROWS:
-        return []
-    rows: Rows = []
-    with suppress(InputError):  # the wrong delimiter, or a fault that the table's reader reports
-        for row in rows_of(text, delimiter, source):
-            if not is_comment(row[1]):
-                rows.append(row)
-            if len(row[1]) > limits.MAX_COLUMNS + 1 or len(rows) > 2 * limits.MAX_COLUMNS:
-                break
-        else:
-            return rows
-    if rows and sum(_value(cell) is not None for cell in rows[-1][1][:100]) > 90:
-        check_count(len(rows[-1][1]) - 1, limits.MAX_COLUMNS, "columns", source)
-    return []
-
-
-def _square(rows: Rows, margin: int) -> Rows | None:
-    size = len(rows)
-    if size < 2 or any(len(cells) > size + margin for _, cells in rows):
+def _named(corner: str, entries: set[str]) -> str | None:
+    """The attribute that the corner names, or that a unit there or in the entries implies."""
+    if meaning_of(corner, LINK_KEYS):
+        return corner
+    found = guess("link", corner, entries)
+    if not (found and found.unit and found.fits) or found.unit in ("%", "percent"):
         return None
-    return [(line, cells[margin:] + [""] * (size + margin - len(cells))) for line, cells in rows]
+    name = f"{found.field.partition('_')[0]}_{usual_spelling(found.unit)}"
+    return name if meaning_of(name, LINK_KEYS) else None
 
 
-def _with_names(rows: Rows, source: str) -> Matrix | None:
-    """The same names run across the top and down the side."""
-    for at, (line, header) in enumerate(rows[:HEADER_WITHIN_ROWS]):
-        for corner, titles in ((header[0], header[1:]), ("", header)):
-            names = list(map(_name, titles))
-            body, below = rows[at + 1 : at + 1 + len(names)], rows[at + 1 + len(names) :]
-            side = [_name(cells[0]) for _, cells in body]
-            if any(map(str.isdigit, corner)) and None not in map(_value, names):  # all entries
-                continue
-            if sorted(side) != sorted(names) or any(cells[1:] for _, cells in below):
-                if not header[0] and titles is not header and None in map(_value, names):
-                    _refuse_near_miss(names, rows[at + 1 :], f"{source}, line {line}")
-                continue
-            if titles is header and any(len(cells) <= len(names) for _, cells in body):
-                continue
-            by_name = dict(zip(side, body, strict=True))
-            if square := len(by_name) == len(names) and _square([by_name[n] for n in names], 1):
-                matrix = Matrix(names, square, corner, has_margins=True)
-                if titles is not header and _names_may_be_entries(matrix):
-                    continue
-                if matrix.is_hollow or not header[0] or (len(names) > 2 and matrix.is_symmetric):
-                    return matrix
-        if len(header) > 1 and None not in map(_value, header):
-            break  # this row is no title, so a header cannot follow
-    return None
-
-
-def _names_may_be_entries(matrix: Matrix) -> bool:
-    """A symmetric matrix's first row is its first column too, and its corner on the diagonal."""
-    if None in map(_value, matrix.names):
-        return False
-    is_diagonal = matrix.corner.lower() in ("nan", "inf", "n/a") or all(
-        cells[i] == matrix.corner for i, (_, cells) in enumerate(matrix.rows)
-    )
-    are_whole = all(map(str.isdigit, matrix.names))
-    return not are_whole or (is_diagonal and not _count_up(matrix.names))
-
-
-def _count_up(cells: list[str]) -> bool:
-    numbers = list(map(_value, cells))
-    return any(numbers == list(range(first, first + len(cells))) for first in (0, 1))
-
-
-def _refuse_near_miss(names: list[str], body: Rows, place: str) -> None:
-    side = [_name(cells[0]) for _, cells in body]
-    if len(set(names) & set(side)) > max(1, len(names) / 2):
-        odd = sorted(set(names) ^ set(side))
-        raise InputError(
-            f"{place}: this looks like a matrix, but its rows and columns name different nodes"
-            f"{f': {some(odd)}' if odd else ''}. Give each node one row and one column."
-        )
-
-
-def _with_one_margin_or_none(rows: Rows) -> Matrix | None:
-    """Only an empty diagonal tells a small matrix from a list of links between numbered nodes."""
-
-    def is_entries(cells: list[str]) -> bool:
-        return all(_value(cell) is not None for cell in cells)
-
-    # Above it may stand titles, the names, and the number of nodes.
-    start = next(
-        (at for at, (_, cells) in enumerate(rows) if is_entries(cells[len(cells) > 1 :])), len(rows)
-    )
-    for at in range(start, min(start + 2, len(rows))):
-        body, above = rows[at:], rows[at - 1][1] if at else []
-        size = len(body)
-        if at > start and above != [str(size)] and not (size > 3 and len(set(above)) == size):
-            break
-        margin = not is_entries([cells[0] for _, cells in body])
-        if (square := _square(body, margin)) is None:
-            continue
-        names = [cells[0] for _, cells in body] if margin else above
-        if len(set(names)) != size:
-            names = [str(node) for node in range(size)]
-        matrix = Matrix(list(map(_name, names)), square)
-        if not all(matrix.names) or max(len(cells) for _, cells in body) < size + margin:
-            continue
-        if size > 3 and not margin and matrix.is_hollow:
-            return matrix  # no list of links, so a cell that is no number is reported as that
-        if None in matrix.values:
-            continue
-        if matrix.is_hollow and (size > 2 or matrix.is_symmetric):
-            return matrix
-        if (size > 3 or (size == 3 and matrix.values <= {0, 1})) and matrix.is_symmetric:
-            return matrix
-    return None
-
-
-def _links(matrix: Matrix, delimiter: str, source: str, remarks: Remarks) -> RawGraph:
+def _links(matrix: Matrix, source: str, remarks: Remarks) -> RawGraph:
     names, rows, values = matrix.names, matrix.rows, matrix.values
     raw = RawGraph(source, directed=True, ids_are_text=True)
-    raw.style = detect_style({cell for _, cells in rows for cell in cells}, delimiter)
-    named = plain_key(matrix.corner) in LINK_KEYS
-    key = matrix.corner if named else None if values <= {0, 1} else "distance"
+    entries = {cell for _, cells in rows for cell in cells}
+    raw.style = detect_style(entries, matrix.delimiter)
+    named = _named(matrix.corner, {cell for cell in entries if value_of(cell)})
+    key = named or (None if values <= {0, 1} else "distance")
+    raw.captions, raw.is_unnamed = list(matrix.captions), bool(key and not named)
     for name, (line, _) in zip(names, rows, strict=True):
         raw.add_node(f"line {line}", name, {})
     one_way: dict[bool, list[str]] = {True: [], False: []}  # by the side of the diagonal
@@ -220,6 +59,13 @@ def _links(matrix: Matrix, delimiter: str, source: str, remarks: Remarks) -> Raw
     called = f"Its nodes are {some(names, 3)}."
     kind = "an adjacency matrix" if key is None else f"a matrix of {key!r}"
     remarks.notes.append(f"Took the table as {kind}, where 0 or an empty cell is no link. {called}")
+    if matrix.captions:
+        remarks.notes.append(f"Skipped as a title or a total: {some(matrix.captions)}.")
+    if raw.is_unnamed and not OF_MARGINS.fullmatch(plain_key(matrix.corner[:60])):
+        remarks.warnings.append(
+            f"Took the matrix's entries as lengths, but the file says {matrix.corner[:60]!r}. "
+            + CORNER_REMEDY
+        )
     lopsided = one_way[True] + one_way[False]
     if lopsided and (both_ways or all(one_way.values())):
         remarks.warnings.append(
@@ -230,7 +76,7 @@ def _links(matrix: Matrix, delimiter: str, source: str, remarks: Remarks) -> Raw
             "No entry of the matrix is above 1. If they are not lengths, name the nodes across the "
             "top and down the side, and write success or fidelity in the corner."
         )
-    if not matrix.has_margins and len(names) > 2 and _count_up(rows[0][1][1:]) and key:
+    if not matrix.has_margins and len(names) > 2 and count_up(rows[0][1][1:]) and key:
         remarks.warnings.append(
             "Took the matrix's first row, which counts up, as lengths. If these are the nodes' "
             "names, give them down the side too, and leave the corner empty."

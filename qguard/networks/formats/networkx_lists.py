@@ -7,6 +7,7 @@ import ast
 import re
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from qguard.inputs.text import check_brackets, check_count
@@ -85,14 +86,24 @@ def _attributes(text: str, place: str) -> dict[Any, Any]:
     if text == "{}":
         return {}
     check_brackets(text.replace("(", "[").replace(")", "]"), place)
+    with (
+        suppress(ValueError, TypeError, SyntaxError, RecursionError, MemoryError),
+        warnings.catch_warnings(action="ignore"),  # Python's, of odd escapes in strings
+    ):
+        tree = ast.parse(NUMPY_NUMBER.sub(r"\1", text).strip(), mode="eval").body
+        if isinstance(tree, ast.Dict):
+            return dict(zip(map(_literal, tree.keys), map(_literal, tree.values), strict=True))
+    raise InputError(
+        f"{place}: the attributes {text[:60]!r} are not a dictionary. "
+        "Write them as in {'length_km': 12.5}."
+    )
+
+
+def _literal(node: ast.expr | None) -> Any:
+    """What Python prints but cannot read back, such as nan or a date, stays text."""
+    if node is None:
+        raise ValueError("** is no key")
     try:
-        with warnings.catch_warnings(action="ignore"):  # Python's, of odd escapes in strings
-            attributes = ast.literal_eval(NUMPY_NUMBER.sub(r"\1", text).strip())
-    except (ValueError, TypeError, SyntaxError, RecursionError, MemoryError):
-        attributes = None
-    if not isinstance(attributes, dict):
-        raise InputError(
-            f"{place}: the attributes {text[:60]!r} are not a dictionary of plain numbers and "
-            "strings. Write them as in {'length_km': 12.5}."
-        )
-    return attributes
+        return ast.literal_eval(node)
+    except ValueError:
+        return ast.unparse(node)

@@ -5,8 +5,9 @@ import re
 from collections import Counter
 from typing import Any
 
-from qguard.inputs.text import check_brackets, check_count
-from qguard.networks.draft import RawGraph, Remarks, some
+from qguard.inputs.ends import NODE_TITLE, take_ends
+from qguard.inputs.text import check_brackets, check_count, plain_key
+from qguard.networks.draft import RawGraph, Remarks
 from qguard_core.errors import InputError
 from qguard_core.scenario import limits
 
@@ -69,20 +70,33 @@ def read_node_link(
     key = "edges" if content.get("edges") else "links"
     edges, nodes = objects_in(content, key, source), objects_in(content, "nodes", source)
 
-    # d3 files have no ids: their links name a node by its position, or by its name.
-    has_ids = any("id" in node for node in nodes)
-    by_name = not has_ids and any(isinstance(edge.get("source"), str) for edge in edges)
-    if nodes and not has_ids:
-        remarks.notes.append(
-            f"The nodes have no ids: took their {'names' if by_name else 'order'}."
-        )
+    for index, edge in enumerate(edges):
+        if not (ends := take_ends(edge)):
+            raise InputError(
+                f"{source}, {key}[{index}]: the link does not name its two ends. "
+                'Give it a "source" and a "target".'
+            )
+        raw.add_edge(f"{key}[{index}]", *ends, edge)
+    id_key = _id_key(nodes, [end for edge in raw.edges for end in (edge.source, edge.target)])
+    if nodes and id_key != "id":
+        taken = repr(id_key[:60]) if id_key else "order"
+        remarks.notes.append(f"The nodes have no ids: took their {taken}.")
     for index, node in enumerate(nodes):
-        label = node.get("id") if has_ids else node.get("name") if by_name else index
-        raw.add_node(f"nodes[{index}]", label, node)
+        raw.add_node(f"nodes[{index}]", node.get(id_key) if id_key else index, node)
         if isinstance(node.get("parent"), str) and has_groups:
             raw.groups.add(node["parent"])
-    for index, edge in enumerate(edges):
-        if missing := [end for end in ("source", "target") if end not in edge]:
-            raise InputError(f"{source}, {key}[{index}]: the link has no {some(missing)}. Add it.")
-        raw.add_edge(f"{key}[{index}]", edge.pop("source"), edge.pop("target"), edge)
     return raw
+
+
+def _id_key(nodes: list[dict[str, Any]], ends: list[Any]) -> str | None:
+    """What the links call the nodes by. In d3's files that may be their place in the list."""
+    if any("id" in node for node in nodes):
+        return "id"
+    keys = [key for node in nodes[:1] for key in node if NODE_TITLE.fullmatch(plain_key(key))]
+    if not any(isinstance(end, str) for end in ends):
+        keys = [key for key in keys if plain_key(key) not in ("name", "label")]
+        keys = [key for key in keys if str(nodes[0][key]).isdigit()]
+    names = set(map(str, ends))
+    return max(
+        keys[:20], key=lambda key: sum(str(n.get(key)) in names for n in nodes), default=None
+    )

@@ -1,22 +1,19 @@
 """A table with a row for each node, which adds to the nodes of a network that is already read."""
 
-import re
-
-from qguard.inputs.numbers import detect_style
+from qguard.inputs.ends import NODE_TITLE
+from qguard.inputs.numbers import detect_style, whole_spelling
 from qguard.inputs.quantities import NODE_KEYS
 from qguard.inputs.table import Table, header_of, read_node_table
-from qguard.inputs.text import plain_key, tidy
-from qguard.networks.draft import RawGraph, RawNode, Remarks, some
-from qguard.networks.formats.edge_list import attribute_columns, attributes_in, whole_spelling
+from qguard.inputs.text import plain_key, some, tidy
+from qguard.networks.draft import RawGraph, RawNode, Remarks
+from qguard.networks.formats.edge_list import attribute_columns, attributes_in
 from qguard_core.errors import InputError
 from qguard_core.scenario import limits
-
-NAMING_COLUMN = re.compile(r"(node|site|city|router|station|location)?(id|name|label)?")
 
 
 def _is_header(cells: list[str]) -> bool:
     keys = [plain_key(cell[:40]) for cell in cells]
-    return any(key in NODE_KEYS or (key and NAMING_COLUMN.fullmatch(key)) for key in keys)
+    return any(key in NODE_KEYS or NODE_TITLE.fullmatch(key) for key in keys)
 
 
 def lists_nodes(text: str) -> bool:
@@ -36,6 +33,7 @@ def add_node_table(raw: RawGraph, text: str, source: str, within: str, remarks: 
     index_of = {str(node.id): index for index, node in enumerate(raw.nodes)}
     rows = node_rows(text, source, within, index_of, remarks)
     raw.node_style = rows.node_style
+    raw.captions += rows.captions
     for row in rows.nodes:
         if row.id in index_of:
             node = raw.nodes[index_of[row.id]]
@@ -57,7 +55,7 @@ def node_rows(
     """The table as a graph without links. `index_of` has all that the nodes may be called."""
     where = f"{source}, {within}".removesuffix(", ")
     table = read_node_table(text, where, limits.MAX_NODES, NODE_KEYS, _is_header)
-    raw = RawGraph(source)
+    raw = RawGraph(source, captions=list(table.captions))
     key = _naming_column(table, index_of, where)
     titles = attribute_columns(table, (key,))
     numbers = [column for column, title in titles.items() if plain_key(title) in NODE_KEYS]
@@ -92,7 +90,7 @@ def _naming_column(table: Table, index_of: dict[str, int], where: str) -> int:
 
     def is_naming(column: int) -> bool:
         key = plain_key(table.columns[column][:40])
-        return bool(key and NAMING_COLUMN.fullmatch(key))
+        return bool(NODE_TITLE.fullmatch(key))
 
     def known(column: int) -> set[str]:
         # Qubit counts may look like node numbers.

@@ -11,8 +11,9 @@ from typing import Any
 
 from qguard.inputs.numbers import Style
 from qguard.inputs.quantities import FIBRE_US_PER_KM, Meaning, measure
+from qguard.inputs.text import some
 from qguard.networks.doubts import doubt_loss
-from qguard.networks.draft import RawGraph, Remarks, some
+from qguard.networks.draft import RawGraph, Remarks
 from qguard.networks.formats.node_link import objects_in
 from qguard.wording import counted
 from qguard_core.errors import InputError
