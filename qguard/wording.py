@@ -1,6 +1,6 @@
 """A summary in plain words, for the closing table and the report."""
 
-from math import floor, log10
+from math import floor, inf, log10
 
 from qguard_controller.records import Ends
 from qguard_controller.statistics import Estimate
@@ -79,16 +79,30 @@ JOB_OUTCOMES = {
     "dropped": "found the queue full",
     "waiting": "still in the queue when the run ended",
 }
+QUEUE_WARNINGS = {
+    "stuck": "stuck jobs are left out",
+    "overloaded": "the queue only grows",
+    "unfinished": "waiting jobs are left out",
+}
 MOST_NAMED = 5
 
 
 def plus_minus(estimate: Estimate, sign: str = "") -> str:
-    """Two decimals, or as many as show two digits of a small figure."""
+    """Two decimals, or as many as show two digits of a small figure.
+
+    An interval that is cut off is given by its ends. Only a difference has a `sign`.
+    """
+    if estimate.low is None and not sign:
+        estimate = estimate.within()
     # Differences that cancel leave a rounding error, whose digits say nothing.
     mean = 0.0 if abs(estimate.mean) < 1e-9 * (estimate.ci95 or 0.0) else estimate.mean
     size = abs(mean) or estimate.ci95 or 1.0
     decimals = 0 if size >= 1_000 else min(12, max(2, 1 - floor(log10(size))))
     interval = "" if estimate.ci95 is None else f" ± {estimate.ci95:,.{decimals}f}"
+    low, high = estimate.low, estimate.high
+    if low is not None and high is not None and estimate != estimate.within(-inf, inf):
+        decimals = min(12, max(decimals, -floor(log10(high - low or 1))))  # so that the ends differ
+        interval = f" ({low:{sign},.{decimals}f} to {high:{sign},.{decimals}f})"
     return f"{mean:{sign},.{decimals}f}{interval}"
 
 
@@ -231,10 +245,18 @@ def jobs(found: Jobs) -> str:
     return f"{found.arrived:,} arrived" + (f": {', '.join(counts)}" if found.arrived else "")
 
 
+def queue_warning(found: Jobs) -> str:
+    """To stand beside the share completed and the waits. Empty if there is none."""
+    if found.warning is None:
+        return ""
+    age = counted(found.oldest_waiting_slots or 0, "slot")
+    return f"Warning: {QUEUE_WARNINGS[found.warning]}; the oldest has waited {age}."
+
+
 def waits(found: Waits, unit: str) -> str:
-    if found.mean is None or found.median is None or found.p95 is None:
+    if found.estimate is None or found.median is None or found.p95 is None:
         return "no job was completed"
-    mean = plus_minus(Estimate(found.mean, found.ci95))
+    mean = plus_minus(found.estimate)
     return f"{mean} {unit}; median {duration(found.median)}, 95% within {duration(found.p95)}"
 
 

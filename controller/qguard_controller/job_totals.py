@@ -6,13 +6,14 @@ from math import sqrt
 
 from msgspec import Struct
 
+from qguard_controller.job_ages import JobAges
 from qguard_controller.records import SlotResult
 from qguard_controller.statistics import NORMAL_975, Batches, Estimate, Histogram, Samples
-from qguard_controller.summary import Jobs, Waits
+from qguard_controller.summary import Jobs, QueueWarning, Waits
 from qguard_controller.workload import Workload
 from qguard_core.schedule import ROUNDING_MS
 
-WAITS = ("time_to_serve_ms", "slots_to_serve")
+WAITS = {"time_to_serve_ms": 0.0, "slots_to_serve": 1.0}  # and the least that each can be
 MOST_WIDENING = 3
 LONG_WAIT_SLOTS = 1_000  # longer ones are counted as this, to bound the memory
 
@@ -32,6 +33,7 @@ class JobTotals:
         self.ended: Counter[str] = Counter()
         self.waiting = 0
         self.queue = Batches()
+        self.ages = JobAges()
         self.completion = Batches()
         self.waits = {name: (Batches(), Histogram()) for name in WAITS}
         self.slots_taken = Samples()
@@ -43,6 +45,7 @@ class JobTotals:
         served = [job for job in result.jobs if job.outcome == "completed"]
         self.ended.update(job.outcome for job in result.jobs)
         self.waiting = result.row.jobs_waiting
+        self.ages.add(result)
         self.queue.add(self.waiting, 1)
         self.completion.add(len(served), len(result.jobs))
         self.emulated_ms += result.row.duration_ms
@@ -68,6 +71,9 @@ class JobTotals:
             completion=self._completion(),
             time_to_serve_ms=self._waits("time_to_serve_ms"),
             slots_to_serve=self._waits("slots_to_serve"),
+            warning=next(iter(self._backlog()), None),
+            stuck=self.ages.stuck(),
+            oldest_waiting_slots=self.ages.oldest_slots(),
         )
 
     def _completion(self) -> Estimate | None:
@@ -83,7 +89,7 @@ class JobTotals:
         wide = (self.completion.estimate(unseen) or found).ci95 or 0.0
         # As in Wilson's interval, since a share ends at 1.
         ci95 = max(found.ci95, wide / (1 + unseen / ended))
-        return Estimate(found.mean, min(ci95, max(found.mean, 1 - found.mean)))
+        return Estimate(found.mean, min(ci95, max(found.mean, 1 - found.mean))).within(0.0, 1.0)
 
     def _widening(self) -> float:
         """A run that met no long wait shows both too low a mean and too little spread.
@@ -104,9 +110,11 @@ class JobTotals:
         seen, found = (batches.estimate(each * self.slots_taken.unseen(1)) for each in (0, a_slot))
         if seen is None or found is None:
             return Waits(None, None, None, None)
-        found = found.at_least((seen.ci95 or 0.0) * self._widening())
+        found = found.at_least((seen.ci95 or 0.0) * self._widening()).within(WAITS[name])
         median = histogram.median_and_worst().median
-        return Waits(found.mean, found.ci95, median, histogram.quantile(0.95))
+        return Waits(
+            found.mean, found.ci95, median, histogram.quantile(0.95), found.low, found.high
+        )
 
     def warnings(self) -> list[str]:
         warnings, arrived = [], self.ended.total() + self.waiting
@@ -115,27 +123,40 @@ class JobTotals:
                 f"The queue was full, and {self.ended['dropped']:,} of {arrived:,} jobs were "
                 "dropped. The network is overloaded, or requests.queue_limit is too low."
             )
-        quarters = self.queue.means(4)
-        # A stable queue near its limit of load wanders by about the root of the arrivals.
-        grows = len(quarters) == 4 and all(a < b for a, b in pairwise(quarters))
-        left = f"{self.waiting:,} of {arrived:,} jobs were still waiting at the end"
-        overloaded = grows and self.waiting > 2 * sqrt(arrived)
-        if not overloaded and self.waits["time_to_serve_ms"][0].is_too_short():
+        backlog = self._backlog()
+        if "overloaded" not in backlog and self.waits["time_to_serve_ms"][0].is_too_short():
             warnings.append(
                 "The time to serve drifts over much of the run, so its interval may be too narrow. "
                 "Run more slots."
             )
-        if overloaded:
-            warnings.append(
+        return [*warnings, *backlog.values()]
+
+    def _backlog(self) -> dict[QueueWarning, str]:
+        """Why the jobs that still wait make the figures of the others mislead, the worst first."""
+        found: dict[QueueWarning, str] = {}
+        arrived, ages = self.ended.total() + self.waiting, self.ages
+        left = f"{self.waiting:,} of {arrived:,} jobs were still waiting at the end"
+        if stuck := ages.stuck():
+            found["stuck"] = (
+                f"The queue is stuck: {stuck:,} of {arrived:,} jobs get no pairs, and the oldest "
+                f"has waited {ages.oldest_slots():,} slots. The share completed and the time to "
+                "serve leave them out. A short requests.deadline_ms would make them count, as "
+                "expired."
+            )
+        quarters = self.queue.means(4)
+        # A stable queue near its limit of load wanders by about the root of the arrivals.
+        grows = len(quarters) == 4 and all(a < b for a, b in pairwise(quarters))
+        if grows and self.waiting > 2 * sqrt(arrived):
+            found["overloaded"] = (
                 f"The queue only grows: {left}. The network is overloaded, so the time to serve "
                 "grows with the run, and it leaves those jobs out."
             )
-        elif self.waiting > arrived / 10:
-            warnings.append(
+        if not found and (self.waiting > arrived / 10 or ages.unfinished_share() > 1 / 5):
+            found["unfinished"] = (
                 f"{left}. The time to serve leaves them out, and so is too low. Run more slots, "
                 "unless those jobs get no pairs at all."
             )
-        return warnings
+        return found
 
 
 def never_arrived(workload: Workload, emulated_ms: float) -> list[str]:

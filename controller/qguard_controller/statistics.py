@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
-from math import sqrt
+from math import inf, sqrt
 from typing import TypeVar
 
 from msgspec import Struct
@@ -25,6 +25,16 @@ class Estimate(Struct, frozen=True):
 
     mean: float
     ci95: float | None
+    # The interval's ends, as `within` gives them. Folders up to 0.2.0 have none.
+    low: float | None = None
+    high: float | None = None
+
+    def within(self, least: float = 0.0, most: float = inf) -> "Estimate":
+        """With the interval cut off at the values that the figure cannot pass."""
+        if self.ci95 is None:
+            return self
+        low, high = max(least, self.mean - self.ci95), min(most, self.mean + self.ci95)
+        return Estimate(self.mean, self.ci95, low, high)
 
     def at_least(self, ci95: float) -> "Estimate":
         return self if self.ci95 is None else Estimate(self.mean, max(self.ci95, ci95))
@@ -117,7 +127,7 @@ class Rate:
         mean = self.total / self.size
         squares = self._total_squares - 2 * mean * self._products + mean**2 * self._size_squares
         found = ratio(max(0.0, mean), self.count, self.size, squares, unseen)
-        return found.at_least(doubt / self.size)
+        return found.at_least(doubt / self.size).within()
 
 
 class Batches:
@@ -154,7 +164,8 @@ class Batches:
         mean = max(0.0, sum(total for total, _ in self._stretches) / whole)
         if len(self.means(BATCHES)) < 2:  # one batch shows no spread
             return Estimate(mean, None)
-        return ratio_in_batches(mean, self._offsets(), whole, unseen).at_least(doubt / whole)
+        found = ratio_in_batches(mean, self._offsets(), whole, unseen)
+        return found.at_least(doubt / whole).within()
 
     @property
     def size(self) -> float:

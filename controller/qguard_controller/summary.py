@@ -1,5 +1,6 @@
 """A run's summary: the content of summary.json. docs/results.md explains each field."""
 
+from math import inf
 from typing import Literal
 
 from msgspec import Struct
@@ -11,6 +12,7 @@ from qguard_core.network import Label
 RUN_FORMAT = 1
 
 Verdict = Literal["valid", "invalid", "incomplete"]
+QueueWarning = Literal["stuck", "overloaded", "unfinished"]
 EXIT_CODES: dict[Verdict, int] = {"valid": 0, "invalid": 1, "incomplete": 3}
 
 
@@ -56,6 +58,12 @@ class Waits(Struct, frozen=True):
     ci95: float | None
     median: float | None
     p95: float | None
+    low: float | None = None
+    high: float | None = None
+
+    @property
+    def estimate(self) -> Estimate | None:
+        return None if self.mean is None else Estimate(self.mean, self.ci95, self.low, self.high)
 
 
 class Jobs(Struct, frozen=True):
@@ -67,6 +75,16 @@ class Jobs(Struct, frozen=True):
     completion: Estimate | None  # the share completed, of those that ended
     time_to_serve_ms: Waits
     slots_to_serve: Waits
+    # Folders up to 0.2.0 have none of these.
+    warning: QueueWarning | None = None  # why the three figures above may mislead
+    stuck: int | None = None  # of those waiting
+    oldest_waiting_slots: int | None = None
+
+
+def most_served(requests_per_slot: float, has_jobs: bool) -> float:
+    """All requests, unless a queue makes their number a matter of chance too."""
+    is_fixed = not has_jobs or (requests_per_slot >= 1 and requests_per_slot.is_integer())
+    return requests_per_slot if is_fixed else inf
 
 
 class Summary(Struct, frozen=True, kw_only=True):
@@ -108,6 +126,8 @@ class Summary(Struct, frozen=True, kw_only=True):
     key_bits_per_second: Estimate | None = None
     key_bits_per_slot: float | None = None
     key_bits_per_slot_ci95: float | None = None
+    key_bits_per_slot_low: float | None = None
+    key_bits_per_slot_high: float | None = None
     mean_fidelity: float | None = None
     qber_x: float | None = None
     qber_z: float | None = None

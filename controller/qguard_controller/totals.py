@@ -23,7 +23,7 @@ from qguard_controller.records import (
     count_columns,
 )
 from qguard_controller.statistics import Batches, Estimate, Histogram, Rate, Samples
-from qguard_controller.summary import Agreement, Audit, Dissent, Summary, Verdict
+from qguard_controller.summary import Agreement, Audit, Dissent, Summary, Verdict, most_served
 from qguard_controller.unserved import UnservedTotals
 from qguard_core import VERSION
 from qguard_core.network import Label
@@ -124,7 +124,7 @@ class Totals:
     def estimate(self, name: str) -> Estimate:
         samples, step = self.samples[name], 1 if name == "served" else self.burst
         in_batches = self.batches[name].estimate(samples.unseen(step)) if self.batches else None
-        return in_batches or samples.estimate(step)
+        return in_batches or samples.estimate(step).within()
 
     def in_use(self, names: tuple[str, ...]) -> list[str]:
         is_central = self.experiment.setup.rules.coordinator is not None
@@ -152,6 +152,10 @@ class Totals:
         if not self.untimed_slots:
             pairs_per_second = self.pairs_in_time.estimate(unseen_pairs)
             key_per_second = self.key_in_time.estimate(unseen_bits, doubt)
+        requests_per_slot = sums["requests"] / max(self.slots, 1)
+        served = self.estimate("served").within(
+            0.0, most_served(requests_per_slot, bool(self.jobs))
+        )
         return Summary(
             qguard_version=VERSION,
             verdict=verdict,
@@ -161,10 +165,10 @@ class Totals:
             slots=self.slots,
             slots_planned=experiment.scenario.slots,
             agents=agents,
-            requests_per_slot=sums["requests"] / max(self.slots, 1),
+            requests_per_slot=requests_per_slot,
             swapped_per_slot=self.estimate("swapped"),
             qualified_per_slot=self.estimate("qualified"),
-            served_per_slot=self.estimate("served"),
+            served_per_slot=served,
             deliveries_digest=self.digest.hexdigest(),
             agreement=Agreement(
                 checked_slots=sums["agreement_checked"],
@@ -211,6 +215,8 @@ class Totals:
             key_bits_per_second=key_per_second,
             key_bits_per_slot=key_per_slot.mean,
             key_bits_per_slot_ci95=key_per_slot.ci95,
+            key_bits_per_slot_low=key_per_slot.low,
+            key_bits_per_slot_high=key_per_slot.high,
             mean_fidelity=self.ends.mean("fidelity"),
             qber_x=self.ends.mean("qber_x"),
             qber_z=self.ends.mean("qber_z"),

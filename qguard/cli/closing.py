@@ -110,6 +110,9 @@ def print_table(summary: Summary, folder: Path) -> None:
         if summary.jobs.completed:
             rows["Time to serve"] = wording.waits(summary.jobs.time_to_serve_ms, "ms")
             rows["Slots to serve"] = wording.waits(summary.jobs.slots_to_serve, "slots")
+        if warning := wording.queue_warning(summary.jobs):
+            for label in rows.keys() & {"Jobs", "Time to serve", "Slots to serve"}:
+                rows[label] += f". {warning}"
         if shown.has_ends(summary):
             rows["Fairness"] = f"{summary.fairness:.3f} (Jain's index over the pairs of ends)"
             if summary.ends_without_pairs:

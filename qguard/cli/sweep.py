@@ -173,19 +173,20 @@ def _print_means(
 
 def _print_table(table: "Table", keys: list[str], labels: dict[str, str], suffix: str) -> None:
     """Columns that do not fit go on in another table below."""
+    from qguard.sweeps.measures import BY_NAME, QUEUE_WARNING, estimate_in
     from qguard.sweeps.values import shown
-    from qguard.wording import plus_minus
-    from qguard_controller.statistics import Estimate
+    from qguard.wording import QUEUE_WARNINGS, plus_minus
 
     sign = "+" if suffix else ""
+    of_jobs = any(name not in BY_NAME or BY_NAME[name].is_of_jobs for name in labels)
     rows = [[*keys, *labels.values(), ""]]
     for row in table[:MOST_ROWS]:
-        found = ((row[name + suffix], row.get(f"{name}{suffix}_ci95")) for name in labels)
-        cells = [
-            "-" if mean is None else plus_minus(Estimate(mean, ci95), sign) for mean, ci95 in found
-        ]
-        flag = "" if row["verdict"] == "valid" else row["verdict"]
-        rows.append([*(shown(row[key]) for key in keys), *cells, flag])
+        found = (estimate_in(row, name + suffix) for name in labels)
+        cells = ["-" if each is None else plus_minus(each, sign) for each in found]
+        flags = [] if row["verdict"] == "valid" else [row["verdict"]]
+        if of_jobs and row[QUEUE_WARNING]:
+            flags.append(f"Warning: {QUEUE_WARNINGS[row[QUEUE_WARNING]]}")
+        rows.append([*(shown(row[key]) for key in keys), *cells, ". ".join(flags)])
     widths = [2 + max(map(len, column)) for column in zip(*rows, strict=True)]
     parts: list[list[int]] = [[]]  # the columns of each, beside the keys and the flag
     for column in range(len(keys), len(keys) + len(labels)):

@@ -50,7 +50,8 @@ def gain_in(measure: str) -> Measure:
 
     def gain(measured: Measured, *settings: Setting) -> Interval | None:
         ahead, behind = (measured.means(setting, measure) for setting in settings)
-        return _percent(intervals.jackknife(ratio, list(zip(ahead, behind, strict=True))))
+        found = intervals.jackknife(ratio, list(zip(ahead, behind, strict=True)))
+        return _percent(found and found.within(-1.0))
 
     return gain
 
@@ -66,7 +67,8 @@ def _success_lead(hops: int) -> Measure:
 
     def lead(measured: Measured, *settings: Setting) -> Interval | None:
         ahead, behind = map(measured.by_hops, settings)
-        return _percent(intervals.jackknife(difference, list(zip(ahead, behind, strict=True))))
+        found = intervals.jackknife(difference, list(zip(ahead, behind, strict=True)))
+        return _percent(found and found.within(-1.0, 1.0))
 
     return lead
 

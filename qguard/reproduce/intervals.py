@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from math import sqrt
+from math import inf, sqrt
 from statistics import fmean
 from typing import Any, TypeVar
 
@@ -26,9 +26,11 @@ class Interval:
     low: float | None = None
     high: float | None = None
 
-    def from_zero(self) -> "Interval":
-        """For what cannot be negative."""
-        return self if self.low is None else Interval(self.value, max(0.0, self.low), self.high)
+    def within(self, least: float, most: float = inf) -> "Interval":
+        """Cut off at the values that the figure cannot pass."""
+        if self.low is None or self.high is None:
+            return self
+        return Interval(self.value, max(least, self.low), min(most, self.high))
 
 
 def around(value: float, half_width: float | None) -> Interval:
@@ -72,7 +74,7 @@ def jackknife(
 
 def rate(networks: Sequence[Timed]) -> Interval:
     """All pairs over all seconds."""
-    return rate_lead(networks, ()).from_zero()
+    return rate_lead(networks, ()).within(0.0)
 
 
 def rate_lead(ahead: Sequence[Timed], behind: Sequence[Timed]) -> Interval:

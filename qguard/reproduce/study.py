@@ -6,7 +6,7 @@ from math import ceil, sqrt
 
 from qguard.inputs import with_overrides
 from qguard.reproduce import intervals
-from qguard.reproduce.intervals import Interval, around
+from qguard.reproduce.intervals import Interval
 from qguard.sweeps.averages import Repeats
 from qguard.sweeps.batches import Record, Tally
 from qguard.sweeps.measures import BY_NAME
@@ -161,7 +161,7 @@ class Measured:
         return [getattr(record.summary, measure).mean for record in self.records[setting]]
 
     def mean(self, setting: Setting, measure: str) -> Interval:
-        return self._between_networks(self._runs(setting).mean(BY_NAME[measure])).from_zero()
+        return self._between_networks(self._runs(setting).mean(BY_NAME[measure]))
 
     def lead(self, ahead: Setting, behind: Setting, measure: str = PAIRS) -> Interval:
         """Network by network, so that what the two share drops out."""
@@ -178,7 +178,7 @@ class Measured:
         """One network's slots say nothing of other networks."""
         assert found is not None  # every run has the means a slot
         several = len(next(iter(self.records.values()))) > 1
-        return around(found.mean, found.ci95 if several else None)
+        return Interval(found.mean, found.low, found.high) if several else Interval(found.mean)
 
     def by_hops(self, setting: Setting) -> list[Tally]:
         return [record.by_hops for record in self.records[setting.alone]]

@@ -24,6 +24,7 @@ from qguard_controller.statistics import (
     ratio_in_batches,
     student_t,
 )
+from qguard_controller.summary import Summary
 
 THIS_NETWORK, THIS_TOPOLOGY, NETWORKS = "this network", "this topology", "networks"
 
@@ -38,6 +39,10 @@ class Repeats:
     @property
     def runs(self) -> list[Record]:
         return [run for row in self.rows for run in row]
+
+    @property
+    def summaries(self) -> list[Summary]:
+        return [run.summary for run in self.runs]
 
     @property
     def samples(self) -> int:
@@ -62,14 +67,19 @@ class Repeats:
             return measure.of(runs[0].summary)
         burst = max(run.burst for run in runs) if measure.in_bursts else 1
         found = self._over_seeds(burst * _unit(runs, measure), self._grid(measure))
-        return found.at_least(_luck_of_one(runs, measure)) if found and measure.is_key else found
+        if found and measure.is_key:
+            found = found.at_least(_luck_of_one(runs, measure))
+        return found and found.within(*measure.limits(self.summaries))
 
     def minus(self, baseline: "Repeats", measure: Measure) -> Estimate | None:
         """Seed by seed or else slot by slot, so that the luck that both had drops out."""
         if len(self.runs) == 1:
-            return _slot_by_slot(self.runs[0], baseline.runs[0], measure)
-        step = _unit(self.runs + baseline.runs, measure)
-        return self._over_seeds(step, self._grid(measure), baseline._grid(measure))
+            found = _slot_by_slot(self.runs[0], baseline.runs[0], measure)
+        else:
+            step = _unit(self.runs + baseline.runs, measure)
+            found = self._over_seeds(step, self._grid(measure), baseline._grid(measure))
+        least, most = measure.limits(self.summaries + baseline.summaries)
+        return found and found.within(least - most, most - least)
 
     def figure(self, name: str) -> float | None:
         """A mean over all pairs if it is one in a run, and else over the runs that have it."""

@@ -96,10 +96,6 @@ class Mark:
     high: float | None = None
 
 
-def symmetric(x: float, mean: float, ci95: float | None) -> Mark:
-    return Mark(x, mean) if ci95 is None else Mark(x, mean, mean - ci95, mean + ci95)
-
-
 @contextmanager
 def styled() -> Iterator[None]:
     """Neither uses nor disturbs the user's own matplotlib settings."""
@@ -134,6 +130,12 @@ def draw_series(axes: Axes, marks: Sequence[Mark], style: dict[str, Any]) -> Any
             axes.vlines(places, lows, highs, color=style["color"], linewidth=1.0)
     plain: dict[str, Any] = {"linewidth": 1.4, "markersize": 4.5, "clip_on": False, "zorder": 3}
     return axes.plot([mark.x for mark in marks], [mark.y for mark in marks], **plain | style)[0]
+
+
+def ring(axes: Axes, mark: Mark) -> None:
+    """Around a mark that a footnote warns of."""
+    style: dict[str, Any] = {"markersize": 13, "fillstyle": "none", "clip_on": False}
+    axes.plot(mark.x, mark.y, "o", color="#c00000", **style)
 
 
 def footnote(figure: Figure, text: str) -> None:

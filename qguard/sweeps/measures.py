@@ -3,14 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
+from math import inf
 from operator import attrgetter
 from typing import Any
 
 from qguard.shown import has_ends, has_key, has_rate
-from qguard.wording import JOB_OUTCOMES
+from qguard.wording import JOB_OUTCOMES, QUEUE_WARNINGS
 from qguard_controller.ends import key_of_unseen_pair
+from qguard_controller.job_totals import WAITS
 from qguard_controller.statistics import Estimate
-from qguard_controller.summary import Summary
+from qguard_controller.summary import Summary, most_served
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,14 @@ class Measure:
         return self.size != "seconds" or has_rate(summary)
 
     def of(self, summary: Summary) -> Estimate | None:
-        return (self.read or attrgetter(self.name))(summary)
+        found: Estimate | None = (self.read or attrgetter(self.name))(summary)
+        return found and found.within(*self.limits([summary]))
+
+    def limits(self, summaries: Sequence[Summary]) -> tuple[float, float]:
+        """The least and the most that it can be."""
+        if self.total == "served":
+            return 0.0, max(most_served(s.requests_per_slot, bool(s.jobs)) for s in summaries)
+        return WAITS.get(self.name, 0.0), 1.0 if self.name == "completion" else inf
 
 
 def key_per_pair(summary: Summary) -> float:
@@ -55,8 +64,7 @@ def _completion(summary: Summary) -> Estimate | None:
 
 def _wait(name: str, label: str) -> Measure:
     def read(summary: Summary) -> Estimate | None:
-        found = None if summary.jobs is None else getattr(summary.jobs, name)
-        return None if found is None or found.mean is None else Estimate(found.mean, found.ci95)
+        return None if summary.jobs is None else getattr(summary.jobs, name).estimate
 
     return Measure(name, label, f"jobs.{name}", "jobs.completed", in_bursts=False, read=read)
 
@@ -86,6 +94,8 @@ PLOTTED = tuple(measure for measure in MEASURES if measure.plotted)
 OF_PAIRS = ("qber_x", "qber_z", "mean_fidelity")  # means over a run's pairs
 FIGURES = ("emulated_ms", *OF_PAIRS, "fairness")  # of a summary, with no interval
 FAIRNESS, FAIRNESS_LABEL = "fairness", "Fairness"  # the one of them that is shown, beside jobs
+QUEUE_WARNING = "jobs_warning"
+ENDINGS = {"mean": "", "ci95": "_ci95", "low": "_low", "high": "_high"}  # of an estimate's columns
 
 
 def blocks_kept(has_jobs: bool) -> dict[str, str]:
@@ -95,18 +105,30 @@ def blocks_kept(has_jobs: bool) -> dict[str, str]:
     return {each.name: each.total for each in measures} | sizes
 
 
-def columns_of(name: str, found: Estimate | None) -> dict[str, float | None]:
-    mean, ci95 = (None, None) if found is None else (found.mean, found.ci95)
-    return {name: mean, f"{name}_ci95": ci95}
+def columns_of(name: str, found: Estimate | None) -> dict[str, Any]:
+    return {name + end: found and getattr(found, field) for field, end in ENDINGS.items()}
+
+
+def estimate_in(row: dict[str, Any], name: str) -> Estimate | None:
+    """From those columns, of which a figure without an interval has only the first."""
+    fields: dict[str, Any] = {field: row.get(name + end) for field, end in ENDINGS.items()}
+    return None if row[name] is None else Estimate(**fields)
 
 
 def job_columns(summary: Summary) -> dict[str, Any]:
     """All None for a point without jobs."""
     jobs = summary.jobs
-    row = {f"jobs_{name}": jobs and getattr(jobs, name) for name in ("arrived", *JOB_OUTCOMES)}
+    names = ("arrived", *JOB_OUTCOMES, "stuck", "oldest_waiting_slots")
+    row = {f"jobs_{name}": jobs and getattr(jobs, name) for name in names}
     for wait, part in product((TIME_TO_SERVE, SLOTS_TO_SERVE), ("median", "p95")):
         row[f"{wait.name}_{part}"] = jobs and getattr(getattr(jobs, wait.name), part)
     return row
+
+
+def queue_warning(summaries: Sequence[Summary]) -> dict[str, str | None]:
+    """The column with the worst that any of these runs has."""
+    found = {summary.jobs.warning for summary in summaries if summary.jobs is not None}
+    return {QUEUE_WARNING: next((each for each in QUEUE_WARNINGS if each in found), None)}
 
 
 def shown_in(

@@ -14,10 +14,19 @@ from qguard.runs.results import Table
 from qguard.sweeps import charts
 from qguard.sweeps.averages import THIS_NETWORK, THIS_TOPOLOGY
 from qguard.sweeps.charts import ALGORITHMS, AXIS_LABELS
-from qguard.sweeps.measures import FAIRNESS, SLOTS_TO_SERVE, TIME_TO_SERVE, shown_in
+from qguard.sweeps.measures import (
+    BY_NAME,
+    FAIRNESS,
+    QUEUE_WARNING,
+    SLOTS_TO_SERVE,
+    TIME_TO_SERVE,
+    estimate_in,
+    shown_in,
+)
 from qguard.sweeps.results import SweepResult
 from qguard.sweeps.seeds import SEED_KEYS
 from qguard.sweeps.values import Cell, shown
+from qguard.wording import QUEUE_WARNINGS
 
 PANELS_A_PAGE = 9
 MOST_TICKS = 12
@@ -70,7 +79,14 @@ def _footnote(table: Table, measure: str) -> str:
     if measure == FAIRNESS:
         return method(table, "Jain's index over the pairs of ends: means")
     waits = measure in (TIME_TO_SERVE.name, SLOTS_TO_SERVE.name)
-    return method(table) + waits * "\nOnly jobs that were completed count."
+    text = method(table) + waits * "\nOnly jobs that were completed count."
+    warnings = [each for each in dict.fromkeys(_warning(row, measure) for row in table) if each]
+    return text + f"\nWarning: at the ringed marks, {', or '.join(warnings)}." * bool(warnings)
+
+
+def _warning(row: dict[str, Any], measure: str) -> str | None:
+    is_drawn = measure != FAIRNESS and BY_NAME[measure].is_of_jobs and row[measure] is not None
+    return QUEUE_WARNINGS.get(row[QUEUE_WARNING]) if is_drawn else None
 
 
 def method(table: Table, what: str = "Means with 95% intervals") -> str:
@@ -145,15 +161,14 @@ def _panel(
     handles = []
     for index, (value, look) in enumerate(zip(series, _looks(layout.lines, series), strict=True)):
         beside = (index - (len(series) - 1) / 2) * min(0.15, 0.7 / len(series))
-        marks = [
-            charts.symmetric(
-                row[layout.x] if on_scale else levels.index(row[layout.x]) + beside,
-                row[measure],
-                row.get(f"{measure}_ci95"),
-            )
-            for row in table
-            if row[measure] is not None and (layout.lines is None or row[layout.lines] == value)
-        ]
+        marks = []
+        for row in table:
+            found = estimate_in(row, measure)
+            if found and (layout.lines is None or row[layout.lines] == value):
+                x = row[layout.x] if on_scale else levels.index(row[layout.x]) + beside
+                marks.append(charts.Mark(x, found.mean, found.low, found.high))
+                if _warning(row, measure):
+                    charts.ring(axes, marks[-1])
         style = look if on_scale else look | {"linestyle": "none", "markersize": 6}
         handles.append(charts.draw_series(axes, sorted(marks, key=lambda mark: mark.x), style))
     axes.set_xlabel(AXIS_LABELS.get(layout.x, layout.x))

@@ -21,6 +21,7 @@ from qguard.sweeps.measures import (
     TIME_TO_SERVE,
     columns_of,
     job_columns,
+    queue_warning,
 )
 from qguard.sweeps.seeds import NETWORK_SEED, SEED, SEED_KEYS
 from qguard.sweeps.store import MANIFEST, Store
@@ -112,7 +113,7 @@ class SweepResult:
         for entry, summary in zip(self._finished, self.summaries, strict=True):
             for warning in summary.warnings:
                 # Those about the queue differ in little but their counts.
-                kind = re.sub(r"[\d,]+ of [\d,]+ jobs", "jobs", warning)
+                kind = re.sub(r"[\d,]+ of [\d,]+ jobs|waited [\d,]+", "", warning)
                 places.setdefault(kind, []).append((entry, warning))
         warnings = list(self._manifest.warnings)
         if len(self._finished) == len(self._manifest.points):
@@ -234,9 +235,10 @@ def _left_out_of_waits(repeats: Repeats) -> int:
 
 
 def _basis(repeats: Repeats, *others: Repeats) -> dict[str, Any]:
-    runs = (run for each in (repeats, *others) for run in each.runs)
-    verdict = "invalid" if any(run.summary.verdict == "invalid" for run in runs) else "valid"
-    return {"samples": repeats.samples, "verdict": verdict, "scope": repeats.scope}
+    runs = [run for each in (repeats, *others) for run in each.summaries]
+    verdict = "invalid" if any(run.verdict == "invalid" for run in runs) else "valid"
+    basis = {"samples": repeats.samples, "verdict": verdict, "scope": repeats.scope}
+    return basis | queue_warning(runs)
 
 
 def records_of(result: SweepResult) -> Mapping[str, Record]:
@@ -268,6 +270,7 @@ def _columns(record: Record) -> dict[str, Any]:
         "pairs_planned": summary.pairs_planned,
         **{f"pairs_{fate}": summary.pair_fates.get(fate, 0) for fate in ALL_FATES},
         **job_columns(summary),
+        **queue_warning([summary]),
         "ends_without_pairs": summary.ends_without_pairs,
         "deliveries_digest": summary.deliveries_digest,
     }

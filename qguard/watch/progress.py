@@ -38,6 +38,8 @@ def headlines(
         note = wording.jobs(jobs)
         if (median_ms := jobs.time_to_serve_ms.median) is not None:
             note += f"; the median took {wording.duration(median_ms)} ms"
+        if jobs.stuck:
+            note += f". {wording.queue_warning(jobs)}"
         found.append(Headline("jobs", "Jobs", f"{jobs.waiting:,}", "waiting", note))
     return found
 
@@ -47,7 +49,7 @@ def _throughput(summary: Summary, history: History, is_final: bool) -> Headline:
     rate = summary.qualified_per_second
     a_second = "" if rate is None else f", or {wording.plus_minus(rate)} a second"
     if is_final:
-        mean, sign, interval = overall.partition(" ± ")
+        mean, sign, interval = overall.partition(" ")
         return Headline("qualified", label, mean, sign + interval, f"over the whole run{a_second}")
     return Headline(
         "qualified",

@@ -337,7 +337,7 @@ def test_nodes_at_one_place_are_drawn_apart(tmp_path):
 
 def test_a_rounding_error_is_shown_as_zero_and_a_small_figure_in_full():
     assert wording.plus_minus(Estimate(0.3 - 0.2 - 0.1, 0.0345), "+") == "+0.000 ± 0.035"
-    assert wording.plus_minus(Estimate(0.00042, 0.0345)) == "0.00042 ± 0.03450"
+    assert wording.plus_minus(Estimate(0.00042, 0.0345)) == "0.00042 (0.00000 to 0.03492)"
 
 
 def test_rounding_hides_nothing():

@@ -5,9 +5,11 @@ from statistics import fmean, stdev
 import pytest
 
 import qguard
+from qguard.cli.sweep import WIDEST_LINE
 from qguard.sweeps import charts
 from qguard_controller.statistics import student_t
 from tests.core.harness import network_of
+from tests.demand.test_stuck import STUCK, WARNING
 from tests.sweeps.support import SMALL
 from tests.sweeps.test_rates import rows
 
@@ -87,7 +89,7 @@ def test_points_with_and_without_jobs_share_their_columns(command, monkeypatch):
     assert [row["completion_difference"] for row in rows("s/differences.csv")] == ["", "0.0"]
     heads = [line for line in out.splitlines() if line.startswith("algorithm ")]
     assert ["Time to serve (ms)" in line and "Fairness" in line for line in heads] == [0, 1, 0, 1]
-    assert max(map(len, heads)) <= 100
+    assert max(map(len, heads)) <= WIDEST_LINE
     assert drawn["time_to_serve_ms"] == ("Pairs a job", "Time to serve (ms)")
     assert {"slots_to_serve", "completion", "fairness"} < set(drawn)
 
@@ -98,3 +100,26 @@ def test_warnings_about_the_queue_are_given_once():
     warnings = qguard.sweep(scenario, {"seed": [1, 2, 3]}, network=LINK).warnings
     [growing] = [each for each in warnings if "only grows" in each]
     assert growing.startswith("At seed=1, and much the same at 2 more points: The queue")
+
+
+def test_a_stuck_queue_is_named_beside_its_figures(command, monkeypatch):
+    drawn = {}
+
+    def note(figure, name):
+        drawn[name] = len(figure.axes[0].lines) - 1, "stuck" in figure.get_supxlabel()
+        return []
+
+    monkeypatch.setattr(charts, "files_of", note)
+    vary = ["--vary=algorithm=q-guard,q-cast", "--vary=seed=1..2"]
+    _, out, _ = command("sweep", str(STUCK), "--slots=150", *vary, "--out=s")
+    assert [line.split()[0] for line in out.splitlines() if WARNING in line] == ["q-cast"] * 2
+    assert out.count("The queue is stuck") == 1
+    tables = {
+        "results": ["", "", "stuck", "stuck"],
+        "means": ["", "stuck"],
+        "differences": ["stuck"],
+    }
+    for name, warnings in tables.items():
+        assert [row["jobs_warning"] for row in rows(f"s/{name}.csv")] == warnings
+    assert drawn["completion"] == drawn["time_to_serve_ms"] == (1, True)  # one ring
+    assert drawn["qualified_per_slot"] == (0, False)

@@ -11,7 +11,6 @@ from qguard.reproduce.crossings import Crossing, crossings
 from qguard.reproduce.intervals import Interval
 from qguard.reproduce.outputs import reproduce_into
 from qguard.reproduce.study import Study
-from qguard.sweeps import charts
 from qguard.sweeps.charts import Mark
 from qguard.sweeps.job import Resources
 from qguard_core.algorithms.built_in import BUILT_IN
@@ -131,7 +130,10 @@ def test_a_lead_in_rate_is_covered_and_free_of_what_the_networks_share():
 
 def leads(*values, half=1):
     """At 1, 10, 100 ms and so on."""
-    return [charts.symmetric(10**power, value, half) for power, value in enumerate(values)]
+    return [
+        Mark(10**n, y, *(() if half is None else (y - half, y + half)))
+        for n, y in enumerate(values)
+    ]
 
 
 def test_a_crossing_and_its_interval_lie_on_the_logarithmic_axis():
