@@ -40,7 +40,7 @@ def named_ends(titles: Sequence[str], known: Collection[str] = ()) -> tuple[int,
     sides: tuple[dict[Any, int], dict[Any, int]] = {}, {}
     for column, key in enumerate(keys):
         match = END_TITLE.fullmatch(key)
-        if match and (is_header or SURE.fullmatch(key)):
+        if match and (is_header or SURE.fullmatch(key)) and sum(map(len, sides)) < 40:
             side, rank = END_WORDS[match[2]]
             # "start" and "end" may be times, and "a" and "b" anything.
             is_weak = key in ("start", "end") or not SURE.fullmatch(key)

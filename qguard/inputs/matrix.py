@@ -185,10 +185,11 @@ def count_up(cells: list[str]) -> bool:
 def _refuse_near_miss(names: list[str], body: Rows, place: str) -> None:
     side = [_name(cells[0]) for _, cells in body]
     if len(set(names) & set(side)) > max(1, len(names) / 2):
-        odd = sorted(set(names) ^ set(side))
+        odd = [name or "one with no name" for name in sorted(set(names) ^ set(side))]
         raise InputError(
             f"{place}: this looks like a matrix, but its rows and columns name different nodes"
-            f"{f': {some(odd)}' if odd else ''}. Give each node one row and one column."
+            f"{f': {some(odd)}' if odd else ''}. Give each node one row and one column, "
+            "and remove any others, such as totals."
         )
 
 

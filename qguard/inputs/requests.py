@@ -14,7 +14,7 @@ from qguard.inputs.quantities import LINK_KEYS, REQUEST_KEYS, Meaning, meaning_o
 from qguard.inputs.table import Table, header_of, read_table
 from qguard.inputs.text import check_count, decode, plain_key, some, tidy
 from qguard.inputs.units import unit_in, words_in
-from qguard.inputs.unknown import MOST_VALUES, UNSUPPORTED, guess
+from qguard.inputs.unknown import MOST_VALUES, UNSUPPORTED, guess, stated_in
 from qguard.inputs.workbook import choose_sheet, find_sheets, read_sheets
 from qguard_core.errors import InputError
 from qguard_core.network import Label, Network
@@ -129,6 +129,7 @@ def _columns(table: Table, path: str, notes: list[str], warnings: list[str]) -> 
         values = {cells[column] for _, cells in table.rows[:MOST_VALUES]} - {""}
         if warning := _doubt(title[:60], values, used, place):
             warnings.append(f"The request file's column {title[:60]!r} is not used. {warning}")
+    warnings += stated_in(table.captions, "request", used)
     if named := [title for column, title in others.items() if table.columns[column]]:
         notes.append(f"Ignored columns of the request file: {some(named, 40)}.")
     return found

@@ -32,8 +32,8 @@ OTHER_TIMES = r"minutes|hours|days"
 OTHER_UNITS = rf"{OTHER_LENGTHS}|{OTHER_TIMES}|nm|dbm|[kmgt]?hz|[kmgt]?bps|\w+/\w+"
 UNIT = re.compile(rf"{'|'.join(UNITS)}|{OTHER_UNITS}")
 WORD = re.compile(r"[^\W\d_]+(?:/[^\W\d_]+)?|\d+|%")
-# In prose, as opposed to "M25" or "Bob's", a short unit stands where units stand.
-BEFORE_UNIT = re.compile(r"(?:[(\[,;:=_]|\bin|\bunits?|^)\s*$")
+# In prose, a short word is a unit only where units stand: "n m" and "the US" have none.
+BEFORE_UNIT = re.compile(r"(?:[(\[,;:=_]|\b(in|units?|lengths?|distances?)|^)$")
 
 
 def words_in(title: str) -> list[str]:
@@ -57,11 +57,15 @@ def unit_in(title: str) -> str:
 def units_in(prose: str) -> Iterator[str]:
     """Those that a title line, a comment or a sheet's name speaks of."""
     text = re.sub(r"db ?(/|per) ?", "db/", prose[:1000].casefold())
-    for word in re.finditer(r"db/k?m|[^\W\d_]+|%", text):
-        is_short = len(word[0]) <= 2 and word[0] not in ("km", "db", "ms")
-        before, after = text[: word.start()], text[word.end() :]
-        stands_apart = not after[:1].isdigit() and (BEFORE_UNIT.search(before) or not after)
-        if UNIT.fullmatch(word[0]) and (stands_apart or not is_short):
+    for word in re.finditer(r"db/k?m|(?<![^\W\d_])[^\W\d_]++(?!\d)|%", text):
+        before = text[: word.start()].rstrip()[-20:]
+        if word[0] in ("s", "us", "ns", "ps"):
+            is_unit = before.endswith(("(", "["))
+        elif word[0] in ("m", "mi", "ft"):
+            is_unit = BEFORE_UNIT.search(before) is not None
+        else:
+            is_unit = UNIT.fullmatch(word[0]) is not None
+        if is_unit:
             yield word[0]
 
 

@@ -4,7 +4,7 @@ Its name, its unit and its values together tell what it may be, for networks and
 """
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from difflib import get_close_matches
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from qguard.inputs.quantities import (
     QUANTITIES,
     REQUEST_KEYS,
     Meaning,
+    meaning_of,
     measure,
 )
 from qguard.inputs.text import plain_key
@@ -27,6 +28,7 @@ from qguard.inputs.units import (
     OTHER_LENGTHS,
     OTHER_TIMES,
     TIME_UNITS,
+    UNITS,
     unit_in,
     usual_spelling,
     words_in,
@@ -38,6 +40,7 @@ KEYS = {"node": NODE_KEYS, "link": LINK_KEYS, "network": GRAPH_KEYS, "request": 
 NETWORK_HINTS = {
     "physics.operation_us": r"(gate|swap|operation|readout|measure).*(time|duration)",
     "physics.attempt_us": r"(attempt|repetition|rep|clock|pulse) ?(rate|time|period|freq)",
+    "protocol.slot_ms": r"slot.*(time|duration|length)",
     "coherence_ms": r"coheren|\bt ?[12]\b|life ?time|dephas|storage|cut ?off|decay"
     r"|memory time|^tau",
     "gate_fidelity": r"(gate|cnot).*(fid|err|noise)",
@@ -75,7 +78,7 @@ INDIRECT = re.compile(
 # Attributes that say when a node or a link exists, and whether it does.
 WHEN = re.compile(
     r"(valid|active)?(start|end|from|to|since|until)(date|year|time|open)?|year|timestamps?"
-    r"|intervals|decommission(ed|ing)(date|year)?|retired"
+    r"|intervals|decommission(ed|ing)(date|year)?|retired|removed|closed"
 )
 WHETHER = re.compile(r"(link|node)?status|(is)?(active|enabled|disabled|planned|inservice)")
 # What a unit suggests if the name suggests nothing.
@@ -101,7 +104,9 @@ FOR_ALL = {
     "loss_db_per_km": "network.loss_db_per_km",
     "latency_ms": "faults.latency_ms",
 }
+LOSSES = {"success", "loss_db", "loss_db_per_km"}  # any of them stands for the others
 OF_NODES = {meaning.field for meaning in HARDWARE_KEYS.values()}
+STATEMENT = re.compile(r"([^\W\d](?:[^\d:=,;]|(?<=T)[12]){0,60}+)[:=,\s]*+(\d[\d.]*+ ?[^\s,;]*+)")
 MOST_VALUES = 1_000  # of one attribute, that are looked at
 
 
@@ -122,7 +127,9 @@ class Guess(NamedTuple):
             if field.endswith(("fidelity", "success")):
                 expected += ", where 1 is perfect"
             return f"If it bears on {field}, work that out from it: {expected}."
-        name = f"{field.removesuffix(f'_{ending}')}_{usual_spelling(unit)}" if unit else field
+        name = (
+            f"{field.removesuffix(f'_{ending}')}_{usual_spelling(unit)}" if unit in UNITS else field
+        )
         condition = f" and is in {OWN_UNIT[ending]}" if ending and not unit else ""
         return f"If it means {field}{condition}, rename it to {'that' if name == field else name}."
 
@@ -183,6 +190,22 @@ def warning_for(kind: str, title: str, values: set[str], used: Collection[str]) 
     if field.endswith(("_ms", "_db", "_per_km")):
         return f"{start} Check that the file's {field} allows for it."
     return ""
+
+
+def stated_in(captions: Sequence[str], kind: str, used: Collection[str]) -> Iterator[str]:
+    """A warning for each value that a title or a comment gives, as "Loss: 0.2 dB/km" does."""
+    told = {*used, *(() if LOSSES.isdisjoint(used) else LOSSES)}
+    for caption in captions[:100]:
+        for name, value in STATEMENT.findall(caption[:1000])[:5]:
+            found = guess(kind, name, [value.strip()])
+            # A bare number may be a year or a version, unless the name is a known one.
+            is_sure = found and found.fits and (found.unit or meaning_of(name, KEYS[kind]))
+            if found and is_sure and found.field not in told:
+                told.add(found.field)
+                yield (
+                    f"A title or a comment says {caption.strip()[:80]!r}, which is not used. "
+                    f"If it gives {found.field}, add a column or an attribute of that name."
+                )
 
 
 def tells_of_existence(title: str, values: Collection[str]) -> bool:

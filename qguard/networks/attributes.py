@@ -9,6 +9,7 @@ from typing import Any
 
 from qguard.inputs import quantities
 from qguard.inputs.text import check_count, some, tidy
+from qguard.inputs.unknown import stated_in
 from qguard.networks import doubts
 from qguard.networks.attribute_reader import AttributeReader
 from qguard.networks.draft import (
@@ -90,7 +91,8 @@ def interpret(raw: RawGraph, settings: NetworkSettings, remarks: Remarks) -> Dra
         raw.is_unnamed,
         remarks,
     )
-    doubts.doubt_captions(raw.captions, of_graph.fields | of_node.fields | of_link.fields, remarks)
+    fields = of_graph.fields | of_node.fields | of_link.fields
+    remarks.warnings += stated_in(raw.captions, "network", fields)
     if not native:
         tell_of_names(nodes, remarks)
         doubts.doubt_etas(etas, remarks)

@@ -1,11 +1,10 @@
 """Warnings of values that are within range, but likelier a slip of unit or meaning than true."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-from qguard.inputs.quantities import GRAPH_KEYS, meaning_of
 from qguard.inputs.units import LENGTH_UNITS, units_in
-from qguard.inputs.unknown import FOR_ALL, guess, takes
+from qguard.inputs.unknown import takes
 from qguard.networks.draft import DraftLink, Remarks
 from qguard.networks.geometry import median
 from qguard.wording import counted
@@ -23,11 +22,9 @@ CORNER_REMEDY = (
     "Write in its corner what they are, such as length_km, length_mi, loss_db, success or "
     "latency_ms."
 )
-LOSSES = ("success", "loss_db", "loss_db_per_km")
 NO_LENGTH = re.compile(
     r"loss|attenuat|delay|latenc|fidel|success|probab|transmi|channels|capacit|traffic|demand|cost"
 )
-STATEMENT = re.compile(r"([^\W\d](?:[^\d:=,;]|(?<=T)[12]){0,60}+)[:=,\s]*+(\d[\d.]*+ ?[^\s,;]*+)")
 
 
 def doubt_loss(losses_db_per_km: Iterable[float | None], remedy: str, remarks: Remarks) -> None:
@@ -74,22 +71,6 @@ def _gainsays(caption: str, unit: str, is_unnamed: bool) -> bool:
     if lengths := [each for each in stated if takes("length_km", each)]:
         return all(LENGTH_UNITS.get(each) != 1 for each in lengths)
     return is_unnamed and bool(stated or NO_LENGTH.search(caption.casefold()))
-
-
-def doubt_captions(captions: Sequence[str], used: Collection[str], remarks: Remarks) -> None:
-    """A title or a comment may give a value, as in "Fibre loss: 0.2 dB/km"."""
-    told = {*used, *(LOSSES if not set(used).isdisjoint(LOSSES) else ())}
-    for caption in captions[:100]:
-        for name, value in STATEMENT.findall(caption[:1000]):
-            # A bare number may be a year or a version, unless the name is a known one.
-            found = guess("network", name, [value.strip()])
-            is_sure = found and found.fits and (found.unit or meaning_of(name, GRAPH_KEYS))
-            if found and is_sure and found.field not in told:
-                told.add(found.field)
-                remarks.warnings.append(
-                    f"A title or a comment says {caption.strip()[:80]!r}, which is not used. "
-                    f"If it gives {found.field}, add that attribute or set {FOR_ALL[found.field]}."
-                )
 
 
 def doubt_etas(etas: Sequence[float], remarks: Remarks) -> None:

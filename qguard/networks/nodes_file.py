@@ -6,8 +6,9 @@ from difflib import get_close_matches
 from qguard.inputs.packed import read_content
 from qguard.inputs.quantities import NODE_KEYS
 from qguard.inputs.text import some
+from qguard.inputs.unknown import stated_in
 from qguard.inputs.workbook import choose_sheet, find_sheets, read_sheets
-from qguard.networks import doubts, formats
+from qguard.networks import formats
 from qguard.networks.attribute_reader import AttributeReader
 from qguard.networks.attributes import draft_node, tell_of_names
 from qguard.networks.draft import Draft, DraftNode, RawNode, Remarks
@@ -51,7 +52,7 @@ def add_nodes_file(
 
     reader.tell(remarks)
     draft.bad_position = draft.bad_position or reader.bad_position
-    doubts.doubt_captions(rows.captions, reader.fields, remarks)
+    remarks.warnings += stated_in(rows.captions, "network", reader.fields)
     remarks.notes.extend(what.format(counted(count, "node")) for what, count in repairs.items())
     if renames:
         of_names = Remarks()

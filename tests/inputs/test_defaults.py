@@ -32,7 +32,7 @@ def routers(template=None, **classical):
 
 @pytest.mark.parametrize(
     ("classical", "ms"),
-    [({}, 0.005), ({"delay": 0}, 0.005), ({"delay": -5, "distance": 400}, 0.002)],
+    [({}, 0.005), ({"delay": "0"}, 0.005), ({"delay": -5, "distance": 400}, 0.002)],
 )
 def test_a_classical_channel_is_1_km_long_by_default(load, classical, ms):
     assert load("a.json", routers(**classical)).latencies_ms == (ms, ms)

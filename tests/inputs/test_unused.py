@@ -164,7 +164,9 @@ CAPTIONS = [
     ("{}\n" + MATRIX, "Link loss", "Our network"),
     ("{}\n0,5\n5,0", "# in dB", "# in km"),
     ("{}" + MATRIX, "Cost", "From \\ To"),
-    ("{}" + MATRIX, "yards", "Site"),
+    ("{}" + MATRIX, "cm", "Site"),
+    ("{}" + MATRIX, "%", "#"),
+    ("{}\n" + MATRIX, "One way (s)", "S, a backbone in the US"),
     ("# {}\na b {{'length': 5}}", "lengths in metres", "lengths in kilometres"),
     (
         '<graphml><key id="k" attr.name="length"><desc>{}</desc></key><graph><node id="a"/>'
@@ -196,7 +198,21 @@ def test_links_of_different_years(case, load):
     gexf += '<edge source="a" target="b"/></graph></gexf>'
     spell = '<spells><spell start="1" end="2"/></spells>'
     assert "The nodes differ in intervals" in load("a.gexf", gexf.format(spell)).warnings[0]
+    value = '<attvalue for="qubits" value="2" start="2030"/>'
+    assert "The nodes differ in intervals" in load("a.gexf", gexf.format(value)).warnings[0]
     assert not load("a.gexf", gexf.format("")).warnings
+
+
+@pytest.mark.parametrize("root", ["graphml", "gexf"])
+def test_an_attribute_in_the_edge_s_own_tag(load, lengths, root):
+    graph = '<graph><node id="a"/><node id="b"/><edge source="a" target="b" km="5"/></graph>'
+    assert lengths(load("a", f"<{root}>{graph}</{root}>")) == {"ab": 5}
+
+
+def test_a_title_above_requests(case, save):
+    path = save("r.csv", "Threshold: 0.9\nfrom,to\nAston,Corby")
+    read_requests(Requests(file=path), case("net.csv").network, [], warnings := [])
+    assert "If it gives threshold" in warnings[0]
 
 
 def test_a_position_that_is_no_number_matters_only_if_a_length_needs_it(case, load, save):

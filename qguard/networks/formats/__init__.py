@@ -27,7 +27,9 @@ from qguard_core.scenario.settings import Generator
 
 XML_START = re.compile(r"\s*+<(\?xml|!|(\w+:)?(graphml|gexf))")
 JSON_START = re.compile(r'\s*+(\{\s*+["\'}/\u201c]|\[\s*+[\[{\]])')
-COMMENT = re.compile(r"^[ \t]*+[#%]++(.*)|<(?:!--|desc\w*+>)([^<>]*+)", re.MULTILINE)
+COMMENT = re.compile(
+    r"^[ \t]*+(?:#++|%++(?![,;\t])|(?=%))(.*)|<(?:!--|desc\w*+>)([^<>]*+)", re.MULTILINE
+)
 GML_START = re.compile(r"^[ \t]*+graph\s*+\[", re.MULTILINE | re.IGNORECASE)
 
 

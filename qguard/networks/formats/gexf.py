@@ -4,12 +4,11 @@ from typing import Any
 
 from qguard.inputs.text import check_count
 from qguard.networks.draft import RawGraph
-from qguard.networks.formats.xml_stream import MOST_DEFAULTS, XmlReader
+from qguard.networks.formats.xml_stream import MOST_DEFAULTS, XmlReader, own_attributes
 from qguard_core.scenario import limits
 
-# When a node or an edge exists. A graph that changes earns a warning for these.
+# When a node, an edge or a value exists. A graph that changes earns a warning for these.
 PERIOD = ("start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals")
-OWN = ("label", "weight", *PERIOD)
 
 
 def read_gexf(text: str, source: str) -> RawGraph:
@@ -27,6 +26,10 @@ class _Reader(XmlReader):
 
     def start(self, tag: str, given: dict[str, str]) -> None:
         self.text.clear()
+        spell = [given[key] for key in PERIOD if key in given]
+        if tag in ("spell", "attvalue") and spell and self.open:
+            attributes = self.open[-1][2]
+            attributes["intervals"] = f"{attributes.get('intervals', '')[:200]}{spell}"
         if tag == "graph":
             if self.raw.nodes:
                 self.refuse("the file holds a second graph. Keep one in each file.")
@@ -49,15 +52,11 @@ class _Reader(XmlReader):
             if own.setdefault(title, value) != value:
                 self.refuse(f"{title[:40]!r} changes over time. Export one moment of the graph.")
             attributes[title] = value
-        elif tag == "spell" and self.open:
-            attributes = self.open[-1][2]
-            spell = ", ".join(given[key] for key in PERIOD if key in given)
-            attributes["intervals"] = f"{attributes.get('intervals', '')[:200]}[{spell}]"
         elif tag == "position" and self.open:
             self.open[-1][2]["viz:position"] = None  # on a drawing; the notes name it as ignored
 
     def _add(self, tag: str, given: dict[str, str]) -> None:
-        attributes = self.defaults[tag] | {key: given[key] for key in OWN if key in given}
+        attributes = self.defaults[tag] | own_attributes(given)
         if tag == "edge":
             self.raw.add_edge(self.place, given.get("source"), given.get("target"), attributes)
             self.raw.directed |= given.get("type") == "directed"

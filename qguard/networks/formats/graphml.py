@@ -4,7 +4,7 @@ from typing import Any
 
 from qguard.inputs.text import check_count
 from qguard.networks.draft import RawGraph, Remarks
-from qguard.networks.formats.xml_stream import MOST_DEFAULTS, XmlReader
+from qguard.networks.formats.xml_stream import MOST_DEFAULTS, XmlReader, own_attributes
 from qguard.wording import counted
 from qguard_core.scenario import limits
 
@@ -45,13 +45,13 @@ class _Reader(XmlReader):
             self.data_name, self.data_has_tags = self.key_names.get(key, key), False
             self.data_depth = len(self.open) + 1
         elif tag == "node":
-            owner = dict(self.defaults["node"])
+            owner = self.defaults["node"] | own_attributes(given)
             self.raw.add_node(self.place, given.get("id"), owner)
             self.node_ids.append(given.get("id", ""))
             if "yfiles.foldertype" in given:
                 self.raw.groups.add(self.node_ids[-1])
         elif tag == "edge":
-            owner = dict(self.defaults["edge"])
+            owner = self.defaults["edge"] | own_attributes(given)
             self.raw.add_edge(self.place, given.get("source"), given.get("target"), owner)
             self.raw.directed |= given.get("directed") == "true"
         elif tag == "key":

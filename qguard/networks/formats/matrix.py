@@ -6,7 +6,7 @@ from qguard.inputs.matrix import Matrix, count_up, find_matrix, value_of
 from qguard.inputs.numbers import detect_style
 from qguard.inputs.quantities import LINK_KEYS, meaning_of
 from qguard.inputs.text import plain_key, some
-from qguard.inputs.units import usual_spelling
+from qguard.inputs.units import unit_in, usual_spelling
 from qguard.inputs.unknown import guess
 from qguard.networks.doubts import CORNER_REMEDY
 from qguard.networks.draft import RawGraph, Remarks
@@ -14,7 +14,7 @@ from qguard.networks.draft import RawGraph, Remarks
 # A corner that only says what the margins are.
 OF_MARGINS = re.compile(
     r"(from|to|per|source|src|origin|target|destination|dst|nodes?|sites?|city|routers?|name|id"
-    r"|label|index|unnamed0|rowlabels|nan)*|[a-z](per)?[a-z]?"
+    r"|label|index|unnamed0|rowlabels|nan)*|[a-z](per[a-z])?|ij"
 )
 
 
@@ -28,7 +28,9 @@ def _named(corner: str, entries: set[str]) -> str | None:
     """The attribute that the corner names, or that a unit there or in the entries implies."""
     if meaning_of(corner, LINK_KEYS):
         return corner
-    found = guess("link", corner, entries)
+    found = guess(
+        "link", corner, {"1"} if unit_in(corner) else entries
+    )  # bad ones are refused later
     if not (found and found.unit and found.fits) or found.unit in ("%", "percent"):
         return None
     name = f"{found.field.partition('_')[0]}_{usual_spelling(found.unit)}"

@@ -178,17 +178,19 @@ class _Reader:
         ends = {"cconnections": ("node1", "node2"), "cchannels": ("source", "destination")}
         for key, end_keys in ends.items():
             for index, entry in enumerate(objects_in(self.content, key, self.source)):
-                # Without a delay above 0, it follows from the distance.
-                name, factor, value = "delay", 1e-9, entry.get("delay") or 0
-                if isinstance(value, int | float) and value <= 0:
-                    name, factor = "distance", 1e-6 * FIBRE_US_PER_KM
-                    value = DEFAULT_CLASSICAL_M if entry.get(name) in (None, -1) else entry[name]
-                ms = self._measure(f"{key}[{index}]", name, value, Meaning("latency_ms", factor))
-                if ms is not None:
-                    first, second = (str(entry.get(end)) for end in end_keys)
-                    self.latencies_ms[first, second] = ms
-                    if key == "cconnections":
-                        self.latencies_ms[second, first] = ms
+                place, delay = f"{key}[{index}]", entry.get("delay")
+                ms = None
+                if not str(delay).startswith("-"):
+                    ms = self._measure(place, "delay", delay, Meaning("latency_ms", 1e-9))
+                if not ms:  # without a delay above 0, it follows from the distance
+                    m = entry.get("distance")
+                    m = DEFAULT_CLASSICAL_M if m in (None, -1) else m
+                    in_fibre = Meaning("latency_ms", 1e-6 * FIBRE_US_PER_KM)
+                    ms = self._measure(place, "distance", m, in_fibre) or 0.0
+                first, second = (str(entry.get(end)) for end in end_keys)
+                self.latencies_ms[first, second] = ms
+                if key == "cconnections":
+                    self.latencies_ms[second, first] = ms
 
     def _latency_ms(self, sender: str, receiver: str, middle: str | None) -> float | None:
         """That of the routers' own channel, or else of the way through their BSM node."""

@@ -9,6 +9,12 @@ from qguard_core.errors import InputError
 from qguard_core.scenario import limits
 
 MOST_DEFAULTS = 32  # each is copied to every node or edge
+STRUCTURE = {"id", "pid", "source", "target", "sourceport", "targetport", "directed", "type"}
+
+
+def own_attributes(given: dict[str, str]) -> dict[str, str]:
+    """Those in a node's or an edge's own tag, such as its weight or its start."""
+    return {key: value for key, value in given.items() if key not in STRUCTURE}
 
 
 class XmlReader:
