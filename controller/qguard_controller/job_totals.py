@@ -153,8 +153,9 @@ class JobTotals:
             )
         if not found and (self.waiting > arrived / 10 or ages.unfinished_share() > 1 / 5):
             found["unfinished"] = (
-                f"{left}. The time to serve leaves them out, and so is too low. Run more slots, "
-                "unless those jobs get no pairs at all."
+                f"{left}, and the oldest has waited {ages.oldest_slots():,} slots. The time to "
+                "serve leaves them out, and so is too low. Run more slots, unless those jobs get "
+                "no pairs at all."
             )
         return found
 
