@@ -57,7 +57,7 @@ def named_ends(titles: Sequence[str], known: Collection[str] = ()) -> tuple[int,
 def ends_by_content(
     titles: Sequence[str], rows: Sequence[list[str]], known: Collection[str], nodes: Collection[str]
 ) -> tuple[int, int] | None:
-    """The only two columns that share a name, or that hold nothing but the names of `nodes`."""
+    """The only two columns that could be: of several, those that share a name or hold `nodes`."""
     names = {
         column: cells
         for column, key in enumerate(map(plain_key, titles[:50]))
@@ -67,7 +67,8 @@ def ends_by_content(
     found = [
         (first, second)
         for first, second in combinations(names, 2)
-        if (
+        if len(names) == 2
+        or (
             all(name in nodes for name in names[first] | names[second])
             if nodes
             else names[first] & names[second]

@@ -80,7 +80,7 @@ def _without_totals(rows: Rows) -> Rows:
     def is_margin(name: str) -> bool:
         return name == "All" or is_total(name)  # pandas has the former
 
-    if rows and rows[-1][1][-1] == "0" and any(row[-1] == rows[-1][1][0] for _, row in rows):
+    if rows and rows[-1][1][-1] == "0":
         return rows
     end = len(rows)
     while end and is_margin(rows[end - 1][1][0]):

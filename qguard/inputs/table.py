@@ -41,7 +41,7 @@ class Table:
             return []
         first, second = (self.columns[end][:60] for end in self.ends)
         return [
-            f"Took the columns {first!r} and {second!r} as the two ends, by the names in them. "
+            f"Took the columns {first!r} and {second!r} as the two ends, by what they hold. "
             "To be sure, call the right ones source and target."
         ]
 
@@ -124,7 +124,7 @@ def _table(text: str, source: str, max_rows: int, known: Collection[str], head: 
             continue
         if line < (header_line or 0) or is_comment(cells):
             skipped.append(line)
-            captions += [", ".join(filter(None, cells))] * (len(captions) < HEADER_WITHIN_ROWS)
+            captions += [" ".join(filter(None, cells))] * (len(captions) < HEADER_WITHIN_ROWS)
         elif cells != columns:  # joined files repeat their header
             rows.append((line, cells))
             check_count(len(rows), max_rows, "rows", source)
@@ -154,13 +154,14 @@ def is_total(name: str) -> bool:
 
 
 def _adds_up(rows: list[tuple[int, list[str]]], ends: tuple[int, ...]) -> bool:
-    """Whether the last row is one of totals. A link to a node of that name has a known end."""
+    """Whether the last row is one of totals. That may name two ends, as "Total,3 links" does."""
     cells = rows[-1][1]
-    if not is_total(next(filter(None, cells))):
+    if not is_total(first := next(filter(None, cells))):
         return False
     names = {cells[end] for end in ends if end < len(cells)} - {""}
     above = (row[end] for _, row in rows[:-1] for end in ends if end < len(row))
-    return len(names) < 2 or (len(rows) > 1 and names.isdisjoint(above))
+    is_plain = len(rows) > 1 and "total" in plain_key(first)
+    return len(names) < 2 or (is_plain and names.isdisjoint(above))
 
 
 def _with_units(

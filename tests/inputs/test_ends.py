@@ -56,6 +56,8 @@ def test_ends_of_unknown_names_are_found_by_the_nodes_that_they_share(load, leng
     loaded = load("a.csv", "id,Kabel,km,von,nach\n1,k1,3,1,2\n2,k2,4,2,3")
     assert lengths(loaded) == {"12": 3, "23": 4}
     assert "Took the columns 'von' and 'nach'" in loaded.warnings[0]
+    loaded = load("a.csv", "id,km,von,nach\n1,3,hub,a\n2,4,hub,b")  # or are the only two left
+    assert (lengths(loaded), len(loaded.warnings)) == ({"ahub": 3, "bhub": 4}, 1)
 
 
 @pytest.mark.parametrize(

@@ -104,6 +104,6 @@ def _literal(node: ast.expr | None) -> Any:
     if node is None:
         raise ValueError("** is no key")
     try:
-        return ast.literal_eval(node)
+        return node.value if isinstance(node, ast.Constant) else ast.literal_eval(node)
     except ValueError:
         return ast.unparse(node)
