@@ -1,34 +1,20 @@
-"""When a setting cannot change a run's deliveries, and why.
+"""When a setting has no effect, and why.
 
-A rule is a claim that the run would deliver the same without the key. It must never be false, so
-where that is in doubt there is no rule: a sweep still compares its points' deliveries afterwards.
+A rule is a claim that the run would give the same pairs at the same times without the key. It must
+never be false, so where that is in doubt there is no rule: a sweep still compares its deliveries.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from itertools import chain
 
 from qguard.networks.spans import with_repeaters_between
-from qguard.runs.idle_facts import NEVER_PURIFY, ON_FEWEST_HOPS, PLAN_AS_PLUS, Run
+from qguard.runs.idle_facts import Run
 from qguard_core.physics.attempts import FIBRE_US_PER_KM
-from qguard_core.scenario.faults import LATENCY_KEYS, RANGED_KEYS, FaultEpisode
+from qguard_core.scenario.faults import FIRST_EPISODE, RANGED_KEYS
+from qguard_core.scenario.settings import Physics
 
+Reasons = Iterator[tuple[str, str]]  # dotted keys with spaces between them, and why they are idle
 
-class Rule(NamedTuple):
-    keys: str
-    why: str
-    holds: Callable[[Run], Any]
-    still: str = ""  # what the keys change all the same. Such a rule makes a note, not a warning
-
-
-def _faults(*keys: str) -> str:
-    return " ".join(f"faults.{key}" for key in keys)
-
-
-TIMES = "times and rates a second"
-ONE_ATTEMPT = (
-    "no link makes a second attempt in the window. One takes the longer of physics.attempt_us "
-    f"and {FIBRE_US_PER_KM:g} µs/km, and a link that always succeeds needs no other"
-)
 # For a `[network]` key that loading did not use.
 UNUSED = {
     "generator": "the network is not generated",
@@ -43,273 +29,125 @@ UNUSED = {
     "length_unit": "no length without a unit is read",
     "coordinates": "no position without a unit is used",
 }
-RULES = (
-    Rule(
-        "network.side_km",
-        "success is scaled to mean_success whatever the lengths, and no delay depends on length. "
-        "Set network.loss_db_per_km or faults.latency_us_per_km",
-        lambda run: (
-            run.built_in
-            and run.loaded.is_scale_free
-            and not run.physics.generation_ms
-            and not (run.faults.latency_us_per_km or any(run.loaded.latencies_ms))
-        ),
-    ),
-    Rule(
-        "physics.memory", "no memory decays. Set physics.coherence_ms", lambda run: not run.decays
-    ),
-    Rule(
-        "physics.coherence_ms physics.memory",
-        "faults.from_slot lies after the last slot, so messages take no time and nothing decays",
-        lambda run: run.calm and run.range_is_beyond and not run.pairs_wait,
-    ),
-    Rule(
-        "physics.coherence_ms physics.memory",
-        "messages take no time, so no pair is stored and nothing decays. "
-        "Give the links a latency, such as faults.latency_us_per_km = 5",
-        lambda run: run.calm and not run.slowest_ms and not run.pairs_wait,
-    ),
-    Rule(
-        "physics.swap_success",
-        "no request has a route through a repeater",
-        lambda run: run.never_swaps,
-    ),
-    Rule(
-        "physics.purification",
-        "this algorithm purifies nothing",
-        lambda run: run.built_in in NEVER_PURIFY,
-    ),
-    Rule(
-        "physics.gate_fidelity physics.measurement_fidelity",
-        "this algorithm purifies nothing, and no request has a route through a repeater",
-        lambda run: run.built_in in NEVER_PURIFY and run.never_swaps,
-    ),
-    Rule(
-        "physics.attempt_us",
-        "a channel tries once a slot. Set physics.generation_ms",
-        lambda run: not run.physics.generation_ms,
-    ),
-    Rule(
-        "physics.attempt_us",
-        f"on every link an attempt waits longer for the fibre, at {FIBRE_US_PER_KM:g} µs/km",
-        lambda run: run.fibre_sets_the_pace,
-    ),
-    Rule(
-        "physics.generation_ms",
-        ONE_ATTEMPT,
-        lambda run: run.built_in and run.tries_once and run.calm and not run.decays,
-        still=TIMES,
-    ),
-    Rule(
-        "protocol.slot_ms",
-        "the generation window alone lasts as long",
-        lambda run: run.calm and 0 < run.protocol.slot_ms <= run.physics.generation_ms,
-    ),
-    Rule(
-        "protocol.slot_ms", "no job or kept pair depends on the clock", lambda _: True, still=TIMES
-    ),
-    Rule(
-        "protocol.keep_slots",
-        "the run has one slot",
-        lambda run: (
-            run.built_in not in (None, *PLAN_AS_PLUS)  # these plan for the slots to come
-            and run.slots == 1
-            and run.calm
-            and not (run.decays or run.is_central)
-        ),
-    ),
-    Rule(
-        "protocol.coordinator", "this algorithm has no coordinator", lambda run: not run.is_central
-    ),
-    Rule(
-        "protocol.k",
-        "link state goes to the coordinator, and no recovery path is reserved",
-        lambda run: run.is_central and run.plan_ignores_k,
-    ),
-    Rule(
-        "protocol.k",
-        "no recovery path is reserved, so there is no detour to choose",
-        lambda run: (
-            run.plan_ignores_k
-            and not run.keeps
-            and run.calm
-            and not (run.decays and run.slowest_ms)
-        ),
-        still="messages and times",
-    ),
-    Rule(
-        "protocol.max_rounds",
-        "this algorithm purifies no link",
-        lambda run: (
-            run.purifies_no_link and run.timetable_is_moot and (run.calm or not run.takes_time)
-        ),
-    ),
-    Rule(  # the later windows move, and with them the end of a slot that waits for one
-        "protocol.max_rounds",
-        "this algorithm purifies no link",
-        lambda run: run.purifies_no_link and run.timetable_is_moot,
-        still=TIMES,
-    ),
-    Rule(
-        "protocol.recovery_paths protocol.path_search",
-        "this algorithm takes paths of fewest hops, and reserves no recovery path",
-        lambda run: run.built_in in ON_FEWEST_HOPS,
-    ),
-    Rule(
-        "protocol.recovery_paths",
-        "at k = 0 no recovery path is reserved",
-        lambda run: run.built_in and not run.protocol.k,
-    ),
-    Rule(
-        "protocol.path_search",
-        "this algorithm has its own search, and here it reserves no recovery path",
-        lambda run: (
-            run.built_in in PLAN_AS_PLUS and not (run.protocol.k and run.protocol.recovery_paths)
-        ),
-    ),
-    Rule(
-        "protocol.retries protocol.timeout_ms",
-        "no fault makes a message lost or late",
-        lambda run: run.calm,
-    ),
-    Rule(
-        "protocol.host_slack_ms",
-        "the virtual runtime waits for no host",
-        lambda run: run.runtime == "virtual",
-    ),
-    Rule(
-        "protocol.plugin_timeout_s algorithm_options",
-        "the algorithm is built in",
-        lambda run: run.built_in,
-    ),
-    Rule(
-        "requests.threshold",
-        "every request has its own",
-        lambda run: run.fixed and all(row.threshold is not None for row in run.fixed),
-    ),
-    Rule(
-        "requests.pairs",
-        "every request has its own",
-        lambda run: run.fixed and all(row.pairs for row in run.fixed),
-    ),
-    Rule("requests.deadline_ms", "every job has its own", lambda run: run.jobs_have_deadlines),
-    Rule(
-        "requests.queue_limit",
-        "only jobs wait in the queue. Set requests.pairs",
-        lambda run: not run.has_jobs,
-    ),
-    Rule("requests.queue_limit", "no job can find the queue full", lambda run: run.queue_has_room),
-    Rule(
-        "requests.encoding",
-        "no request file is read as text",
-        lambda run: (file := run.given.requests.file) is None or ".xlsx" in file.lower(),
-    ),
-    Rule(
-        "faults.loss_burst_ms",
-        "no message is lost while it holds. Set faults.loss",
-        lambda run: not run.loses_in_bursts,
-    ),
-    Rule(
-        _faults("loss", "duplicate", "broadcast_latency_ms", "broadcast_loss"),
-        "faults.from_slot lies after the last slot",
-        lambda run: run.given.faults.from_slot >= run.slots and not run.clock_counts,
-    ),
-    Rule(  # these also set the timeout, which holds in every slot, and replace implied delays
-        _faults(*LATENCY_KEYS, "jitter_ms", "links"),
-        "faults.from_slot lies after the last slot",
-        lambda run: run.range_is_beyond and run.calm and not (run.decays or run.clock_counts),
-    ),
-    Rule(
-        _faults(*LATENCY_KEYS, "jitter_ms", "links"),
-        "faults.from_slot lies after the last slot, so only the timeout follows them",
-        lambda run: run.range_is_beyond and not run.decays,
-        still=TIMES,
-    ),
-    Rule(
-        _faults("from_slot", "to_slot"),
-        "no latency, loss or duplication is set. A crash, a partition and stale requests each "
-        "take a range of their own",
-        lambda run: (
-            run.given.faults.model_fields_set.isdisjoint(RANGED_KEYS)
-            or not any(getattr(run.faults, key) for key in RANGED_KEYS)
-        ),
-    ),
-    Rule(
-        "faults.to_slot",
-        "it lies after the last slot",
-        lambda run: (run.given.faults.to_slot or 0) >= run.slots,
-    ),
-    Rule(
-        "faults.latency_us_per_km",
-        "every link is 0 km long",
-        lambda run: not any(link.length_km for link in run.experiment.network.links),
-    ),
-    Rule(
-        _faults(*LATENCY_KEYS, "jitter_ms") + " physics.operation_us",
-        "without physics.coherence_ms, waiting costs nothing",
-        lambda run: run.built_in and run.calm and not run.decays,
-        still=TIMES,
-    ),
-    Rule(
-        "faults.broadcast_latency_ms",
-        "no pair exists before the broadcast arrives",
-        lambda run: run.calm and not run.range_bounds_decay,
-        still=TIMES,
-    ),
-    Rule(
-        "faults.duplicate",
-        "a second copy is ignored",
-        lambda run: run.calm and not run.range_bounds_decay,
-        still="the count of duplicates",
-    ),
+SCALE_FREE = (
+    "success is scaled to mean_success whatever the lengths, and no delay depends on length. "
+    "Set network.loss_db_per_km or faults.latency_us_per_km"
 )
-# For one entry of a list under `[faults]`: the lists, why, and when.
-ENTRY_RULES: tuple[tuple[str, str, Callable[[Run, Any], Any]], ...] = (
-    (
-        "crash partition stale_requests episodes",
-        "it begins after the last slot",
-        lambda run, entry: entry.from_slot >= run.slots,
-    ),
-    (
-        "partition",
-        "no link joins these nodes to any other",
-        lambda run, entry: not _cuts_a_link(run, entry.nodes),
-    ),
-    (
-        "stale_requests",
-        "every slot has the same requests",
-        lambda run, entry: (
-            entry.from_slot
-            and not run.has_jobs
-            and run.fixed is not None
-            and all(row.slot is None for row in run.fixed)
-        ),
-    ),
-    ("episodes", "it sets no fault", lambda _, entry: not entry.values),
-    (
-        "episodes",
-        "its slots would have the same faults without it",
-        lambda run, entry: _changes_nothing(run, entry),
-    ),
-    (
-        "episodes",
-        "no message is lost in its slots. Set loss",
-        lambda run, entry: entry.values.keys() == {"loss_burst_ms"} and not run.loses_in_bursts,
-    ),
-    (
-        "links",
-        "it sets no latency_ms, jitter_ms, loss or duplicate",
-        lambda _, entry: len(entry.model_dump(exclude_none=True)) == 2,
-    ),
+NO_WAIT = (
+    "messages take no time, so no pair is stored and nothing decays. "
+    "Give the links a latency in the run's slots, such as faults.latency_us_per_km = 5"
+)
+NOTHING_RANGED = (
+    "no latency, loss or duplication is set. A crash, a partition and stale requests each "
+    "take a range of their own"
 )
 
 
-def _changes_nothing(run: Run, episode: FaultEpisode) -> bool:
-    return run.episodes_act_from.get(id(episode), run.slots) >= run.slots
+def reasons(run: Run) -> Reasons:
+    return chain(_hardware(run), _protocol(run), _requests(run), _faults(run), _listed_faults(run))
 
 
-def _cuts_a_link(run: Run, labels: tuple[Any, ...]) -> bool:
-    network = run.experiment.network
-    side = {network.find(label, "faults.partition") for label in labels}
-    side = with_repeaters_between(side, run.loaded.repeaters)
-    return any(not side.issuperset(network.neighbours[node]) for node in side)
+def _hardware(run: Run) -> Reasons:
+    scenario, network = run.experiment.scenario, run.experiment.network
+    physics, near, fixed = scenario.physics, network.neighbours, scenario.requests.fixed
+    by_length = run.takes_time or scenario.faults.latency_us_per_km or any(run.loaded.latencies_ms)
+    if run.is_built_in and run.loaded.is_scale_free and not by_length:
+        yield "network.side_km", SCALE_FREE
+    if not run.decays:
+        yield "physics.memory", "no memory decays. Set physics.coherence_ms"
+    waits = run.most_delay_ms or physics.generation_ms or physics.operation_us
+    if run.is_calm and not (waits or scenario.protocol.keep_slots):  # plans allow for ageing
+        yield "physics.coherence_ms physics.memory", NO_WAIT
+    ends = ([network.find(end, "") for end in (r.source, r.destination)] for r in fixed or ())
+    one_hop = fixed and all(b in near[a] and 1 in (len(near[a]), len(near[b])) for a, b in ends)
+    if one_hop or all(len(each) < 2 for each in near):
+        yield "physics.swap_success", "no request has a route through a repeater"
+    if not run.takes_time:
+        yield "physics.attempt_us", "a channel tries once a slot. Set physics.generation_ms"
+    in_fibre_us = min(link.length_km for link in network.links) * FIBRE_US_PER_KM
+    if max(physics.attempt_us, Physics().attempt_us) <= in_fibre_us:
+        yield "physics.attempt_us", "on every link an attempt waits longer for light in the fibre"
+
+
+def _protocol(run: Run) -> Reasons:
+    protocol, physics = run.experiment.scenario.protocol, run.experiment.scenario.physics
+    # Whatever the algorithm does, these two set the deadlines, and k the spread of link state.
+    deadlines_count = not run.is_calm and (run.takes_time or run.decays or protocol.timeout_ms)
+    used_anyway = {"protocol.max_rounds": deadlines_count, "protocol.k": not run.is_central}
+    for key in run.experiment.ignored_keys:
+        if not used_anyway.get(key):
+            yield key, f"{run.experiment.setup.algorithm.name} makes no use of that"
+    if not run.is_central:
+        yield "protocol.coordinator", "this algorithm has no coordinator"
+    if run.is_built_in:
+        yield "protocol.plugin_timeout_s algorithm_options", "the algorithm is built in"
+    if run.is_built_in and not protocol.k:
+        yield "protocol.recovery_paths", "at k = 0 no recovery path is reserved"
+    if run.is_calm:
+        yield "protocol.retries protocol.timeout_ms", "no fault makes a message lost or late"
+    if run.is_calm and protocol.slot_ms <= physics.generation_ms:
+        yield "protocol.slot_ms", "the generation window alone lasts as long"
+    if run.runtime == "virtual":
+        yield "protocol.host_slack_ms", "the virtual runtime waits for no host"
+
+
+def _requests(run: Run) -> Reasons:
+    requests, file = run.experiment.scenario.requests, run.given.requests.file
+    rows = requests.fixed or ()
+    for key in ("threshold", "pairs"):
+        if rows and all(getattr(row, key) is not None for row in rows):
+            yield f"requests.{key}", "every request has its own"
+    if rows and all(row.deadline_ms for row in rows if row.pairs or requests.pairs):
+        yield "requests.deadline_ms", "every job has its own"
+    if not requests.has_jobs:
+        yield "requests.queue_limit", "only jobs wait in the queue. Set requests.pairs"
+    recur = all(row.slot is None and row.arrival_ms is None for row in rows)  # so none is dropped
+    if not requests.rate_per_second and (recur or len(rows) <= requests.queue_limit):
+        yield "requests.queue_limit", "no job can find the queue full"
+    if file is None or ".xlsx" in file.lower():
+        yield "requests.encoding", "no request file is read as text"
+
+
+def _faults(run: Run) -> Reasons:
+    scenario, given = run.experiment.scenario, run.given.faults
+    if given.from_slot >= scenario.slots:
+        keys = ["loss", "loss_burst_ms", "duplicate", "broadcast_latency_ms", "broadcast_loss"]
+        # Delays also set the timeout and the estimates of all slots, and replace implied ones.
+        delays_act = run.decays or scenario.requests.has_jobs or not run.is_calm
+        for key in keys if delays_act else RANGED_KEYS:
+            yield f"faults.{key}", "faults.from_slot lies after the last slot"
+    if not run.loses_messages:
+        yield "faults.loss_burst_ms", "no message is lost. Set faults.loss"
+    if given.model_fields_set.isdisjoint(RANGED_KEYS) or not any(scenario.faults.values.values()):
+        yield "faults.from_slot faults.to_slot", NOTHING_RANGED
+    if (given.to_slot or 0) >= scenario.slots:
+        yield "faults.to_slot", "it lies after the last slot"
+    if not any(link.length_km for link in run.experiment.network.links):
+        yield "faults.latency_us_per_km", "every link is 0 km long"
+
+
+def _listed_faults(run: Run) -> Reasons:
+    scenario, network, faults = run.experiment.scenario, run.experiment.network, run.given.faults
+    for name in ("crash", "partition", "stale_requests", "episodes"):
+        for index, entry in enumerate(getattr(faults, name)):
+            if entry.from_slot >= scenario.slots:
+                yield f"faults.{name}[{index}]", "it begins after the last slot"
+    for index, partition in enumerate(faults.partition):
+        side = {network.find(label, "faults.partition") for label in partition.nodes}
+        side = with_repeaters_between(side, run.loaded.repeaters)
+        if all(side.issuperset(network.neighbours[node]) for node in side):
+            yield f"faults.partition[{index}]", "no link joins these nodes to any other"
+    rows = scenario.requests.fixed
+    if rows and not scenario.requests.has_jobs and all(row.slot is None for row in rows):
+        for index, stale in enumerate(faults.stale_requests):
+            if stale.from_slot:
+                yield f"faults.stale_requests[{index}]", "every slot has the same requests"
+    acts_from = run.experiment.conditions.timeline.acts_from
+    for index, episode in enumerate(faults.episodes):
+        if acts_from.get(FIRST_EPISODE + index, scenario.slots) >= scenario.slots:
+            yield f"faults.episodes[{index}]", "its slots would have the same faults without it"
+        elif not run.loses_messages and episode.values.keys() == {"loss_burst_ms"}:
+            yield f"faults.episodes[{index}]", "no message is lost. Set loss"
+    for index, link in enumerate(faults.links):
+        if len(link.model_dump(exclude_none=True)) == 2:
+            yield f"faults.links[{index}]", "it sets no latency_ms, jitter_ms, loss or duplicate"

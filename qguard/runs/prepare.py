@@ -11,15 +11,22 @@ from qguard.networks.draft import Remarks
 from qguard.networks.node_physics import physics_in_force
 from qguard.networks.spans import faults_on_spans
 from qguard.runs.idle_facts import Run
-from qguard.runs.idle_settings import idle_settings, sentences, window_notes
+from qguard.runs.idle_settings import idle_settings, sentences
 from qguard.runs.light import faster_than_light
 from qguard_controller.experiment import Experiment
 from qguard_core.network import Network
+from qguard_core.physics.attempts import FIBRE_US_PER_KM, Attempts
 from qguard_core.rules import Rules
 from qguard_core.scenario.settings import Requests, Scenario
 
 if TYPE_CHECKING:
     import networkx
+
+ONE_ATTEMPT = (
+    "physics.generation_ms only makes pairs wait: no link makes a second attempt in the window. "
+    f"One takes the longer of physics.attempt_us and {FIBRE_US_PER_KM:g} µs/km, and a link that "
+    "always succeeds needs no other."
+)
 
 
 def prepare(
@@ -34,16 +41,12 @@ def prepare_run(
     """The experiment, with what it was made from."""
     loaded = load_network(scenario.network, scenario.seed, graph)
     run = Run(scenario, loaded, prepare_on(scenario, loaded), runtime)
-    notes, warnings = idle_remarks(run)
-    run.experiment.notes += notes
-    run.experiment.warnings += warnings
+    run.experiment.warnings += idle_warnings(run)
     return run
 
 
-def idle_remarks(run: Run) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The notes and the warnings on settings that cannot change the deliveries."""
-    idle = idle_settings(run)
-    return (*sentences(idle, notes=True), *window_notes(run, idle)), tuple(sentences(idle))
+def idle_warnings(run: Run) -> tuple[str, ...]:
+    return tuple(sentences(idle_settings(run)))
 
 
 def prepare_on(scenario: Scenario, loaded: LoadedNetwork) -> Experiment:
@@ -57,10 +60,12 @@ def prepare_on(scenario: Scenario, loaded: LoadedNetwork) -> Experiment:
     scenario = scenario.model_copy(update={"physics": physics, "faults": faults})
     resolved: dict[str, Any] = {"faults": with_implied_delays(scenario, loaded, remarks)}
     warnings += faster_than_light(scenario.model_copy(update=resolved), network)
+    window = Rules(generation_ms=physics.generation_ms, attempt_us=physics.attempt_us)
     if physics.generation_ms and (at_one_attempt := dead_links(network, Rules())):
         warnings.remove(*at_one_attempt)
-        window = Rules(generation_ms=physics.generation_ms, attempt_us=physics.attempt_us)
         warnings += dead_links(network, window)
+    if physics.generation_ms and all(Attempts.of(k, window).count == 1 for k in network.links):
+        notes.append(ONE_ATTEMPT)
 
     fixed = read_requests(scenario.requests, loaded.network, notes, warnings)
     if fixed is not None:

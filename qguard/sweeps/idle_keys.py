@@ -12,7 +12,7 @@ def idle_in_both(first: Mapping[str, Idle], second: Mapping[str, Idle]) -> dict[
     return {
         key: idle._replace(chosen=idle.chosen or second[key].chosen)
         for key, idle in first.items()
-        if key in second and not second[key].still
+        if key in second
     }
 
 

@@ -19,7 +19,7 @@ from qguard.hosts.process import say
 from qguard.report.episodes import episodes
 from qguard.report.tally import series_in_use
 from qguard.runs.idle_facts import Run
-from qguard.runs.prepare import idle_remarks
+from qguard.runs.prepare import idle_warnings
 from qguard.watch import progress
 from qguard.watch.controls import Controls
 from qguard.watch.history import History
@@ -61,7 +61,7 @@ class Watch:
         self._experiment = experiment = run.experiment
         experiment.allow_amendments()
         self._original = experiment.scenario
-        self._idle_remarks = idle_remarks(run)
+        self._idle_warnings = idle_warnings(run)
         keeps = experiment.scenario.protocol.keep_slots > 0
         names = series_in_use(experiment.workload.has_jobs, keeps)
         self._history = History(names, experiment.network)
@@ -184,18 +184,16 @@ class Watch:
     def _standing_warnings(self) -> list[str]:
         """Those from before the first slot. After a change, an idle setting may be so no more."""
         is_changed = self._experiment.scenario.faults is not self._original.faults
-        doubtful = self._idle_remarks[1] if is_changed else ()
+        doubtful = self._idle_warnings if is_changed else ()
         return [each for each in self._experiment.warnings if each not in doubtful]
 
     def account_for(self, summary: Summary) -> Summary:
         """The summary, with what was done by hand. That may wake settings that were idle."""
         scenario, notes, warnings = self._experiment.scenario, summary.notes, summary.warnings
         if scenario.faults != self._original.faults:
-            old_notes, old_warnings = self._idle_remarks
-            new_notes, new_warnings = idle_remarks(self._run_with(scenario.faults))
-            notes = [*(each for each in notes if each not in old_notes), *new_notes]
-            warnings = [*new_warnings, *(each for each in warnings if each not in old_warnings)]
-            notes.append("Faults were changed by hand during the run. scenario.toml has them.")
+            others = [each for each in warnings if each not in self._idle_warnings]
+            warnings = [*idle_warnings(self._run_with(scenario.faults)), *others]
+            notes = [*notes, "Faults were changed by hand during the run. scenario.toml has them."]
         if scenario.slots < self._original.slots:
             planned = wording.counted(self._original.slots, "slot")
             notes = [

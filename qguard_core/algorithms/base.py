@@ -27,6 +27,14 @@ METHODS = (
     "purify_request",
     "purify_ends",
 )
+# The settings that act only, or mainly, through an algorithm.
+IGNORABLE_KEYS = (
+    "physics.purification",
+    "protocol.k",
+    "protocol.max_rounds",
+    "protocol.recovery_paths",
+    "protocol.path_search",
+)
 
 
 def equal_split(w_budget: float, hops: int) -> list[float]:
@@ -40,6 +48,8 @@ class Algorithm:
     Nodes agree without messages only if each method's result depends on its arguments alone.
     """
 
+    # Settings that no decision depends on, so that a run can warn of them. Not inherited.
+    ignored_keys: Sequence[str] = ()
     _compiled_score: type[Ext] = Ext  # stands in for `score_path` until that is replaced
 
     # Phase 2
@@ -122,6 +132,13 @@ class Algorithm:
 
 def is_central(algorithm: Algorithm) -> bool:
     return algorithm._is_central()
+
+
+def ignored_by(algorithm: Algorithm) -> Sequence[str]:
+    """What its own class declares. A subclass may well use a key that its base ignores."""
+    own = {**vars(type(algorithm)), **vars(algorithm)}
+    is_patched = any(method in vars(algorithm) for method in METHODS)
+    return () if is_patched else own.get("ignored_keys", ())
 
 
 def reserves_by_ext_alone(algorithm: Algorithm) -> bool:

@@ -7,6 +7,8 @@ from qguard_core.planning.planner import Planner
 class Greedy(QCast):
     """Requests take turns at a path of fewest hops, at its full width, until none fits."""
 
+    ignored_keys = (*QCast.ignored_keys, "protocol.recovery_paths", "protocol.path_search")
+
     def reserve(self, planner: Planner) -> None:
         waiting = list(enumerate(planner.requests))
         while waiting:

@@ -30,6 +30,8 @@ class QGuardFP(Algorithm):
 class QCastPur(Algorithm):
     """Blind to fidelity on the way; the ends purify what falls short."""
 
+    ignored_keys: Sequence[str] = ("protocol.max_rounds",)
+
     def targets(self, view: View, path: Path) -> Sequence[float]:
         return [0.0] * len(path.links)
 
@@ -42,6 +44,8 @@ class QCastPur(Algorithm):
 
 class QCast(QCastPur):
     """No purification at all."""
+
+    ignored_keys: Sequence[str] = (*QCastPur.ignored_keys, "physics.purification")
 
     def purify_ends(self, pairs: Sequence[Pair], threshold: float) -> Sequence[Couple]:
         return ()

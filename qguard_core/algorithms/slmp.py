@@ -19,6 +19,11 @@ def bind_evenly(planner: Planner, links: list[int]) -> None:
 class Slmp(QCast):
     """Every link tries. The coordinator then joins the pairs that came up, and purifies nothing."""
 
+    ignored_keys = (
+        *QCast.ignored_keys,
+        *("protocol.k", "protocol.recovery_paths", "protocol.path_search"),
+    )
+
     def reserve(self, planner: Planner) -> None:
         bind_evenly(planner, list(range(len(planner.network.links))))
 

@@ -11,7 +11,7 @@ from inspect import signature
 from pathlib import Path
 from types import CodeType, ModuleType
 
-from qguard_core.algorithms.base import METHODS, Algorithm
+from qguard_core.algorithms.base import IGNORABLE_KEYS, METHODS, Algorithm
 from qguard_core.errors import AlgorithmError, InputError
 
 ENTRY_POINT_GROUP = "qguard.algorithms"
@@ -117,6 +117,11 @@ def object_of(found: object, options: dict[str, object]) -> Algorithm:
         raise AlgorithmError("algorithm_options are for a class, and this is an object already")
     if not isinstance(algorithm, Algorithm):
         raise AlgorithmError(f"{found!r:.100} is not a subclass of qguard.Algorithm")
+    ignored = algorithm.ignored_keys
+    if not isinstance(ignored, tuple | list) or any(key not in IGNORABLE_KEYS for key in ignored):
+        raise AlgorithmError(
+            f"ignored_keys is {ignored!r:.100}. Give a list of some of {', '.join(IGNORABLE_KEYS)}"
+        )
     # A misspelt method would leave the default in force, and its results under the wrong name.
     defaults = [name for name in METHODS if not replaces(algorithm, name)]
     for name in dir(type(algorithm)):

@@ -76,7 +76,7 @@ def test_there_are_rates_a_second_only_if_every_slot_takes_time():
     [
         ({"loss_burst_ms": 3}, "faults.loss_burst_ms has no effect"),
         ({"episodes": [{"from_slot": 6, "loss": 0.1}]}, "begins after the last slot"),
-        ({"episodes": [{"from_slot": 1}]}, "sets no fault"),
+        ({"episodes": [{"from_slot": 1}]}, "the same faults without it"),
         ({"episodes": [{"to_slot": 2, "loss": 0.1}, {"loss": 0.2}]}, "episodes[0] has no effect"),
         ({"loss_burst_ms": 3, "episodes": [{"from_slot": 1, "loss": 0.1}]}, None),
     ],

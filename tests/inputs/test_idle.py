@@ -3,9 +3,10 @@
 import pytest
 
 import qguard
-from qguard.inputs import load_scenario
-from qguard.runs import idle_settings
-from qguard.runs.prepare import prepare
+from qguard.campaign.cases import Dice, case
+from qguard.inputs import load_scenario, with_overrides
+from qguard.runs.idle_settings import idle_settings
+from qguard.runs.prepare import prepare, prepare_run
 from qguard.sweeps.grid import grid
 from qguard.sweeps.idle_keys import same_deliveries
 from qguard.sweeps.points import PointMaker
@@ -56,7 +57,7 @@ CASES = [
     ("network.degree", 3, {}, {"network.generator": "waxman"}),
     ("network.seed", 7, PLAIN | {"network.qubits": 9}, BARE),
     ("network.side_km", 900, {}, FIBRE),
-    ("network.side_km", 900, DECAY | {"faults.latency_ms": 0.1}, DECAY),
+    ("network.side_km", 900, None, DECAY),
     ("network.side_km", 900, PLAIN | FIBRE, PLACED | FIBRE),
     (
         "network.length_unit",
@@ -76,19 +77,19 @@ CASES = [
     ("network.repeater_km", 100, SMALL, SMALL | {"network.side_km": 150}),
     ("physics.memory", "dephasing", SMALL, UNEVEN),
     ("physics.purification", "dejmps", SMALL | CAST, DIRECT | TWO_ROUNDS),
-    ("physics.gate_fidelity", 0.9, DIRECT | CAST, SMALL | CAST),
-    ("physics.measurement_fidelity", 0.99, DIRECT | CAST, DIRECT),
+    ("physics.gate_fidelity", 0.9, None, SMALL | CAST),
+    ("physics.measurement_fidelity", 0.99, None, DIRECT),
     ("physics.attempt_us", 900, SMALL, WINDOW),
     ("physics.attempt_us", 500, WINDOW, None),
-    ("physics.generation_ms", 0.9, SMALL, SMALL | DECAY),
+    ("physics.generation_ms", 0.9, None, SMALL | DECAY),
     ("physics.generation_ms", 1, None, SMALL),
-    ("physics.operation_us", 100, SMALL, UNEVEN),
-    ("protocol.slot_ms", 5, UNEVEN, UNEVEN | KEPT),
+    ("physics.operation_us", 100, None, UNEVEN),
+    ("protocol.slot_ms", 5, None, UNEVEN | KEPT),
     ("protocol.slot_ms", 5, None, SMALL | POISSON),
     ("physics.coherence_ms", 50, None, SMALL | INSTANT | KEPT | {"protocol.slot_ms": 5}),
-    ("physics.coherence_ms", 50, SMALL | INSTANT | KEPT, None),
+    ("physics.coherence_ms", 50, None, PLUS | SPARSE | WEAK | INSTANT | {"protocol.keep_slots": 2}),
     ("physics.coherence_ms", 50, None, SMALL | INSTANT | KEPT | {"requests.pairs": 20}),
-    ("protocol.keep_slots", 2, THIN | {"slots": 1}, THIN),
+    ("protocol.keep_slots", 2, None, THIN),
     ("protocol.keep_slots", 2, None, PLUS | SPARSE | WEAK | {"slots": 1}),
     ("protocol.coordinator", 3, SMALL | DECAY, SLMP | DECAY),
     ("algorithm_options", {"share": 2}, SMALL, None),
@@ -98,18 +99,18 @@ CASES = [
     ("requests.queue_limit", 2, SMALL | {"requests.pairs": 2}, None),
     ("requests.queue_limit", 1, listed(OWN, OWN), listed(OWN | {"slot": 0}, OWN | {"slot": 0})),
     ("physics.purification", "dejmps", GREEDY, None),
-    ("physics.gate_fidelity", 0.9, ONE_HOP | SLMP, SLMP),
-    ("protocol.k", 0, GREEDY, GREEDY | THIN | KEPT | {"network.channels": 1, "slots": 12}),
+    ("physics.gate_fidelity", 0.9, None, SLMP),
+    ("protocol.k", 0, None, GREEDY | THIN | KEPT | {"network.channels": 1, "slots": 12}),
     ("protocol.k", 0, SLMP | DECAY | KEPT, GREEDY | DECAY),
     ("protocol.max_rounds", 0, SLMP | DECAY, None),
     ("protocol.recovery_paths", 0, GREEDY, None),
     ("protocol.path_search", "widest", SLMP, None),
     ("faults.latency_us_per_km", 50, None, UNEVEN),
-    ("protocol.k", 0, SPARSE | {"protocol.recovery_paths": 0}, SPARSE),
+    ("protocol.k", 0, None, SPARSE),
     ("protocol.max_rounds", 0, {"algorithm": "q-cast"} | DECAY, {}),
     ("protocol.max_rounds", 0, {"algorithm": "q-cast-pur"} | LOSSY, LOSSY),
     ("protocol.recovery_paths", 0, SPARSE | {"protocol.k": 0}, SPARSE),
-    ("protocol.path_search", "widest", PLUS | {"protocol.k": 0}, SPARSE),
+    ("protocol.path_search", "widest", None, SPARSE),
     ("protocol.retries", 0, DECAY, LOSSY),
     ("protocol.timeout_ms", 2, DECAY, {"faults.latency_ms": 3}),
     ("protocol.plugin_timeout_s", 1, {}, None),
@@ -121,9 +122,10 @@ CASES = [
     ("physics.coherence_ms", 5, LATE | {"faults.latency_ms": 1}, LATE),
     ("faults.from_slot", 2, DECAY, LOSSY),
     ("faults.to_slot", 3, LOSSY, LOSSY | {"slots": 6}),
-    ("faults.latency_us_per_km", 50, {}, DECAY),
-    ("faults.broadcast_latency_ms", 4, DECAY, None),
-    ("faults.duplicate", 0.5, DECAY, None),
+    ("faults.latency_us_per_km", 50, None, DECAY),
+    ("faults.broadcast_latency_ms", 4, LATE, None),
+    ("faults.episodes", [{"loss_burst_ms": 2}], {}, LOSSY),
+    ("faults.episodes", [{"loss": 0.5}], LOSSY, LATE | DECAY),
     ("faults.crash", [{"node": 4, "from_slot": 3}], {}, {"slots": 5}),
     ("faults.partition", [{"nodes": list(range(9))}], {}, {"network.nodes": 12}),
     ("faults.stale_requests", [{"node": 0, "from_slot": 1}], FIXED, SLOTTED),
@@ -150,11 +152,7 @@ def compare(settings, key, value):
         for extra in ({}, {key: value})
     )
     assert without.audit.confirmed
-    claims = [
-        each.split(":")[0]
-        for each in (*given.warnings, *given.notes)
-        if "no effect" in each or "no delivery" in each
-    ]
+    claims = [each.split(":")[0] for each in given.warnings if "no effect" in each]
     return any(key in each for each in claims), given.deliveries_digest == without.deliveries_digest
 
 
@@ -171,6 +169,8 @@ def test_a_setting_is_called_idle_exactly_where_it_is(key, value, where_idle, wh
     [
         (WINDOW, "protocol.slot_ms", 2, False),
         (WINDOW, "protocol.slot_ms", 3, True),
+        (SMALL | {"protocol.slot_ms": 1}, "physics.attempt_us", 5_000, True),
+        (SMALL | {"faults.latency_ms": 0.001}, "network.side_km", 900, True),
         (SMALL | CAST | UNASKED | {"faults.latency_ms": 1}, "protocol.max_rounds", 0, True),
     ],
 )
@@ -182,7 +182,6 @@ def test_a_key_that_changes_rates_is_not_said_to_have_no_effect(
         for extra in ({}, {key: value})
     )
     assert (given.emulated_ms != without.emulated_ms) == moves_the_clock
-    assert any(f"{key} changes times" in each for each in given.notes) == moves_the_clock
     assert any(f"{key} has no effect" in each for each in given.warnings) != moves_the_clock
 
 
@@ -211,12 +210,71 @@ def test_a_listed_job_that_the_clock_never_reached_earns_a_warning(arrival_ms, a
     assert (summary.jobs.arrived, warned) == (arrived, arrived == 1)
 
 
-def test_the_rules_name_real_keys():
-    known = qguard.Scenario().model_dump()
-    keys = [key for rule in idle_settings.RULES for key in rule.keys.split()]
-    for section, _, name in (key.rpartition(".") for key in keys):
-        assert name in (known[section] if section else known)
-    assert set(idle_settings.UNUSED) < set(known["network"])
+def outcome(scenario):
+    summary = qguard.run(scenario, runtime="virtual").summary
+    return summary.deliveries_digest, summary.emulated_ms
+
+
+def claimed_idle(scenario):
+    idle = idle_settings(prepare_run(scenario, runtime="virtual"))
+    return [key for key, each in idle.items() if each.chosen]
+
+
+def check_claims(seed):
+    """Takes each key that is called idle out of a random scenario. Returns those keys."""
+    dice, given = Dice(seed + 1), case(seed).scenario
+    if dice.one_in(2):  # most rules need a run that loses nothing
+        harmless = ("latency_ms", "jitter_ms", "broadcast_latency_ms", "duplicate", "episodes")
+        gone = [key for key, _ in given.faults if key not in harmless or dice.one_in(2)]
+        given = with_overrides(given, {f"faults.{key}": None for key in gone})
+    more = {"network.side_km": [30, 900], "protocol.slot_ms": [0.1, 3], "faults.from_slot": [1, 9]}
+    more |= {"physics.attempt_us": [5, 3_000], "protocol.keep_slots": [2], "slots": [1]}
+    given = with_overrides(given, {"faults.to_slot": None} | dice.some_of(more, 3))
+    expected, keys = outcome(given), claimed_idle(given)
+    for key in keys:
+        name, _, index = key.removesuffix("]").partition("[")
+        rest = None
+        if index:
+            rest = list(getattr(given.faults, name.removeprefix("faults.")))
+            del rest[int(index)]
+        assert outcome(with_overrides(given, {name: rest})) == expected, (seed, key)
+    return keys
+
+
+@pytest.mark.slow
+def test_no_claim_is_false_in_random_scenarios():
+    assert len({key for seed in range(80) for key in check_claims(seed)}) > 15
+
+
+DECLARES = 'ignored_keys = ["protocol.path_search"]'
+
+
+@pytest.mark.parametrize(
+    ("base", "body", "idle"),
+    [
+        ("QCast", DECLARES, ["protocol.path_search"]),
+        ("QCast", f"def __init__(self): self.{DECLARES}", ["protocol.path_search"]),
+        ("QCast", "def purify_ends(self, pairs, threshold): return [pairs[:2]]", []),
+        ("Algorithm", 'ignored_keys = ["protocol.k"]', []),  # link state spreads all the same
+    ],
+)
+def test_a_plug_in_ignores_only_what_its_own_class_declares(save, base, body, idle):
+    save("mine.py", f"import qguard\nclass Mine(qguard.{base}):\n    {body}\n")
+    settings = {"protocol.path_search": "widest", "physics.purification": "dejmps", "protocol.k": 1}
+    assert claimed_idle(scenario(settings | {"algorithm": "mine.py:Mine"})) == idle
+
+
+def test_a_built_in_with_a_method_swapped_in_ignores_nothing():
+    patched = qguard.QCast()
+    patched.purify_ends = qguard.QGuard().purify_ends
+    assert not claimed_idle(scenario({"algorithm": patched, "physics.purification": "dejmps"}))
+
+
+@pytest.mark.parametrize("declared", ['"protocol.k"', '["k"]', '["faults.loss"]', "None"])
+def test_a_bad_declaration_is_refused(save, declared):
+    save("mine.py", f"import qguard\nclass Mine(qguard.QCast):\n    ignored_keys = {declared}\n")
+    with pytest.raises(qguard.InputError, match="Give a list of some of physics"):
+        prepare(scenario({"algorithm": "mine.py:Mine"}))
 
 
 def test_the_host_s_slack_is_idle_on_the_virtual_runtime_only():
