@@ -10,7 +10,7 @@ from tests.places import ROOT
 
 PAGE = (ROOT / "docs/plugins.md").read_text(encoding="utf-8")
 EXAMPLE = ROOT / "examples/plugin"
-TUTORIAL, COMPARISON, CENTRAL = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+TUTORIAL, COMPARISON, IGNORING, CENTRAL = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
 
 
 def test_the_example_is_the_tutorial():
@@ -41,3 +41,10 @@ def test_the_central_example_delivers(tmp_path):
 def test_the_example_scenario_finds_its_file():
     scenario = qguard.load_scenario(EXAMPLE / "scenario.toml", {"slots": 1, "network.nodes": 10})
     assert qguard.run(scenario, runtime="virtual").summary.algorithm == "thrifty.py:Thrifty"
+
+
+def test_a_key_that_is_declared_ignored_earns_a_warning(tmp_path):
+    (tmp_path / "plain.py").write_text(f"import qguard\n{IGNORING}")
+    settings = {"algorithm": tmp_path / "plain.py", "slots": 1, "physics.purification": "dejmps"}
+    summary = qguard.run(qguard.load_scenario(None, settings), runtime="virtual").summary
+    assert summary.warnings[0].startswith("physics.purification has no effect")
