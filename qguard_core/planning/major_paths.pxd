@@ -1,4 +1,5 @@
 cimport cython
+from qguard_core.interrupts cimport checkpoint
 from qguard_core.planning.reservations cimport Draft, Ledger
 from qguard_core.planning.scores cimport Ext
 from qguard_core.planning.search cimport Residual

@@ -3,6 +3,7 @@
 
 from math import inf
 
+from qguard_core.interrupts import checkpoint
 from qguard_core.network import Request
 from qguard_core.planning.reservations import Draft, Ledger
 from qguard_core.planning.scores import Ext
@@ -51,6 +52,7 @@ def reserve_best(ledger: Ledger, score: Ext) -> None:
     bidders = _first_offers(ledger, score)
     expected = inf  # the last winner's score, or a better one since: the next will be near it
     while bidders:
+        checkpoint()
         bidder = _highest(bidders)
         offer = bidder.leader
         if offer.bound <= 0.0:

@@ -1,4 +1,5 @@
 cimport cython
+from qguard_core.interrupts cimport checkpoint
 from qguard_core.planning.scores cimport Ext
 
 cdef int BARRED, UNREACHED
@@ -32,7 +33,7 @@ cdef class Residual:
         head=Py_ssize_t, tail=Py_ssize_t, node=Py_ssize_t, hops=int, edge=Py_ssize_t, near=Py_ssize_t, free=bint,
         repeats=bint, barred=int, unreached=int, size=Py_ssize_t, new=int,
     )
-    cdef bint measure(self, int source, int destination, int width, int max_hops) noexcept
+    cdef bint measure(self, int source, int destination, int width, int max_hops) except -1
 
     @cython.locals(
         mark=int, node=Py_ssize_t, hops=int, edge=Py_ssize_t, near=Py_ssize_t, link=Py_ssize_t, ahead=int, value=double,
@@ -46,7 +47,7 @@ cdef class Residual:
     cdef tuple best_path(self, Ext score, int source, int destination, int max_hops, bint widest)
 
     @cython.locals(head=Py_ssize_t, tail=Py_ssize_t, node=Py_ssize_t, edge=Py_ssize_t, near=Py_ssize_t)
-    cdef void look_around(self, int centre, int radius) noexcept
+    cdef look_around(self, int centre, int radius)
 
     @cython.locals(saw=bint, saw_last=bint, node=Py_ssize_t)
     cdef bint sees(self, tuple nodes) except -1

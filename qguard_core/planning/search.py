@@ -9,6 +9,7 @@ reaches the destination sooner.
 from array import array
 from math import inf
 
+from qguard_core.interrupts import checkpoint
 from qguard_core.planning.scores import Ext
 from qguard_core.planning.tables import Tables
 
@@ -100,6 +101,7 @@ class Residual:
         """
         if self.qubits[source] < width or self.qubits[destination] < width:
             return False
+        checkpoint()
         barred, unreached, size = BARRED, UNREACHED, self.size  # as locals, the loop is vectorised
         for node in range(size):
             repeats = (self.qubits[node] >= 2 * width) & (self.avoided[node] == 0)
@@ -141,6 +143,7 @@ class Residual:
         footprint[destination >> 3] |= 1 << (destination & 7)
         score.plant(source, width)
         while True:
+            checkpoint()
             self.distance[node] = BARRED
             footprint[node >> 3] |= 1 << (node & 7)
             hops = score.hops[node] + 1
@@ -199,6 +202,7 @@ class Residual:
 
     def look_around(self, centre: int, radius: int) -> None:
         """Mark the nodes within `radius` hops over any link, free or not, for `sees`."""
+        checkpoint()
         self.mark += 1
         self.seen[centre] = self.mark
         self.distance[centre] = 0

@@ -3,6 +3,7 @@
 losses      what purifications, swaps and waits do on the hardware in force
 promise     an estimate of a route's qualified pairs
 routes      the search for the route that promises most
+margins     what a channel more or less on each hop is worth
 prices      what qubits and channels are worth to others
 allotment   the routes so far, and the moves that improve them
 jobs        whose turn it is, and how much a job needs

@@ -1,9 +1,11 @@
 cimport cython
 from libc cimport math
+from qguard_core.algorithms.plus cimport margins
 from qguard_core.algorithms.plus.routes cimport Finder, Route
+from qguard_core.interrupts cimport checkpoint
 
 cdef double LEAST_GAIN, TRIM
-cdef int TRADES
+cdef int TRADES, FEW_HOPS
 
 @cython.final
 cdef class Allotment:
@@ -38,7 +40,7 @@ cdef class Allotment:
     @cython.locals(route=Route, need=double)
     cpdef take_care(self, double caution)
 
-    @cython.locals(finder=Finder, best=Route, best_hop=int, highest=double, route=Route, hop=int)
+    @cython.locals(finder=Finder, best=Route, best_hop=int, highest=double, route=Route, hop=int, is_open=bint)
     cpdef widen(self)
 
     @cython.locals(newcomer=Route, route=Route)
@@ -58,7 +60,6 @@ cdef class Allotment:
 
     @cython.locals(
         finder=Finder, best=Route, best_hop=int, least=double, route=Route, hop=int, cost=double,
-        near=int, far=int,
     )
     cdef relieve(self)
 

@@ -5,12 +5,15 @@ import math
 from heapq import heappop, heappush
 from math import inf
 
+from qguard_core.algorithms.plus import margins
 from qguard_core.algorithms.plus.jobs import channels_for
 from qguard_core.algorithms.plus.routes import Finder, Route
+from qguard_core.interrupts import checkpoint
 
 LEAST_GAIN = 1e-5  # in pairs a slot, for a channel that nothing else wants, and for a move
 TRIM = 1.2  # how much more prices count for a route's widths than for its way
 TRADES = 3  # rounds
+FEW_HOPS = 24  # up to here, trying every hop is quicker than ruling some out
 
 
 class Allotment:
@@ -81,7 +84,7 @@ class Allotment:
                     route.widths[hop] = min(route.widths[hop], route.limits[hop])
                 self.finder.rate(route)
             if is_trimmed and not route.meets_need:
-                self.finder.trim(route, TRIM * dearness)
+                margins.trim(self.finder, route, TRIM * dearness)
         return route
 
     def need(self, request: int, before: Route | None) -> float:
@@ -130,8 +133,11 @@ class Allotment:
         while True:
             best, best_hop, highest = None, 0, LEAST_GAIN
             for route in self.routes:
+                if route.hops > FEW_HOPS:
+                    margins.rule_out(finder, route, 1)
                 for hop in range(route.hops):
-                    if finder.spare(route, hop) > 0 and finder.gain(route, hop) > highest:
+                    is_open = finder.spare(route, hop) > 0 and not route.is_ruled_out[hop]
+                    if is_open and finder.gain(route, hop) > highest:
                         best, best_hop, highest = route, hop, finder.gain(route, hop)
             if best is None:
                 return
@@ -197,6 +203,7 @@ class Allotment:
 
     def least_cost(self, node: int, link: int) -> float:
         """Of freeing a qubit of this node, or a channel of this link."""
+        checkpoint()
         least = inf
         for route in self.routes:
             for hop in range(0 if route.is_granted else route.hops):
@@ -211,12 +218,11 @@ class Allotment:
         while True:
             best, best_hop, least = None, 0, inf
             for route in self.routes:
+                if route.hops > FEW_HOPS and not route.is_granted:
+                    margins.rule_out(finder, route, -1)
                 for hop in range(0 if route.is_granted else route.hops):
-                    if finder.spare(route, hop) < 0:
-                        cost = finder.cost(route, hop)
-                        near, far = route.nodes[hop], route.nodes[hop + 1]
-                        if finder.qubits[near] < 0 and finder.qubits[far] < 0:
-                            cost /= 2.0  # it relieves both
+                    if finder.spare(route, hop) < 0 and not route.is_ruled_out[hop]:
+                        cost = finder.cost(route, hop) / finder.relieved(route, hop)
                         if cost < least:
                             best, best_hop, least = route, hop, cost
             if best is None:

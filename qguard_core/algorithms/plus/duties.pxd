@@ -2,6 +2,7 @@ cimport cython
 from qguard_core cimport portable
 from qguard_core.algorithms.plus cimport lanes, losses
 from qguard_core.algorithms.plus.course cimport Course, Stock
+from qguard_core.interrupts cimport checkpoint
 
 cdef double DEEP, TWO_ROUNDS, DARING, MARGIN, ROUNDING, HELPS, PLENTY, RELIABLE, PUMPED
 

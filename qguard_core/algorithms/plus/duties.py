@@ -12,6 +12,7 @@ from msgspec import Struct
 from qguard_core import portable
 from qguard_core.algorithms.plus import lanes, losses
 from qguard_core.algorithms.plus.course import Course, Stock
+from qguard_core.interrupts import checkpoint
 
 DEEP = 1.6  # in budgets: from this loss on, too many purifications fail for an exact plan
 TWO_ROUNDS = 1.4  # in budgets: from this loss on, one round on every hop is not enough
@@ -151,6 +152,7 @@ class Duties:
         self, raw: list[float], counts: list[float], pools: dict[int, list[float]], count: int
     ) -> list[float]:
         """Each hop's loss on `count` lanes, by purifying or by picking its best pairs."""
+        checkpoint()
         least = []
         for hop in range(self.course.hops):
             loss = raw[hop] * self.course.left_with(hop, counts[hop] / count)

@@ -1,6 +1,7 @@
 cimport cython
 from qguard_core.physics cimport states
 from qguard_core cimport portable
+from qguard_core.interrupts cimport checkpoint
 
 cdef double PRIORITY, LEAST_GAIN, ROUNDING
 

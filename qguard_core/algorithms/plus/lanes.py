@@ -8,6 +8,7 @@ Every list of fidelities here runs from the best to the worst.
 """
 
 from qguard_core import portable
+from qguard_core.interrupts import checkpoint
 from qguard_core.physics import states
 from qguard_core.physics.hardware import Physics
 from qguard_core.physics.pairs import Pair
@@ -59,6 +60,7 @@ def refine(
     None if `rounds` are too few or a step gains nothing. The places in `fidelities` of the first
     round's couples are appended to `couples`.
     """
+    checkpoint()
     made = fidelities[: outputs + steps]
     if steps == 0:
         return made
@@ -160,6 +162,7 @@ def _balance(made: list[list[float]], count: int, w_budget: float) -> list[list[
     for turn in range(2 * hops):
         hop = turn % hops + 1
         for each in lanes:
+            checkpoint()
             each[hop] = 1.0
             each[0] = _product(each)
         lanes.sort()

@@ -1,4 +1,5 @@
 cimport cython
+from qguard_core.algorithms.plus cimport margins
 from qguard_core.algorithms.plus.routes cimport Finder, Route
 
 cdef int BIDS

@@ -3,6 +3,7 @@
 
 from array import array
 
+from qguard_core.algorithms.plus import margins
 from qguard_core.algorithms.plus.routes import Finder, Route
 
 BIDS = 15  # rounds
@@ -36,7 +37,7 @@ def price_by_demand(finder: Finder, requests: list[int]) -> None:
             route = finder.find(index, 0, 1.0, LEAST_BID)
             if route is None:
                 continue
-            finder.trim(route, BID_DEARNESS)
+            margins.trim(finder, route, BID_DEARNESS)
             if route.pairs <= finder.bill(route):
                 continue
             bidders.append(index)

@@ -1,6 +1,7 @@
 cimport cython
 from libc cimport math
 from qguard_core.algorithms.plus cimport losses
+from qguard_core.interrupts cimport checkpoint
 
 cdef double NEGLIGIBLE, SURE, LONG_SHOT, FAR, LUCK, LEAST_NOISE, ODD, STEP, LONG_KEEPS, PICKED
 cdef int LONG
@@ -16,6 +17,9 @@ cdef class Promise:
     cdef double swapped, loss, fixed, round, delay_ms
 
     cdef void clear(self) noexcept
+
+    @cython.locals(place=int)
+    cdef void join(self, Promise first, Promise rest) noexcept
 
     @cython.locals(lanes=double, place=int)
     cdef double raw(self) noexcept
@@ -49,7 +53,7 @@ cdef class Outlook:
     cpdef wait_until(self, list at_ms, list links)
 
     @cython.locals(at=int, size=int, loss=double, scale=double, place=int, here=int, there=int)
-    cdef void extend(self, Promise into, Promise first, int node, int link, int width)
+    cdef extend(self, Promise into, Promise first, int node, int link, int width)
 
     @cython.locals(
         ladder=list, at=int, fresh=double, scatter=double, size=int, lanes=int, chance=double,

@@ -10,6 +10,7 @@ import math
 from array import array
 
 from qguard_core.algorithms.plus import losses
+from qguard_core.interrupts import checkpoint
 from qguard_core.network import Network, Request
 from qguard_core.physics.hardware import Physics
 from qguard_core.rules import Rules
@@ -57,6 +58,16 @@ class Promise:
         self.fixed = 0.0  # of the swaps, which no link can purify away
         self.round = 0.0  # what decays while every hop runs a round
         self.delay_ms = 0.0  # for which the ends wait for swap results
+
+    def join(self, first: "Promise", rest: "Promise") -> None:
+        """Take the sums of these two stretches of a route. `rest` may have no hops."""
+        self.size = min(first.size, rest.size) if rest.hops else first.size
+        for place in range(3 * self.size):
+            self.sums[place] = first.sums[place]
+        for place in range(self.size if rest.hops else 0):
+            self.sums[3 * place] *= rest.sums[3 * place]
+            self.sums[3 * place + 1] += rest.sums[3 * place + 1]
+            self.sums[3 * place + 2] += rest.sums[3 * place + 2]
 
     def raw(self) -> float:
         """The lanes to expect without purification."""
@@ -183,6 +194,7 @@ class Outlook:
         into.size, into.hops = size, first.hops + 1
 
     def add_row(self, link: int, width: int) -> int:
+        checkpoint()
         if link not in self.ladders:
             self.ladders[link] = losses.ladder_of(self.network, self.rules, self.physics, link)
         ladder, at, fresh = self.ladders[link], self.filled, self.loss[link]

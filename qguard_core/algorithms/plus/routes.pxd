@@ -1,13 +1,14 @@
 cimport cython
 from qguard_core.algorithms.plus.promise cimport Aim, Outlook, Promise
+from qguard_core.interrupts cimport checkpoint
 
-cdef double OVERSUPPLY, UNHELD, KEEP
+cdef double OVERSUPPLY, UNHELD
 
 @cython.final
 cdef class Route:
     cdef readonly int request, hops
     cdef readonly int[::1] nodes, links, widths
-    cdef int[::1] limits, saved
+    cdef int[::1] limits, saved, is_ruled_out
     cdef double[::1] gains, costs
     cdef readonly double pairs
     cdef bint meets_need, is_granted
@@ -46,9 +47,6 @@ cdef class Finder:
     @cython.locals(outlook=Outlook, pace=double, hop=int)
     cpdef double pace(self, Route route)
 
-    @cython.locals(floor=double, hop=int, price=double)
-    cdef trim(self, Route route, double dearness)
-
     @cython.locals(hop=int)
     cdef bint fits(self, Route route) noexcept
 
@@ -78,8 +76,15 @@ cdef class Finder:
     @cython.locals(label=Promise, route=Route, hop=int)
     cdef Route traced(self, int index, int node, int share)
 
-    @cython.locals(hop=int, width=int, aim=Aim)
+    @cython.locals(hop=int, aim=Aim)
     cpdef double pairs(self, Route route, int changed_hop, int change) except? -1
+
+    @cython.locals(width=int)
+    cdef extend(self, Promise into, Promise first, Route route, int hop, int change)
+    cdef int most_channels(self, Route route, int hop) noexcept
+
+    @cython.locals(near=int, far=int)
+    cdef double relieved(self, Route route, int hop) noexcept
 
     @cython.locals(most=int, more=double)
     cdef double gain(self, Route route, int hop) except? -1

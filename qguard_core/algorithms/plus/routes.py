@@ -5,12 +5,12 @@ from array import array
 from math import inf
 
 from qguard_core.algorithms.plus.promise import Aim, Outlook, Promise
+from qguard_core.interrupts import checkpoint
 from qguard_core.planning.planner import Planner
 from qguard_core.scenario.limits import MAX_CHANNELS
 
 OVERSUPPLY = 1.1  # the pairs that a hop is expected to hold for each lane
 UNHELD = 0.8  # the share of a hop's price that is waived if no one holds what it takes
-KEEP = 0.5  # what a channel must add to stay, in units of what its route gets from an average one
 
 
 class Route:
@@ -25,10 +25,11 @@ class Route:
         self.make_room(hops)
 
     def make_room(self, hops: int) -> None:
-        whole = array("i", bytes(4 * (5 * hops + 1)))
+        whole = array("i", bytes(4 * (6 * hops + 1)))
         self.links, self.widths = whole[:hops], whole[hops : 2 * hops]
         self.limits = whole[2 * hops : 3 * hops]  # as many as its job needs
-        self.saved, self.nodes = whole[3 * hops : 4 * hops], whole[4 * hops :]
+        self.saved, self.is_ruled_out = whole[3 * hops : 4 * hops], whole[4 * hops : 5 * hops]
+        self.nodes = whole[5 * hops :]
         real = array("d", bytes(16 * hops))
         self.gains, self.costs = real[:hops], real[hops:]  # of a channel more and one less, if >= 0
 
@@ -114,6 +115,7 @@ class Finder:
         ways[3 * destination], ways[3 * destination + 1], ways[3 * destination + 2] = 0.0, 0.0, 1.0
         self.frontier[0], head, waiting = destination, 0, 1
         while waiting:
+            checkpoint()
             node = self.frontier[head]
             head, waiting, self.queued[node] = (head + 1) % size, waiting - 1, 0
             for edge in range(self.first[node], self.first[node + 1]):
@@ -173,6 +175,7 @@ class Finder:
         self.toll[source] = 0.0
         node, waiting = source, 0
         while node != destination:
+            checkpoint()
             self.score[node] = -1.0  # settled
             label, is_first = self.labels[node], node == source
             ceiling = label.raw() * label.swapped * outlook.swap_success[node]
@@ -235,14 +238,18 @@ class Finder:
 
     def pairs(self, route: Route, changed_hop: int, change: int) -> float:
         """What a route promises with `change` channels more on one hop. `whole` keeps its sums."""
+        checkpoint()
+        if route.widths[changed_hop] + change == 0:
+            return 0.0
         self.whole.clear()
         for hop in range(route.hops):
-            width = route.widths[hop] + (change if hop == changed_hop else 0)
-            if width == 0:
-                return 0.0
-            self.outlook.extend(self.whole, self.whole, route.nodes[hop], route.links[hop], width)
+            self.extend(self.whole, self.whole, route, hop, change if hop == changed_hop else 0)
         aim = self.aims[route.request]
         return self.whole.pairs(aim, 0.0, 0.0, 1.0)
+
+    def extend(self, into: Promise, first: Promise, route: Route, hop: int, change: int) -> None:
+        width = route.widths[hop] + change
+        self.outlook.extend(into, first, route.nodes[hop], route.links[hop], width)
 
     def unbroken(self, route: Route) -> float:
         """The chance that every hop has a pair."""
@@ -261,10 +268,18 @@ class Finder:
             pace = min(pace, outlook.success[route.links[hop]] / outlook.holding[route.links[hop]])
         return pace
 
+    def most_channels(self, route: Route, hop: int) -> int:
+        return min(route.limits[hop], self.all_channels[route.links[hop]])
+
+    def relieved(self, route: Route, hop: int) -> float:
+        """2 if narrowing an overdrawn hop relieves both its nodes, or else 1."""
+        near, far = route.nodes[hop], route.nodes[hop + 1]
+        return 2.0 if self.qubits[near] < 0 and self.qubits[far] < 0 else 1.0
+
     def gain(self, route: Route, hop: int) -> float:
         """What one more channel would add."""
         if route.gains[hop] < 0.0:
-            most = min(route.limits[hop], self.all_channels[route.links[hop]])
+            most = self.most_channels(route, hop)
             more = self.pairs(route, hop, 1) if route.widths[hop] < most else 0.0
             route.gains[hop] = max(0.0, more - route.pairs)
         return route.gains[hop]
@@ -280,15 +295,6 @@ class Finder:
         route.pairs = self.pairs(route, 0, 0)
         for hop in range(route.hops):
             route.gains[hop], route.costs[hop] = -1.0, -1.0
-
-    def trim(self, route: Route, dearness: float) -> None:
-        """Before it is held: leave to other routes the channels that add less than their price."""
-        floor = KEEP * route.average()
-        for hop in range(route.hops):
-            price = max(floor, dearness * self.price(route, hop))
-            while route.widths[hop] > 1 and self.cost(route, hop) < price:
-                route.widths[hop] -= 1
-                self.rate(route)
 
     def fits(self, route: Route) -> bool:
         hop = 0

@@ -1,0 +1,4 @@
+cdef object _interpret
+cdef int _calls
+
+cpdef checkpoint()
