@@ -10,7 +10,7 @@ from qguard_agents.watchdog import start_watchdog
 from qguard_controller.conditions import Conditions, fault_plan, timed
 from qguard_controller.run_clock import takes_time
 from qguard_controller.workload import Workload
-from qguard_core.algorithms.base import Algorithm, ignored_by, is_central
+from qguard_core.algorithms.base import Algorithm, ignored_by, replaces
 from qguard_core.algorithms.built_in import BUILT_IN
 from qguard_core.algorithms.plus import QGuardPlus
 from qguard_core.central.tree import Tree, centre, tree_of
@@ -64,7 +64,7 @@ class Experiment:
         root = None if named is None else network.find(named, "protocol.coordinator")
         instance = algorithm.create()
         self.ignored_keys = ignored_by(unwrapped(instance))
-        if is_central(instance):
+        if replaces(unwrapped(instance), "route_centrally"):
             tree = tree_of(network, rules, centre(network, rules) if root is None else root)
             rules = replace(rules, coordinator=tree.root, tree_height=tree.heights[tree.root])
             self._tell_of(tree, chosen=root is not None)

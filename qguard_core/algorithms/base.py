@@ -1,6 +1,6 @@
 """The interface of a routing algorithm. Its defaults are the paper's Q-GUARD."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from qguard_core.central.router import Router
 from qguard_core.network import Request
@@ -60,12 +60,9 @@ class Algorithm:
 
     def reserve(self, planner: Planner) -> None:
         """Reserve the slot's paths."""
-        score: Score = self.score_path if self._has_own_score() else self._compiled_score
+        score: Score = self.score_path if replaces(self, "score_path") else self._compiled_score
         planner.reserve_major_paths(score)
         planner.reserve_recovery_paths()
-
-    def _has_own_score(self) -> bool:
-        return getattr(self.score_path, "__func__", None) is not Algorithm.score_path
 
     # Phase 4
 
@@ -74,9 +71,6 @@ class Algorithm:
 
         Phase 2 then only decides which channels try.
         """
-
-    def _is_central(self) -> bool:
-        return getattr(self.route_centrally, "__func__", None) is not Algorithm.route_centrally
 
     def targets(self, view: View, path: Path) -> Sequence[float]:
         """The target fidelity of each hop of a major path or a detour.
@@ -130,8 +124,10 @@ class Algorithm:
         return couple_worst_first(pairs)
 
 
-def is_central(algorithm: Algorithm) -> bool:
-    return algorithm._is_central()
+def replaces(algorithm: Algorithm, method: str, bases: Iterable[type] = (Algorithm,)) -> bool:
+    """Whether the algorithm's method differs from that of every class in `bases`."""
+    function = getattr(getattr(algorithm, method), "__func__", None)
+    return function not in [getattr(base, method) for base in bases]
 
 
 def ignored_by(algorithm: Algorithm) -> Sequence[str]:
@@ -143,5 +139,5 @@ def ignored_by(algorithm: Algorithm) -> Sequence[str]:
 
 def reserves_by_ext_alone(algorithm: Algorithm) -> bool:
     """Then neither thresholds nor decay change its major paths."""
-    has_own_reserve = getattr(algorithm.reserve, "__func__", None) is not Algorithm.reserve
-    return algorithm._compiled_score is Ext and not (has_own_reserve or algorithm._has_own_score())
+    has_own_way = replaces(algorithm, "reserve") or replaces(algorithm, "score_path")
+    return algorithm._compiled_score is Ext and not has_own_way

@@ -1,13 +1,13 @@
 """The algorithms that come with qguard, by the names that scenarios use."""
 
 from qguard_core.algorithms.base import Algorithm
-from qguard_core.algorithms.central_plus import CentralPlus
+from qguard_core.algorithms.central.plus import CentralPlus
+from qguard_core.algorithms.central.q_leap import QLeap
+from qguard_core.algorithms.central.q_path import QPath
+from qguard_core.algorithms.central.slmp import Slmp
 from qguard_core.algorithms.greedy import Greedy
 from qguard_core.algorithms.paper import QCast, QCastPur, QGuard, QGuardFP, QGuardWS
 from qguard_core.algorithms.plus import QGuardPlus
-from qguard_core.algorithms.q_leap import QLeap
-from qguard_core.algorithms.q_path import QPath
-from qguard_core.algorithms.slmp import Slmp
 
 BUILT_IN: dict[str, type[Algorithm]] = {
     "q-cast": QCast,

@@ -6,7 +6,8 @@ from math import isfinite
 from numbers import Integral, Real
 from typing import Any
 
-from qguard_core.algorithms.base import Algorithm
+from qguard_core.algorithms.base import Algorithm, replaces
+from qguard_core.algorithms.built_in import BUILT_IN
 from qguard_core.central.router import Router
 from qguard_core.errors import AlgorithmError
 from qguard_core.network import Request
@@ -14,7 +15,6 @@ from qguard_core.physics.pairs import Couple, Pair
 from qguard_core.planning.plan import Path
 from qguard_core.planning.planner import Planner, Planning
 from qguard_core.plugins.calls import Caller
-from qguard_core.plugins.loading import replaces
 from qguard_core.scenario.limits import MAX_CHANNELS
 from qguard_core.view import HopView, View
 
@@ -35,9 +35,6 @@ class CheckedPlugin(Algorithm):
 
     def route_centrally(self, router: Router) -> None:
         self.caller.call(self.routing, "route_centrally", _nothing, router)
-
-    def _is_central(self) -> bool:
-        return Algorithm._is_central(self.routing)
 
     def targets(self, view: View, path: Path) -> Sequence[float]:
         return self.caller.call(self.routing, "targets", partial(_targets, path), view, path)
@@ -67,7 +64,8 @@ class CheckedPlugin(Algorithm):
         self, view: View, request: Request, pairs: Sequence[Pair]
     ) -> Sequence[Couple]:
         # An error names the method that the plug-in has written.
-        blamed = "purify_request" if replaces(self.routing, "purify_request") else "purify_ends"
+        is_own = replaces(self.routing, "purify_request", BUILT_IN.values())
+        blamed = "purify_request" if is_own else "purify_ends"
         check = partial(_couples, pairs)
         return self.caller.call(
             self.routing, "purify_request", check, view, request, list(pairs), blamed=blamed
@@ -89,9 +87,8 @@ def planning_of(algorithm: Algorithm) -> Planning:
 
 
 def plans_its_own_way(algorithm: Algorithm) -> bool:
-    return isinstance(algorithm, CheckedPlugin) and (
-        replaces(algorithm.planning, "reserve") or replaces(algorithm.planning, "score_path")
-    )
+    methods = "reserve", "score_path"
+    return any(replaces(unwrapped(algorithm), each, BUILT_IN.values()) for each in methods)
 
 
 def _nothing(result: object) -> None:

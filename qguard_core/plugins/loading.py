@@ -11,7 +11,8 @@ from inspect import signature
 from pathlib import Path
 from types import CodeType, ModuleType
 
-from qguard_core.algorithms.base import IGNORABLE_KEYS, METHODS, Algorithm
+from qguard_core.algorithms.base import IGNORABLE_KEYS, METHODS, Algorithm, replaces
+from qguard_core.algorithms.built_in import BUILT_IN
 from qguard_core.errors import AlgorithmError, InputError
 
 ENTRY_POINT_GROUP = "qguard.algorithms"
@@ -123,7 +124,7 @@ def object_of(found: object, options: dict[str, object]) -> Algorithm:
             f"ignored_keys is {ignored!r:.100}. Give a list of some of {', '.join(IGNORABLE_KEYS)}"
         )
     # A misspelt method would leave the default in force, and its results under the wrong name.
-    defaults = [name for name in METHODS if not replaces(algorithm, name)]
+    defaults = [name for name in METHODS if not replaces(algorithm, name, BUILT_IN.values())]
     for name in dir(type(algorithm)):
         if name in METHODS or name.startswith("_"):
             continue
@@ -144,9 +145,3 @@ def _check_options(kind: type[Algorithm], options: dict[str, object]) -> None:
         raise AlgorithmError(
             f"algorithm_options do not fit its constructor: {error}. Its options are: {names}"
         ) from None
-
-
-def replaces(algorithm: Algorithm, method: str) -> bool:
-    """Whether this method is the plug-in's own, and not inherited from a built-in algorithm."""
-    home = getattr(getattr(algorithm, method), "__module__", None) or ""
-    return not home.startswith("qguard_core.")

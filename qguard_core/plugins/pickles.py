@@ -11,6 +11,7 @@ from qguard_core.plugins.loading import small_enough
 
 # A pickle holds bytecode, which only the Python version that wrote it can run.
 PICKLE_HEADER = "qguard algorithm 1, {} {}.{}".format(sys.implementation.name, *sys.version_info)
+_CENTRAL = "qguard_core.algorithms.central"
 # A pickle names what it uses by module. These are the modules of released pickles, and their heirs.
 MOVED = {
     "controller.records": "qguard_controller.records",
@@ -24,6 +25,17 @@ MOVED = {
     "qguard.running": "qguard.runs.emulate",
     "qguard.saved": "qguard.runs.versioned",
     "qguard.sweeps.running": "qguard.sweeps.sweep",
+    "qguard_core.algorithms.central_plus": f"{_CENTRAL}.plus",
+    **{
+        f"qguard_core.algorithms.central_plus.{name}": f"{_CENTRAL}.plus.{name}"
+        for name in ("binding", "design", "notes", "sharing", "waiting")
+    },
+    **{
+        f"qguard_core.algorithms.{name}": f"{_CENTRAL}.{name}"
+        for name in ("guaranteed", "q_leap", "q_path", "slmp")
+    },
+    "qguard_core.algorithms.spreading": f"{_CENTRAL}.shortest_paths",
+    "qguard_core.algorithms.stock": f"{_CENTRAL}.free_pairs",
     "qguard_core.pairs": "qguard_core.physics.pairs",
     "qguard_core.physics": "qguard_core.physics.states",
     "qguard_core.scenario": "qguard_core.scenario.settings",
@@ -31,6 +43,11 @@ MOVED = {
 MOVED_APART = {
     ("qguard_core.scenario", name): "qguard_core.scenario.faults"
     for name in ("LinkFault", "NodeFault", "Partition", "SlotRange")
+}
+RENAMED = {
+    ("qguard_core.algorithms.plus.course", "Stock"): "RankedPairs",
+    ("qguard_core.algorithms.spreading", "Spread"): "ShortestPaths",
+    ("qguard_core.algorithms.stock", "Stock"): "FreePairs",
 }
 
 
@@ -69,8 +86,8 @@ class _FreshClasses(pickle.Unpickler):
     """cloudpickle gives back the class that this process already has, unless its id is dropped."""
 
     def find_class(self, module: str, name: str) -> Any:
-        heir = MOVED.get(module, module)
-        found = super().find_class(MOVED_APART.get((module, name), heir), name)
+        heir = MOVED_APART.get((module, name), MOVED.get(module, module))
+        found = super().find_class(heir, RENAMED.get((module, name), name))
         if module.startswith("cloudpickle") and name == "subimport":
             return lambda wanted: found(MOVED.get(wanted, wanted))
         if module.startswith("cloudpickle") and name == "_make_skeleton_class":

@@ -4,8 +4,8 @@ import pytest
 from msgspec.structs import replace
 
 from qguard_core.algorithms.built_in import BUILT_IN
-from qguard_core.algorithms.central_plus.design import Designer
-from qguard_core.algorithms.central_plus.notes import Brief
+from qguard_core.algorithms.central.plus.design import Designer
+from qguard_core.algorithms.central.plus.notes import Brief
 from qguard_core.central.router import orders_of
 from qguard_core.network import Request
 from qguard_core.physics.pairs import Pair

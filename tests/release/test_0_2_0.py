@@ -14,6 +14,7 @@ import pytest
 import tomli_w
 
 import qguard
+from qguard_core.plugins.pickles import PICKLE_HEADER, from_pickle
 from tests.core.harness import qguard as cli
 from tests.deploy.roles import rows, summary
 from tests.formats.test_released_formats import holds
@@ -97,3 +98,20 @@ def test_agents_of_the_release_take_part_beside_todays(roles, released_code, nam
     found = [mixed["deliveries_digest"], sum(mixed["messages"].values())]
     assert found == PINNED[name]["results"][algorithm]
     assert mixed["mishaps"]["malformed"] == 0
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "today"),
+    [
+        ("central_plus", "CentralPlus", "CentralPlus"),
+        ("central_plus.notes", "Brief", "Brief"),
+        ("q_path", "QPath", "QPath"),
+        ("slmp", "bind_evenly", "bind_evenly"),
+        ("spreading", "Spread", "ShortestPaths"),
+        ("stock", "Stock", "FreePairs"),
+        ("plus.course", "Stock", "RankedPairs"),
+    ],
+)
+def test_a_pickle_finds_the_algorithms_that_have_moved(module, name, today):
+    saved = f"{PICKLE_HEADER}\ncqguard_core.algorithms.{module}\n{name}\n."
+    assert from_pickle(saved.encode()).__name__ == today

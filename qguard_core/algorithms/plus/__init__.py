@@ -17,9 +17,9 @@ lanes       Phase 5: the purifications and the swap order that deliver it
 
 from collections.abc import Sequence
 
-from qguard_core.algorithms.base import Algorithm
+from qguard_core.algorithms.base import Algorithm, replaces
 from qguard_core.algorithms.plus import lanes, listening, reserving
-from qguard_core.algorithms.plus.course import Course, Stock
+from qguard_core.algorithms.plus.course import Course, RankedPairs
 from qguard_core.algorithms.plus.duties import Duties, Duty
 from qguard_core.algorithms.plus.losses import Ladder, fidelity_at
 from qguard_core.algorithms.plus.promise import Outlook
@@ -47,7 +47,7 @@ class QGuardPlus(Algorithm):
     _ends: tuple[Physics, int, int] | None = None  # of the request being purified
 
     def reserve(self, planner: Planner) -> None:
-        if self._has_own_score():
+        if replaces(self, "score_path"):
             super().reserve(planner)
             return
         finder, rules = self._finder_for(planner), planner.rules
@@ -88,15 +88,15 @@ class QGuardPlus(Algorithm):
     def purify_link(
         self, hop: HopView, pairs: Sequence[Pair], rounds_left: int
     ) -> Sequence[Couple]:
-        duty, stock = self._holding(hop, pairs)
-        places, ordered = duty.couples(stock, rounds_left), stock.pairs
+        duty, ranked = self._holding(hop, pairs)
+        places, ordered = duty.couples(ranked, rounds_left), ranked.pairs
         return [(ordered[places[i]], ordered[places[i + 1]]) for i in range(0, len(places), 2)]
 
     def swap_order(self, hop: HopView, pairs: Sequence[Pair]) -> Sequence[Pair]:
-        duty, stock = self._holding(hop, pairs)
-        ordered = list(stock.pairs)
+        duty, ranked = self._holding(hop, pairs)
+        ordered = list(ranked.pairs)
         if not duty.best_effort:
-            return [ordered[place] for place in lanes.line_up(stock.fidelities, duty.needs)]
+            return [ordered[place] for place in lanes.line_up(ranked.fidelities, duty.needs)]
         if duty.is_reversed:
             ordered[: len(duty.needs)] = reversed(ordered[: len(duty.needs)])
         return ordered
@@ -106,10 +106,10 @@ class QGuardPlus(Algorithm):
 
     def pairs_to_keep(self, hop: HopView, pairs: Sequence[Pair]) -> Sequence[Pair]:
         """A hop whose channels are all taken, and that still falls short, makes room."""
-        stock = self._course(hop.view, hop.path).rated(hop.index, pairs)
+        ranked = self._course(hop.view, hop.path).rated(hop.index, pairs)
         is_full = len(pairs) == len(hop.path.channels[hop.index])
-        if is_full and not meets(stock.fidelities[0], hop.target) and self._is_held_up(hop):
-            return stock.pairs[:-1]
+        if is_full and not meets(ranked.fidelities[0], hop.target) and self._is_held_up(hop):
+            return ranked.pairs[:-1]
         return pairs
 
     def _is_held_up(self, hop: HopView) -> bool:
@@ -145,7 +145,7 @@ class QGuardPlus(Algorithm):
                 ordered.remove(mate)
         return couples
 
-    def _holding(self, hop: HopView, pairs: Sequence[Pair]) -> tuple[Duty, Stock]:
+    def _holding(self, hop: HopView, pairs: Sequence[Pair]) -> tuple[Duty, RankedPairs]:
         duties = self._duties(hop.view, hop.path)
         return duties.of(hop.index), duties.course.rated(hop.index, pairs)
 

@@ -7,7 +7,7 @@ from qguard_core.physics cimport states
 cdef double LEAST_BUDGET
 
 @cython.final
-cdef class Stock:
+cdef class RankedPairs:
     cdef readonly list pairs, fidelities
     cdef readonly object mill
 
@@ -17,7 +17,7 @@ cdef class Course:
     cdef readonly int hops
     cdef readonly list fresh_losses
     cdef list known_shares
-    cdef dict ladders, fresh, stocks, waited
+    cdef dict ladders, fresh, rankings, waited
 
     @cython.locals(loss=double)
     cpdef double overhead(self) except? -1
@@ -33,8 +33,8 @@ cdef class Course:
 
     @cython.locals(ladder=list)
     cpdef double left_with(self, int hop, double pairs) except? -1
-    cpdef Stock stock(self, int hop)
-    cpdef Stock rated(self, int hop, pairs)
+    cpdef RankedPairs ranked(self, int hop)
+    cpdef RankedPairs rated(self, int hop, pairs)
 
     @cython.locals(ranked=list)
-    cdef Stock _ranked(self, int hop, pairs)
+    cdef RankedPairs _rank(self, int hop, pairs)

@@ -15,7 +15,7 @@ from qguard_core.view import View
 LEAST_BUDGET = 0.1  # the share that is left however much waits and swaps cost
 
 
-class Stock:
+class RankedPairs:
     """A hop's pairs from the best to the worst, with their fidelities as the plan counts them."""
 
     def __init__(self, pairs: list[Pair], fidelities: list[float], mill: Mill | None) -> None:
@@ -30,7 +30,7 @@ class Course:
         self.view, self.path, self.ladders = view, path, ladders
         self.hops = len(path.links)
         self.fresh: dict[int, list[Pair]] = {}
-        self.stocks: dict[int, Stock] = {}
+        self.rankings: dict[int, RankedPairs] = {}
         self.timeline: Timeline | None = None
         self.known_shares: list[float] = []
         self.waited: dict[int, float] = {}
@@ -123,19 +123,19 @@ class Course:
         ladder = self.ladders[link]
         return losses.loss_with(ladder, pairs) / ladder[0][1]
 
-    def stock(self, hop: int) -> Stock:
+    def ranked(self, hop: int) -> RankedPairs:
         """Of the pairs that the link state told of."""
-        if hop not in self.stocks:
+        if hop not in self.rankings:
             self.fresh[hop] = self.view.pairs(self.path, hop)
-            self.stocks[hop] = self._ranked(hop, self.fresh[hop])
-        return self.stocks[hop]
+            self.rankings[hop] = self._rank(hop, self.fresh[hop])
+        return self.rankings[hop]
 
-    def rated(self, hop: int, pairs: Sequence[Pair]) -> Stock:
+    def rated(self, hop: int, pairs: Sequence[Pair]) -> RankedPairs:
         """Of the pairs that a hop holds by now."""
-        stock = self.stock(hop)
-        return stock if pairs == self.fresh[hop] else self._ranked(hop, pairs)
+        ranked = self.ranked(hop)
+        return ranked if pairs == self.fresh[hop] else self._rank(hop, pairs)
 
-    def _ranked(self, hop: int, pairs: Sequence[Pair]) -> Stock:
+    def _rank(self, hop: int, pairs: Sequence[Pair]) -> RankedPairs:
         """As of the instant when the hop has its link state. Later waits came off the budget."""
         physics, near, far = self.view.physics, self.path.nodes[hop], self.path.nodes[hop + 1]
         if self.timeline is None:
@@ -146,7 +146,7 @@ class Course:
         mill = None
         if not physics.is_werner:
             mill = Mill(physics, near, far, {each[0]: each[3] for each in ranked})
-        return Stock([each[2] for each in ranked], [each[0] for each in ranked], mill)
+        return RankedPairs([each[2] for each in ranked], [each[0] for each in ranked], mill)
 
     def _aged(
         self, timeline: Timeline, hop: int, pairs: Sequence[Pair]

@@ -1,7 +1,7 @@
 cimport cython
 from qguard_core cimport portable
 from qguard_core.algorithms.plus cimport lanes, losses
-from qguard_core.algorithms.plus.course cimport Course, Stock
+from qguard_core.algorithms.plus.course cimport Course, RankedPairs
 from qguard_core.interrupts cimport checkpoint
 
 cdef double DEEP, TWO_ROUNDS, DARING, MARGIN, ROUNDING, HELPS, PLENTY, RELIABLE, PUMPED
@@ -22,11 +22,11 @@ cdef class Duties:
     @cython.locals(course=Course)
     cdef dict _plan(self, int hop)
 
-    @cython.locals(course=Course, whole=list, stocks=list, part=double, duties=list)
+    @cython.locals(course=Course, whole=list, rankings=list, part=double, duties=list)
     cdef dict _exactly(self)
 
     @cython.locals(pools=list, best=list, w_budget=double, needs=list)
-    cdef list _lanes(self, list stocks, double budget, double part)
+    cdef list _lanes(self, list rankings, double budget, double part)
 
     @cython.locals(
         course=Course, raw=list, counts=list, pools=dict, pool=list, most=int, each=int, count=int,

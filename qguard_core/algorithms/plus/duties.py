@@ -11,7 +11,7 @@ from msgspec import Struct
 
 from qguard_core import portable
 from qguard_core.algorithms.plus import lanes, losses
-from qguard_core.algorithms.plus.course import Course, Stock
+from qguard_core.algorithms.plus.course import Course, RankedPairs
 from qguard_core.interrupts import checkpoint
 
 DEEP = 1.6  # in budgets: from this loss on, too many purifications fail for an exact plan
@@ -33,14 +33,14 @@ class Duty(Struct, frozen=True):
     is_reversed: bool = False  # on every other hop, so that no lane gets the worst pair of all
     rounds_unused: int = 0  # the last of `max_rounds`, which would take too long
 
-    def couples(self, stock: Stock, rounds_left: int) -> list[int]:
-        """Those of the next round, as places in the stock."""
-        held, rounds = stock.fidelities, rounds_left - self.rounds_unused
+    def couples(self, ranked: RankedPairs, rounds_left: int) -> list[int]:
+        """Those of the next round, as places in the ranking."""
+        held, rounds = ranked.fidelities, rounds_left - self.rounds_unused
         if rounds <= 0:
             return []
         if self.best_effort:
-            return lanes.best_effort(held, len(self.needs), self.needs[0], rounds, stock.mill)
-        return lanes.next_round(held, self.needs, rounds, stock.mill)
+            return lanes.best_effort(held, len(self.needs), self.needs[0], rounds, ranked.mill)
+        return lanes.next_round(held, self.needs, rounds, ranked.mill)
 
 
 def _mean_loss(fidelities: list[float]) -> float:
@@ -68,7 +68,7 @@ class Duties:
     def _plan(self, hop: int) -> dict[int, Duty]:
         """The duty of `hop`, and of the hops that are planned along with it."""
         course = self.course
-        if min(self.targets) <= 0.25 or not course.stock(hop).pairs:
+        if min(self.targets) <= 0.25 or not course.ranked(hop).pairs:
             return {hop: Duty([])}
         if self.gathers:
             return (self._exactly() if self.is_in_sight else {}) or {hop: self._alone(hop)}
@@ -80,23 +80,23 @@ class Duties:
         """As many lanes as the budget allows, if any."""
         course = self.course
         # A broken hop takes its share of the budget with it, for the detour that may replace it.
-        whole = [hop for hop in range(course.hops) if course.stock(hop).pairs]
-        stocks = [course.stock(hop) for hop in whole]
+        whole = [hop for hop in range(course.hops) if course.ranked(hop).pairs]
+        rankings = [course.ranked(hop) for hop in whole]
         part = portable.total([self.shares[hop] for hop in whole]) / self.budget
-        duties = self._lanes(stocks, self.budget, part)
+        duties = self._lanes(rankings, self.budget, part)
         count = len(duties[0].needs) if duties else 0
-        most = min([len(each.pairs) for each in stocks])
+        most = min([len(each.pairs) for each in rankings])
         if most > 3 * count + 1 and not course.path.is_detour and not self.gathers:
             # Many lanes that the ends purify may bring more than a few that qualify at once.
             added, odds, swapped = course.at_the_ends()
-            others = self._lanes(stocks, self.budget + added, part)
+            others = self._lanes(rankings, self.budget + added, part)
             if others and odds * (swapped * len(others[0].needs) - 0.5) / 2.0 > swapped * count:
                 duties = others
         return dict(zip(whole, duties, strict=False))
 
-    def _lanes(self, stocks: list[Stock], budget: float, part: float) -> list[Duty]:
+    def _lanes(self, rankings: list[RankedPairs], budget: float, part: float) -> list[Duty]:
         """Under decay rounds cost budget, so they are planned as few as give the most lanes."""
-        pools, mills = [each.fidelities for each in stocks], [each.mill for each in stocks]
+        pools, mills = [each.fidelities for each in rankings], [each.mill for each in rankings]
         most_rounds = self.rules.max_rounds
         best: list[Duty] = []
         for rounds in range(0 if self.course.rounds_loss(1) else most_rounds, most_rounds + 1):
@@ -115,13 +115,13 @@ class Duties:
         """
         course, hops = self.course, range(self.course.hops)
         raw, counts = list(course.fresh_losses), [course.expected(each) for each in hops]
-        most = len(course.stock(hop).pairs)
+        most = len(course.ranked(hop).pairs)
         pools: dict[int, list[float]] = {}
         for each in hops:
             if abs(each - hop) > self.rules.k:
                 most = min(most, max(1, int(counts[each] + 0.5)))
-            elif course.stock(each).pairs:
-                pool = course.stock(each).fidelities
+            elif course.ranked(each).pairs:
+                pool = course.ranked(each).fidelities
                 raw[each], counts[each], pools[each] = _mean_loss(pool), len(pool), pool
                 most = min(most, len(pool))
         loss = portable.total(raw)
@@ -178,7 +178,7 @@ class Duties:
 
     def _alone(self, hop: int) -> Duty:
         """Its own target, whatever the others hold: they may get their pairs in a later slot."""
-        pool = self.course.stock(hop).fidelities
+        pool = self.course.ranked(hop).fidelities
         loss, count = _mean_loss(pool), len(pool)
         while count > 1 and loss * self.course.left_with(hop, len(pool) / count) > self.shares[hop]:
             count -= 1
@@ -187,7 +187,7 @@ class Duties:
     def lanes_ready(self, supply: int) -> int:
         """Of `supply`, those that should qualify, for all that this node has heard."""
         course = self.course
-        heard = [hop for hop in range(course.hops) if course.stock(hop).pairs]
+        heard = [hop for hop in range(course.hops) if course.ranked(hop).pairs]
         may_wait = self.gathers and supply and heard and self._can_wait()
         if not may_wait or min(self.targets) <= 0.25:
             return supply
@@ -213,10 +213,12 @@ class Duties:
 
     def _outcome(self, hop: int) -> list[float]:
         """A hop's fidelities once it has done its duty, if no purification fails."""
-        stock = self.course.stock(hop)
+        ranked = self.course.ranked(hop)
         for rounds_left in range(self.rules.max_rounds, 0, -1):
-            places = self.of(hop).couples(stock, rounds_left)
+            places = self.of(hop).couples(ranked, rounds_left)
             if not places:
                 break
-            stock = Stock([], lanes.after(stock.fidelities, places, stock.mill), stock.mill)
-        return stock.fidelities
+            ranked = RankedPairs(
+                [], lanes.after(ranked.fidelities, places, ranked.mill), ranked.mill
+            )
+        return ranked.fidelities

@@ -1,11 +1,11 @@
 """Phase 2: lay routes where they repay the price of their qubits and channels, and improve them."""
 
+from qguard_core.algorithms.binding import bind_evenly
 from qguard_core.algorithms.plus.allotment import Allotment
 from qguard_core.algorithms.plus.jobs import Work, by_urgency, spell_of, triage
 from qguard_core.algorithms.plus.losses import budget_of
 from qguard_core.algorithms.plus.prices import price_by_demand, price_by_holders
 from qguard_core.algorithms.plus.routes import Finder, Route
-from qguard_core.algorithms.slmp import bind_evenly
 from qguard_core.network import Link
 from qguard_core.planning.planner import Planner
 

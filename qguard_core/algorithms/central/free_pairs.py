@@ -5,7 +5,7 @@ from functools import cache
 
 from msgspec import Struct
 
-from qguard_core.algorithms.spreading import links_of
+from qguard_core.algorithms.central.shortest_paths import links_of
 from qguard_core.central.router import Router
 from qguard_core.physics.hardware import Physics
 from qguard_core.physics.pairs import Couple, Pair
@@ -15,7 +15,7 @@ from qguard_core.purification import by_fidelity
 
 PERFECT = Pair(0, 1.0)
 
-Weigh = Callable[["Stock", int], float]  # gets a link
+Weigh = Callable[["FreePairs", int], float]  # gets a link
 
 
 class Choice(Struct, frozen=True):
@@ -46,7 +46,7 @@ def neighbours_coupled(pairs: Sequence[Pair]) -> list[Couple]:
     return list(zip(ordered[::2], ordered[1::2], strict=False))
 
 
-class Stock:
+class FreePairs:
     def __init__(self, router: Router) -> None:
         self.router = router
         self.network = router.network

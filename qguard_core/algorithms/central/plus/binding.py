@@ -4,8 +4,8 @@ from typing import Any, cast
 
 from msgspec.structs import replace
 
-from qguard_core.algorithms.central_plus.waiting import Waits
-from qguard_core.algorithms.slmp import bind_evenly
+from qguard_core.algorithms.binding import bind_evenly
+from qguard_core.algorithms.central.plus.waiting import Waits
 from qguard_core.network import Network
 from qguard_core.planning.planner import Planner
 

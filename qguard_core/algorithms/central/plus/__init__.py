@@ -9,11 +9,11 @@ notes       how an order tells that to Phase 5
 
 from collections.abc import Sequence
 
-from qguard_core.algorithms.central_plus.binding import bind_the_rest, outlook
-from qguard_core.algorithms.central_plus.notes import Brief
-from qguard_core.algorithms.central_plus.sharing import Sharing
+from qguard_core.algorithms.central.plus.binding import bind_the_rest, outlook
+from qguard_core.algorithms.central.plus.notes import Brief
+from qguard_core.algorithms.central.plus.sharing import Sharing
 from qguard_core.algorithms.plus import QGuardPlus
-from qguard_core.algorithms.plus.course import Stock
+from qguard_core.algorithms.plus.course import RankedPairs
 from qguard_core.algorithms.plus.duties import Duty
 from qguard_core.central.router import Router
 from qguard_core.physics.pairs import Pair
@@ -42,7 +42,7 @@ class CentralPlus(QGuardPlus):
     def pairs_to_keep(self, hop: HopView, pairs: Sequence[Pair]) -> Sequence[Pair]:
         return pairs
 
-    def _holding(self, hop: HopView, pairs: Sequence[Pair]) -> tuple[Duty, Stock]:
+    def _holding(self, hop: HopView, pairs: Sequence[Pair]) -> tuple[Duty, RankedPairs]:
         brief, fresh = Brief.read(hop.path, hop.index), hop.view.pairs(hop.path, hop.index)
         duty = Duty(brief.needs, brief.best_effort, is_reversed=hop.index % 2 == 1)
-        return duty, Stock(*brief.ranked(pairs, fresh), None)
+        return duty, RankedPairs(*brief.ranked(pairs, fresh), None)

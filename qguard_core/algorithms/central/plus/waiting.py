@@ -5,9 +5,9 @@ The times are those of a slot in which no message is lost, at the links' longest
 
 from collections.abc import Mapping, Sequence
 
+from qguard_core.algorithms.central.free_pairs import PERFECT, loss_of
+from qguard_core.algorithms.central.shortest_paths import ShortestPaths
 from qguard_core.algorithms.plus.waiting import Timeline
-from qguard_core.algorithms.spreading import Spread
-from qguard_core.algorithms.stock import PERFECT, loss_of
 from qguard_core.central.router import Router
 from qguard_core.network import Network
 from qguard_core.physics.pairs import Pair
@@ -21,7 +21,7 @@ def round_trips_ms(network: Network, rules: Rules) -> dict[int, float]:
         link: rules.delay_bound_ms(network, (ends.source, ends.target, ends.source))
         for link, ends in enumerate(network.links)
     }
-    return Spread(network, rules.coordinator or 0, links).costs
+    return ShortestPaths(network, rules.coordinator or 0, links).costs
 
 
 class Waits:

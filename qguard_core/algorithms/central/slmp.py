@@ -1,19 +1,9 @@
 """Pant et al.'s routing after generation (npj Quantum Information 5, 25), with global knowledge."""
 
+from qguard_core.algorithms.binding import bind_evenly
 from qguard_core.algorithms.paper import QCast
 from qguard_core.central.router import Router
 from qguard_core.planning.planner import Planner
-
-
-def bind_evenly(planner: Planner, links: list[int]) -> None:
-    """A channel on each link in turn, for as long as qubits allow."""
-    while links:
-        widened = []
-        for link in links:
-            if planner.bindable(link):
-                planner.bind(link)
-                widened.append(link)
-        links = widened
 
 
 class Slmp(QCast):

@@ -6,11 +6,11 @@ from math import sqrt
 
 from msgspec import Struct
 
-from qguard_core.algorithms.central_plus.notes import HEAD, Brief
-from qguard_core.algorithms.central_plus.waiting import Waits
+from qguard_core.algorithms.central.free_pairs import loss_of, swap_fidelity
+from qguard_core.algorithms.central.plus.notes import HEAD, Brief
+from qguard_core.algorithms.central.plus.waiting import Waits
+from qguard_core.algorithms.central.shortest_paths import links_of
 from qguard_core.algorithms.plus.lanes import plan_lanes, refine
-from qguard_core.algorithms.spreading import links_of
-from qguard_core.algorithms.stock import loss_of, swap_fidelity
 from qguard_core.central.router import Router
 from qguard_core.physics.pairs import Pair
 from qguard_core.physics.states import bbpssw_fidelity, fidelity_of

@@ -5,7 +5,7 @@ from heapq import heappop, heappush
 from math import inf
 
 from qguard_core.algorithms.base import Algorithm
-from qguard_core.algorithms.stock import Choice, Stock, neighbours_coupled
+from qguard_core.algorithms.central.free_pairs import Choice, FreePairs, neighbours_coupled
 from qguard_core.central.router import Router
 from qguard_core.network import Request
 from qguard_core.physics.pairs import Couple, Pair
@@ -16,28 +16,28 @@ from qguard_core.view import HopView, View
 class Guaranteed(Algorithm):
     """Binds as Q-GUARD does. Orders only lanes that meet the threshold if no round fails."""
 
-    def choose(self, stock: Stock, request: Request) -> Choice | None:
+    def choose(self, free: FreePairs, request: Request) -> Choice | None:
         raise NotImplementedError
 
     def route_centrally(self, router: Router) -> None:
         """The request whose lane takes the fewest pairs goes first, with all its path bears."""
-        stock = Stock(router)
+        free = FreePairs(router)
         owed = [inf if each.pairs is None else each.pairs for each in router.requests]
         offers: list[tuple[int, int, Choice, list[int]]] = []
 
         def offer(index: int) -> None:
-            if owed[index] > 0 and (choice := self.choose(stock, router.requests[index])):
-                heappush(offers, (choice.pairs, index, choice, stock.counts(choice)))
+            if owed[index] > 0 and (choice := self.choose(free, router.requests[index])):
+                heappush(offers, (choice.pairs, index, choice, free.counts(choice)))
 
         for index in range(len(owed)):
             offer(index)
         while offers:
             _, index, choice, counts = heappop(offers)
-            if counts == stock.counts(choice):  # or else another path has taken its pairs
+            if counts == free.counts(choice):  # or else another path has taken its pairs
                 threshold, lanes = router.requests[index].threshold, 1
-                while lanes < owed[index] and stock.bears(choice, lanes, threshold):
+                while lanes < owed[index] and free.bears(choice, lanes, threshold):
                     lanes += 1
-                stock.order(index, choice, lanes)
+                free.order(index, choice, lanes)
                 owed[index] -= lanes
             offer(index)
 

@@ -5,10 +5,10 @@ from math import ceil, sqrt
 
 from msgspec import Struct
 
-from qguard_core.algorithms.central_plus.design import HOPELESS, Design, Designer
+from qguard_core.algorithms.central.free_pairs import loss_of
+from qguard_core.algorithms.central.plus.design import HOPELESS, Design, Designer
+from qguard_core.algorithms.central.shortest_paths import ShortestPaths, links_of
 from qguard_core.algorithms.plus.jobs import by_urgency
-from qguard_core.algorithms.spreading import Spread, links_of
-from qguard_core.algorithms.stock import loss_of
 from qguard_core.central.router import Router
 from qguard_core.physics.ids import channel_of
 from qguard_core.physics.pairs import Pair
@@ -103,8 +103,8 @@ class Sharing:
         network, asked = self.router.network, self.router.requests[request]
         ends = self.designer.swap_loss(asked.source) + self.designer.swap_loss(asked.destination)
         limit = HOPELESS * loss_of(asked.threshold) + ends / 2.0
-        spread = Spread(network, asked.destination, self.burdens, limit, asked.source)
-        nodes = spread.path_from(asked.source)
+        paths = ShortestPaths(network, asked.destination, self.burdens, limit, asked.source)
+        nodes = paths.path_from(asked.source)
         pools = [self.free[link] for link in links_of(network, nodes)]
         return self.offer(request, nodes, pools, sound) if nodes else None
 

@@ -8,9 +8,9 @@ A hop takes at least one pair. And a lane within the budget takes at least its p
 from heapq import heappop, heappush
 from math import ceil, inf
 
-from qguard_core.algorithms.guaranteed import Guaranteed
-from qguard_core.algorithms.spreading import Spread
-from qguard_core.algorithms.stock import Choice, Stock, loss_of
+from qguard_core.algorithms.central.free_pairs import Choice, FreePairs, loss_of
+from qguard_core.algorithms.central.guaranteed import Guaranteed
+from qguard_core.algorithms.central.shortest_paths import ShortestPaths
 from qguard_core.network import Request
 from qguard_core.portable import ln
 
@@ -19,42 +19,42 @@ ROUNDING = 1e-6
 MOST_STEPS = 2000  # of one search, which then takes the best path so far. Each hop tried is one
 
 
-def sure_loss(stock: Stock, fidelity: float) -> float:
+def sure_loss(free: FreePairs, fidelity: float) -> float:
     """A path loses at least the sum of these. Any swap at best multiplies its pairs' 2F - 1."""
-    if stock.stays_werner:
+    if free.stays_werner:
         return loss_of(fidelity)
     return max(0.0, -ln(max(2.0 * fidelity - 1.0, 1e-100)))
 
 
-def _losses(stock: Stock, link: int) -> list[float]:
+def _losses(free: FreePairs, link: int) -> list[float]:
     """After 0, 1, ... rounds, with half a swap at each end."""
-    ends = stock.network.links[link]
-    swaps = _half_swaps(stock, ends.source, ends.target)
-    return [sure_loss(stock, pair.fidelity) + swaps for pair in stock.ladders[link]]
+    ends = free.network.links[link]
+    swaps = _half_swaps(free, ends.source, ends.target)
+    return [sure_loss(free, pair.fidelity) + swaps for pair in free.ladders[link]]
 
 
-def _half_swaps(stock: Stock, near: int, far: int) -> float:
-    fidelity = stock.swap_fidelity
-    return (sure_loss(stock, fidelity(near)) + sure_loss(stock, fidelity(far))) / 2.0
+def _half_swaps(free: FreePairs, near: int, far: int) -> float:
+    fidelity = free.swap_fidelity
+    return (sure_loss(free, fidelity(near)) + sure_loss(free, fidelity(far))) / 2.0
 
 
-def _least_loss(stock: Stock, link: int) -> float:
-    return min(_losses(stock, link))
+def _least_loss(free: FreePairs, link: int) -> float:
+    return min(_losses(free, link))
 
 
-def _priced(stock: Stock, link: int) -> float:
-    return min([(1 << rounds) + PRICE * loss for rounds, loss in enumerate(_losses(stock, link))])
+def _priced(free: FreePairs, link: int) -> float:
+    return min([(1 << rounds) + PRICE * loss for rounds, loss in enumerate(_losses(free, link))])
 
 
-def _one_hop(stock: Stock, link: int) -> float:
+def _one_hop(free: FreePairs, link: int) -> float:
     return 1.0
 
 
-def purify(stock: Stock, nodes: tuple[int, ...], threshold: float) -> Choice | None:
+def purify(free: FreePairs, nodes: tuple[int, ...], threshold: float) -> Choice | None:
     """A round at a time, on the hop that gains most, until the lane meets the threshold."""
-    ladders = stock.along(nodes)
+    ladders = free.along(nodes)
     rounds, lane = [0] * len(ladders), [ladder[0] for ladder in ladders]
-    while not stock.qualifies(nodes, lane, threshold):
+    while not free.qualifies(nodes, lane, threshold):
         best, highest = None, 0.0
         for hop, ladder in enumerate(ladders):
             if rounds[hop] + 1 < len(ladder):
@@ -69,17 +69,17 @@ def purify(stock: Stock, nodes: tuple[int, ...], threshold: float) -> Choice | N
 
 
 class QPath(Guaranteed):
-    def choose(self, stock: Stock, request: Request) -> Choice | None:
+    def choose(self, free: FreePairs, request: Request) -> Choice | None:
         """Of paths that take equally many pairs, one of fewest hops."""
-        network, source, destination = stock.network, request.source, request.destination
-        budget = sure_loss(stock, request.threshold) + _half_swaps(stock, source, destination)
+        network, source, destination = free.network, request.source, request.destination
+        budget = sure_loss(free, request.threshold) + _half_swaps(free, source, destination)
         budget = inf if budget > 200.0 else budget + ROUNDING  # no sum bounds so low a threshold
-        losses, prices = stock.weights(_least_loss), stock.weights(_priced)
-        loss_left = Spread(network, destination, losses, budget).costs
+        losses, prices = free.weights(_least_loss), free.weights(_priced)
+        loss_left = ShortestPaths(network, destination, losses, budget).costs
         if source not in loss_left:
             return None
-        price_left = Spread(network, destination, prices).costs
-        hops_left = Spread(network, destination, stock.weights(_one_hop)).costs
+        price_left = ShortestPaths(network, destination, prices).costs
+        hops_left = ShortestPaths(network, destination, free.weights(_one_hop)).costs
         best, to_beat = None, (inf, inf)
         frontier: list[tuple[tuple[int, float], int, tuple[int, ...], float, float]]
         frontier = [((0, 0.0), 0, (source,), 0.0, 0.0)]
@@ -89,7 +89,7 @@ class QPath(Guaranteed):
             _, _, nodes, loss, price = heappop(frontier)
             if nodes[-1] == destination:
                 steps += len(nodes)
-                choice = purify(stock, nodes, request.threshold)
+                choice = purify(free, nodes, request.threshold)
                 if choice and (choice.pairs, len(choice.rounds)) < to_beat:
                     best, to_beat = choice, (choice.pairs, len(choice.rounds))
                 continue

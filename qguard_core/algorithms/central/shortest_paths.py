@@ -7,7 +7,7 @@ from math import inf
 from qguard_core.network import Network
 
 
-class Spread:
+class ShortestPaths:
     """Dijkstra's search over the links that have a cost, as far as `limit` or until `goal`."""
 
     def __init__(
