@@ -1,6 +1,8 @@
 """q-guard-plus: this project's own algorithm, not the paper's. docs/algorithms.md describes it.
 
-losses      what purifications, swaps and waits do on the hardware in force
+tuning      every constant, with its reason
+offsets     names for the places in the arrays
+losses      what purifications, swaps and waits do on the scenario's hardware
 promise     an estimate of a route's qualified pairs
 routes      the search for the route that promises most
 margins     what a channel more or less on each hop is worth
@@ -15,17 +17,16 @@ duties      Phase 4: what each hop must deliver
 lanes       Phase 5: the purifications and the swap order that deliver it
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from qguard_core.algorithms.base import Algorithm, replaces
-from qguard_core.algorithms.plus import lanes, listening, reserving
+from qguard_core.algorithms.plus import lanes, listening, reserving, tuning
 from qguard_core.algorithms.plus.course import Course, RankedPairs
 from qguard_core.algorithms.plus.duties import Duties, Duty
 from qguard_core.algorithms.plus.losses import Ladder, fidelity_at
 from qguard_core.algorithms.plus.promise import Outlook
 from qguard_core.algorithms.plus.routes import Finder
 from qguard_core.network import Request
-from qguard_core.physics.hardware import Physics
 from qguard_core.physics.pairs import Couple, Pair
 from qguard_core.physics.states import bbpssw_fidelity, meets
 from qguard_core.planning.plan import Path
@@ -44,7 +45,6 @@ class QGuardPlus(Algorithm):
     _view: View | None = None
     _courses: dict[int, Course]
     _planned: dict[int, Duties]
-    _ends: tuple[Physics, int, int] | None = None  # of the request being purified
 
     def reserve(self, planner: Planner) -> None:
         if replaces(self, "score_path"):
@@ -80,7 +80,7 @@ class QGuardPlus(Algorithm):
         def worth(detour: Path) -> float:
             pairs = float(min(len(view.pairs(detour, hop)) for hop in range(len(detour.links))))
             for _ in range(len(detour.links) - (detour.end - detour.start)):
-                pairs *= 0.6  # an added hop costs a swap, and fidelity
+                pairs *= tuning.ADDED_HOP_YIELD
             return pairs
 
         return max(options, key=worth)
@@ -105,7 +105,7 @@ class QGuardPlus(Algorithm):
         return self._duties(view, path).lanes_ready(supply)
 
     def pairs_to_keep(self, hop: HopView, pairs: Sequence[Pair]) -> Sequence[Pair]:
-        """A hop whose channels are all taken, and that still falls short, makes room."""
+        """A hop drops its worst pair if its channels are full and its best is below target."""
         ranked = self._course(hop.view, hop.path).rated(hop.index, pairs)
         is_full = len(pairs) == len(hop.path.channels[hop.index])
         if is_full and not meets(ranked.fidelities[0], hop.target) and self._is_held_up(hop):
@@ -113,7 +113,7 @@ class QGuardPlus(Algorithm):
         return pairs
 
     def _is_held_up(self, hop: HopView) -> bool:
-        """Whether it is for fidelity that pairs are left over, since no hop heard of lacks one."""
+        """Whether every hop within k has a pair, so that only low fidelity holds the path up."""
         view, path = hop.view, hop.path
         near = range(max(0, hop.index - view.rules.k), hop.index + view.rules.k + 1)
         return all(view.pairs(path, each) for each in near if each < len(path.links))
@@ -121,29 +121,20 @@ class QGuardPlus(Algorithm):
     def purify_request(
         self, view: View, request: Request, pairs: Sequence[Pair]
     ) -> Sequence[Couple]:
-        self._ends = view.physics, request.source, request.destination
+        def purified(a: Pair, b: Pair) -> float:
+            return view.physics.purified_fidelity(a, b, request.source, request.destination)
+
+        if not replaces(self, "purify_ends", [QGuardPlus]):
+            return _couple_ends(pairs, request.threshold, purified)
+        # The subclass may call our `purify_ends`, which has no argument for the hardware.
+        self._gives = purified  # type: ignore[method-assign]
         return self.purify_ends(pairs, request.threshold)
 
-    def _gives(self, a: Pair, b: Pair) -> float:
-        """The fidelity that purifying gives. Outside a run, the hardware is the paper's."""
-        if self._ends is None:
-            return bbpssw_fidelity(a.fidelity, b.fidelity)
-        physics, source, destination = self._ends
-        return physics.purified_fidelity(a, b, source, destination)
-
     def purify_ends(self, pairs: Sequence[Pair], threshold: float) -> Sequence[Couple]:
-        """Couple the best with the worst that takes it to the threshold, or else the next."""
-        ordered, couples = sorted(pairs, key=by_fidelity), []
-        while len(ordered) >= 2:
-            best = ordered.pop()
-            for mate in ordered:
-                fidelity = self._gives(best, mate)
-                if meets(fidelity, threshold):
-                    break
-            if fidelity > best.fidelity:
-                couples.append((best, mate))
-                ordered.remove(mate)
-        return couples
+        return _couple_ends(pairs, threshold, self._gives)
+
+    def _gives(self, a: Pair, b: Pair) -> float:
+        return bbpssw_fidelity(a.fidelity, b.fidelity)
 
     def _holding(self, hop: HopView, pairs: Sequence[Pair]) -> tuple[Duty, RankedPairs]:
         duties = self._duties(hop.view, hop.path)
@@ -163,3 +154,20 @@ class QGuardPlus(Algorithm):
         if path.index not in self._planned:
             self._planned[path.index] = Duties(course, self.targets(view, path))
         return self._planned[path.index]
+
+
+def _couple_ends(
+    pairs: Sequence[Pair], threshold: float, purified: Callable[[Pair, Pair], float]
+) -> list[Couple]:
+    """Couple the best pair with the worst that lifts it to the threshold, or with the next best."""
+    ordered, couples = sorted(pairs, key=by_fidelity), []
+    while len(ordered) >= 2:
+        best = ordered.pop()
+        for mate in ordered:
+            fidelity = purified(best, mate)
+            if meets(fidelity, threshold):
+                break
+        if fidelity > best.fidelity:
+            couples.append((best, mate))
+            ordered.remove(mate)
+    return couples

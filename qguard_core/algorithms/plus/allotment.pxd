@@ -4,15 +4,14 @@ from qguard_core.algorithms.plus cimport margins
 from qguard_core.algorithms.plus.routes cimport Finder, Route
 from qguard_core.interrupts cimport checkpoint
 
-cdef double LEAST_GAIN, TRIM
-cdef int TRADES, FEW_HOPS
+cdef double LEAST_GAIN
+cdef int FEW_HOPS
 
 @cython.final
 cdef class Allotment:
     cdef Finder finder
     cdef readonly list routes
-    cdef list saved
-    cdef double saved_pairs, caution
+    cdef double caution
 
     @cython.locals(total=double, route=Route)
     cpdef double promised(self, int request) except? -1
@@ -58,13 +57,11 @@ cdef class Allotment:
     @cython.locals(least=double, route=Route, hop=int, near=int, far=int)
     cdef double least_cost(self, int node, int link) except? -1
 
-    @cython.locals(
-        finder=Finder, best=Route, best_hop=int, least=double, route=Route, hop=int, cost=double,
-    )
+    @cython.locals(finder=Finder, best=Route, best_hop=int, least=double, route=Route, hop=int, cost=double)
     cdef relieve(self)
 
     @cython.locals(route=Route, hop=int)
-    cdef save(self)
+    cdef tuple snapshot(self)
 
     @cython.locals(route=Route, changed=bint, hop=int)
-    cdef bint settle(self) except -1
+    cdef bint keep_if_better(self, list routes, double pairs) except -1

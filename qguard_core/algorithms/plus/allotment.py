@@ -1,28 +1,22 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False, cdivision=True
-"""The routes of a plan in the making, and the moves that add to what they promise together."""
+"""The routes of a plan so far, and the moves that raise their total promise."""
 
 import math
 from heapq import heappop, heappush
 from math import inf
 
-from qguard_core.algorithms.plus import margins
+from qguard_core.algorithms.plus import margins, tuning
 from qguard_core.algorithms.plus.jobs import channels_for
 from qguard_core.algorithms.plus.routes import Finder, Route
+from qguard_core.algorithms.plus.tuning import FEW_HOPS, LEAST_GAIN
 from qguard_core.interrupts import checkpoint
-
-LEAST_GAIN = 1e-5  # in pairs a slot, for a channel that nothing else wants, and for a move
-TRIM = 1.2  # how much more prices count for a route's widths than for its way
-TRADES = 3  # rounds
-FEW_HOPS = 24  # up to here, trying every hop is quicker than ruling some out
 
 
 class Allotment:
     def __init__(self, finder: Finder) -> None:
         self.finder = finder
         self.routes: list[Route] = []
-        self.saved: list[Route] = []
-        self.saved_pairs = 0.0
-        self.caution = 1.0  # the standard deviations that a job has to spare
+        self.caution = tuning.CAUTION
         finder.free_all()
 
     def promised(self, request: int) -> float:
@@ -53,7 +47,7 @@ class Allotment:
         return route.pairs
 
     def fill(self, requests: list[int], dearness: float, least: float) -> None:
-        """The route that repays its price best goes first, until none is left."""
+        """Add routes until none is left, first the one that promises most beyond its price."""
         offers: list[tuple[float, int, Route]] = []
         for request in requests:
             self.ask(request, dearness, least, offers)
@@ -84,7 +78,7 @@ class Allotment:
                     route.widths[hop] = min(route.widths[hop], route.limits[hop])
                 self.finder.rate(route)
             if is_trimmed and not route.meets_need:
-                margins.trim(self.finder, route, TRIM * dearness)
+                margins.trim(self.finder, route, tuning.TRIM_DEARNESS * dearness)
         return route
 
     def need(self, request: int, before: Route | None) -> float:
@@ -108,10 +102,10 @@ class Allotment:
         return owed - mean + self.caution * math.sqrt(variance) - 1e-9
 
     def limit(self, route: Route, need: float) -> None:
-        """Note the channels that each hop takes to bring `need`."""
+        """Limit each hop to the channels that should bring `need` pairs."""
         finder = self.finder
         finder.rate(route)
-        share = route.pairs / finder.whole.raw()  # of a hop's pairs, those that end in a delivery
+        share = route.pairs / finder.promise(route, 0, 0).raw()  # of a hop's pairs, those delivered
         route.meets_need = True
         for hop in range(route.hops):
             success = finder.outlook.success[route.links[hop]]
@@ -156,36 +150,36 @@ class Allotment:
         for route in self.routes:
             if route.request == request and route.runs_as(newcomer):
                 return False
-        self.save()
+        routes, pairs = self.snapshot()
         self.add(newcomer)
         self.relieve()
         self.widen()
-        return self.settle()
+        return self.keep_if_better(routes, pairs)
 
     def reroute(self, old: Route, share: int, dearness: float, least: float) -> bool:
-        """Replace a route likewise, or just leave its channels to the others."""
+        """Replace a route as in `squeeze_in`, or just leave its channels to the others."""
         if old.is_granted or old not in self.routes:
             return False
-        self.save()
+        routes, pairs = self.snapshot()
         self.remove(old)
         newcomer = self.offer(old.request, share, dearness, least, True)
         if newcomer is not None:
             self.add(newcomer)
             self.relieve()
         self.widen()
-        return self.settle()
+        return self.keep_if_better(routes, pairs)
 
     def trade(self) -> None:
         """Move single channels and qubits to the hops that gain more from them."""
-        for _ in range(TRADES):
+        for _ in range(tuning.TRADE_ROUNDS):
             moved = False
             for route in list(self.routes):
                 for hop in range(route.hops):
                     if self.is_worth_taking(route, hop) and route in self.routes:
-                        self.save()
+                        routes, pairs = self.snapshot()
                         self.finder.resize(route, hop, 1)
                         self.relieve()
-                        moved = self.settle() or moved
+                        moved = self.keep_if_better(routes, pairs) or moved
             if not moved:
                 return
 
@@ -202,7 +196,7 @@ class Allotment:
         return cost < gain
 
     def least_cost(self, node: int, link: int) -> float:
-        """Of freeing a qubit of this node, or a channel of this link."""
+        """The fewest pairs lost by freeing a qubit of this node, or a channel of this link."""
         checkpoint()
         least = inf
         for route in self.routes:
@@ -232,19 +226,20 @@ class Allotment:
             else:
                 finder.resize(best, best_hop, -1)
 
-    def save(self) -> None:
-        self.saved, self.saved_pairs = list(self.routes), self.promised(-1)
+    def snapshot(self) -> tuple[list[Route], float]:
+        """The routes and their pairs, to undo a move. Each route saves its own widths."""
         for route in self.routes:
             for hop in range(route.hops):
                 route.saved[hop] = route.widths[hop]
+        return list(self.routes), self.promised(-1)
 
-    def settle(self) -> bool:
-        """Keep the changes since `save` if they gain, and say so."""
-        if self.promised(-1) > self.saved_pairs + LEAST_GAIN:
+    def keep_if_better(self, routes: list[Route], pairs: float) -> bool:
+        """Whether the plan has gained since this snapshot. If not, go back to it."""
+        if self.promised(-1) > pairs + LEAST_GAIN:
             return True
         for route in self.routes:
             self.finder.hold(route, -1)
-        self.routes = self.saved
+        self.routes = routes
         for route in self.routes:
             changed = False
             for hop in range(route.hops):

@@ -4,8 +4,6 @@ from qguard_core cimport portable
 from qguard_core.algorithms.plus cimport losses
 from qguard_core.physics cimport states
 
-cdef double LEAST_BUDGET
-
 @cython.final
 cdef class RankedPairs:
     cdef readonly list pairs, fidelities

@@ -1,18 +1,18 @@
-"""One path as a node sees it in Phase 4: its budget, and its pairs as of the time to act."""
+"""One path as a node sees it in Phase 4: its budget, and the pairs on each hop."""
 
 import math
 from collections.abc import Sequence
 
+from msgspec import Struct
+
 from qguard_core import portable
-from qguard_core.algorithms.plus import losses
+from qguard_core.algorithms.plus import losses, tuning
 from qguard_core.algorithms.plus.lanes import Mill
-from qguard_core.algorithms.plus.waiting import TIMES, Timeline
+from qguard_core.algorithms.plus.waiting import Timeline, times_in
 from qguard_core.physics import states
 from qguard_core.physics.pairs import Pair
 from qguard_core.planning.plan import Path
 from qguard_core.view import View
-
-LEAST_BUDGET = 0.1  # the share that is left however much waits and swaps cost
 
 
 class RankedPairs:
@@ -22,6 +22,14 @@ class RankedPairs:
         self.pairs = pairs
         self.fidelities = fidelities
         self.mill = mill
+
+
+class EndsRound(Struct, frozen=True):
+    """A round of purification between a path's two ends."""
+
+    added_budget: float
+    odds: float  # that it succeeds
+    swap_odds: float  # that a lane gets that far
 
 
 class Course:
@@ -47,9 +55,7 @@ class Course:
     def _begun_ms(self) -> Sequence[float]:
         """When each node has its link state. Phase 2 noted that on the major paths."""
         view, path = self.view, self.path
-        major = view.major(path)
-        if major.note[:1] == (TIMES,):
-            noted_ms = major.note[1:]
+        if noted_ms := times_in(view.major(path).note):
             if path.is_detour:
                 return [max(noted_ms[path.start], noted_ms[path.end])] * len(path.nodes)
             return noted_ms
@@ -66,7 +72,7 @@ class Course:
         return loss
 
     def rounds_loss(self, rounds: int) -> float:
-        """What decays while each hop runs that many."""
+        """A lane's loss to decay while each hop runs this many rounds."""
         if self.timeline is None:
             return 0.0
         if rounds not in self.waited:
@@ -74,8 +80,7 @@ class Course:
             self.waited[rounds] = self.timeline.loss([rounds] * self.hops) - idle
         return self.waited[rounds]
 
-    def at_the_ends(self) -> tuple[float, float, float]:
-        """The budget that a round between the ends adds, its odds, and those of a lane's swaps."""
+    def at_the_ends(self) -> EndsRound:
         view, nodes = self.view, self.path.nodes
         budget = losses.budget_of(view.threshold(self.path))
         reach, odds = losses.ends_reach(view.physics, nodes[0], nodes[-1], budget)
@@ -85,21 +90,21 @@ class Course:
         swapped = 1.0
         for node in nodes[1:-1]:
             swapped *= view.physics.swap_success(node)
-        return max(0.0, reach - budget), odds, swapped
+        return EndsRound(max(0.0, reach - budget), odds, swapped)
 
     def budget(self) -> float:
         """What the hops' losses may add up to, if purifying took no time."""
         view, path = self.view, self.path
         if not path.is_detour:
             whole = losses.budget_of(view.threshold(path))
-            return max(whole - self.overhead(), LEAST_BUDGET * whole)
+            return max(whole - self.overhead(), tuning.LEAST_BUDGET * whole)
         major = Course(view, view.major(path), self.ladders)
         share = portable.total(major.shares()[path.start : path.end])
         added = self.overhead() - major.overhead() * (path.end - path.start - 1) / major.hops
-        return max(share - max(0.0, added), LEAST_BUDGET * share)
+        return max(share - max(0.0, added), tuning.LEAST_BUDGET * share)
 
     def shares(self) -> list[float]:
-        """Of the budget, from the plan alone: a hop with more pairs can afford a smaller one."""
+        """Each hop's share of the budget. One that expects more pairs can do with less."""
         if self.known_shares:
             return self.known_shares
         burdens = [
@@ -121,22 +126,23 @@ class Course:
         if link not in self.ladders:
             self.ladders[link] = losses.ladder_of(view.network, view.rules, view.physics, link)
         ladder = self.ladders[link]
-        return losses.loss_with(ladder, pairs) / ladder[0][1]
+        _, fresh_loss = ladder[0]
+        return losses.loss_with(ladder, pairs) / fresh_loss
 
     def ranked(self, hop: int) -> RankedPairs:
-        """Of the pairs that the link state told of."""
+        """A hop's pairs as the link state reported them."""
         if hop not in self.rankings:
             self.fresh[hop] = self.view.pairs(self.path, hop)
             self.rankings[hop] = self._rank(hop, self.fresh[hop])
         return self.rankings[hop]
 
     def rated(self, hop: int, pairs: Sequence[Pair]) -> RankedPairs:
-        """Of the pairs that a hop holds by now."""
+        """The pairs that a hop holds by now, ranked."""
         ranked = self.ranked(hop)
         return ranked if pairs == self.fresh[hop] else self._rank(hop, pairs)
 
     def _rank(self, hop: int, pairs: Sequence[Pair]) -> RankedPairs:
-        """As of the instant when the hop has its link state. Later waits came off the budget."""
+        """By fidelity when the hop has its link state. The budget allows for later waits."""
         physics, near, far = self.view.physics, self.path.nodes[hop], self.path.nodes[hop + 1]
         if self.timeline is None:
             ranked = [(pair.fidelity, pair.id, pair, pair) for pair in pairs]
@@ -145,8 +151,9 @@ class Course:
         ranked.sort(reverse=True)
         mill = None
         if not physics.is_werner:
-            mill = Mill(physics, near, far, {each[0]: each[3] for each in ranked})
-        return RankedPairs([each[2] for each in ranked], [each[0] for each in ranked], mill)
+            mill = Mill(physics, near, far, {fidelity: aged for fidelity, _, _, aged in ranked})
+        held = [pair for _, _, pair, _ in ranked]
+        return RankedPairs(held, [fidelity for fidelity, _, _, _ in ranked], mill)
 
     def _aged(
         self, timeline: Timeline, hop: int, pairs: Sequence[Pair]

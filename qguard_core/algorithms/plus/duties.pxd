@@ -4,8 +4,6 @@ from qguard_core.algorithms.plus cimport lanes, losses
 from qguard_core.algorithms.plus.course cimport Course, RankedPairs
 from qguard_core.interrupts cimport checkpoint
 
-cdef double DEEP, TWO_ROUNDS, DARING, MARGIN, ROUNDING, HELPS, PLENTY, RELIABLE, PUMPED
-
 cdef double _mean_loss(list fidelities) except? -1
 
 @cython.final

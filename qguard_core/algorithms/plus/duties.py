@@ -10,19 +10,9 @@ from math import sqrt
 from msgspec import Struct
 
 from qguard_core import portable
-from qguard_core.algorithms.plus import lanes, losses
+from qguard_core.algorithms.plus import lanes, losses, tuning
 from qguard_core.algorithms.plus.course import Course, RankedPairs
 from qguard_core.interrupts import checkpoint
-
-DEEP = 1.6  # in budgets: from this loss on, too many purifications fail for an exact plan
-TWO_ROUNDS = 1.4  # in budgets: from this loss on, one round on every hop is not enough
-DARING = 1.04  # in budgets: the mean loss up to which one more lane is worth a try
-MARGIN = 1.2  # standard deviations of a lane's loss, by which hops aim below the budget
-ROUNDING = 1e-7  # above what rounding could cost
-HELPS = 0.95  # purifying must leave at most this share of the loss to be worth a wait
-PLENTY = 2.0  # so many pairs that fall short are better sent to the ends than kept
-RELIABLE = 0.75  # from this success on, a pair that waits mostly blocks a fresh one
-PUMPED = 1.25  # with kept pairs, the pairs that a lane can get from each channel
 
 
 class Duty(Struct, frozen=True):
@@ -34,7 +24,7 @@ class Duty(Struct, frozen=True):
     rounds_unused: int = 0  # the last of `max_rounds`, which would take too long
 
     def couples(self, ranked: RankedPairs, rounds_left: int) -> list[int]:
-        """Those of the next round, as places in the ranking."""
+        """The next round's couples, as places in the ranking."""
         held, rounds = ranked.fidelities, rounds_left - self.rounds_unused
         if rounds <= 0:
             return []
@@ -48,7 +38,7 @@ def _mean_loss(fidelities: list[float]) -> float:
 
 
 class Duties:
-    """Of one path's hops, whose `targets` share out its budget."""
+    """The duty of each hop of one path. `targets` share out its budget."""
 
     def __init__(self, course: Course, targets: Sequence[float]) -> None:
         self.course = course
@@ -72,7 +62,8 @@ class Duties:
             return {hop: Duty([])}
         if self.gathers:
             return (self._exactly() if self.is_in_sight else {}) or {hop: self._alone(hop)}
-        is_deep = course.hops > 2 and portable.total(course.fresh_losses) >= DEEP * self.budget
+        loss = portable.total(course.fresh_losses)
+        is_deep = course.hops > 2 and loss >= tuning.DEEP * self.budget
         exact = self._exactly() if self.is_in_sight and not is_deep else {}
         return exact or {hop: self._roughly(hop)}
 
@@ -88,9 +79,10 @@ class Duties:
         most = min([len(each.pairs) for each in rankings])
         if most > 3 * count + 1 and not course.path.is_detour and not self.gathers:
             # Many lanes that the ends purify may bring more than a few that qualify at once.
-            added, odds, swapped = course.at_the_ends()
-            others = self._lanes(rankings, self.budget + added, part)
-            if others and odds * (swapped * len(others[0].needs) - 0.5) / 2.0 > swapped * count:
+            ends = course.at_the_ends()
+            others = self._lanes(rankings, self.budget + ends.added_budget, part)
+            couples = (ends.swap_odds * len(others[0].needs) - 0.5) / 2.0 if others else 0.0
+            if ends.odds * couples > ends.swap_odds * count:
                 duties = others
         return dict(zip(whole, duties, strict=False))
 
@@ -100,7 +92,8 @@ class Duties:
         most_rounds = self.rules.max_rounds
         best: list[Duty] = []
         for rounds in range(0 if self.course.rounds_loss(1) else most_rounds, most_rounds + 1):
-            w_budget = portable.exp(ROUNDING + part * (self.course.rounds_loss(rounds) - budget))
+            allowed = part * (budget - self.course.rounds_loss(rounds))
+            w_budget = portable.exp(tuning.BUDGET_ROUNDING - allowed)
             needs = lanes.plan_lanes(pools, w_budget, rounds, mills)
             if needs and (not best or len(needs[0]) > len(best[0].needs)):
                 best = [Duty(each, rounds_unused=most_rounds - rounds) for each in needs]
@@ -111,7 +104,7 @@ class Duties:
     def _roughly(self, hop: int) -> Duty:
         """Only the number of lanes is planned, and one hop's luck makes up for another's.
 
-        A hop that is out of earshot is taken to have its usual pairs.
+        A hop more than k away is assumed to have its usual pairs.
         """
         course, hops = self.course, range(self.course.hops)
         raw, counts = list(course.fresh_losses), [course.expected(each) for each in hops]
@@ -126,22 +119,22 @@ class Duties:
                 most = min(most, len(pool))
         loss = portable.total(raw)
         scatter = losses.scatter_of(loss / course.hops, self.rules.fidelity_noise)
-        margin = MARGIN * sqrt(course.hops) * scatter
+        margin = tuning.MARGIN * sqrt(course.hops) * scatter
         if loss <= self.budget - margin:
             return Duty([0.0] * most, best_effort=True, is_reversed=hop % 2 == 1)
-        rounds = min(self.rules.max_rounds, 1 if loss < TWO_ROUNDS * self.budget else 2)
-        if course.rounds_loss(1) > loss - portable.total(self._least(raw, counts, pools, 1)):
+        rounds = min(self.rules.max_rounds, 1 if loss < tuning.TWO_ROUNDS * self.budget else 2)
+        one_lane = portable.total(self._least(raw, counts, pools, 1))
+        if course.rounds_loss(1) > loss - one_lane:
             return Duty([0.0] * most, best_effort=True)  # the wait would cost more than it gains
         budget = self.budget - course.rounds_loss(rounds)
 
-        count, fits = most, portable.total(self._least(raw, counts, pools, 1)) <= DARING * budget
+        count, fits = most, one_lane <= tuning.DARING * budget
         if most > 1 and not fits and not course.path.is_detour:
-            budget += course.at_the_ends()[0]  # the only hope left
-        while (
-            count > 1 and portable.total(self._least(raw, counts, pools, count)) > DARING * budget
-        ):
-            count -= 1
+            budget += course.at_the_ends().added_budget  # the only hope left
         least = self._least(raw, counts, pools, count)
+        while count > 1 and portable.total(least) > tuning.DARING * budget:
+            count -= 1
+            least = self._least(raw, counts, pools, count)
         effort = (loss - budget + margin) / max(loss - portable.total(least), 1e-12)
         goal = losses.fidelity_at(max(0.0, raw[hop] - effort * (raw[hop] - least[hop])))
         # Lanes are evened out only if they then qualify. Otherwise the best have to stay together.
@@ -165,19 +158,19 @@ class Duties:
         """Whether the channels fill anew in each slot, and are enough for a lane in budget."""
         course = self.course
         success = min([course.view.network.links[link].success for link in course.path.links])
-        return success >= RELIABLE and self._least_loss(1.0) <= self.budget
+        return success >= tuning.RELIABLE and self._least_loss(1.0) <= self.budget
 
-    def _least_loss(self, pairs_a_channel: float) -> float:
-        """Of a lane that gets all of each hop's pairs."""
+    def _least_loss(self, pairs_per_channel: float) -> float:
+        """The loss of a lane that gets all of each hop's pairs."""
         course, least = self.course, 0.0
         for hop, loss in enumerate(course.fresh_losses):
             channels = len(course.path.channels[hop])
-            pairs = pairs_a_channel * channels if channels > 1 else 1.0
+            pairs = pairs_per_channel * channels if channels > 1 else 1.0
             least += loss * course.left_with(hop, pairs)
         return least
 
     def _alone(self, hop: int) -> Duty:
-        """Its own target, whatever the others hold: they may get their pairs in a later slot."""
+        """Aim at the hop's own target, since the others may get their pairs in a later slot."""
         pool = self.course.ranked(hop).fidelities
         loss, count = _mean_loss(pool), len(pool)
         while count > 1 and loss * self.course.left_with(hop, len(pool) / count) > self.shares[hop]:
@@ -185,7 +178,7 @@ class Duties:
         return Duty([self.targets[hop]] * count, best_effort=True)
 
     def lanes_ready(self, supply: int) -> int:
-        """Of `supply`, those that should qualify, for all that this node has heard."""
+        """How many of `supply` lanes should qualify, as far as this node has heard."""
         course = self.course
         heard = [hop for hop in range(course.hops) if course.ranked(hop).pairs]
         may_wait = self.gathers and supply and heard and self._can_wait()
@@ -193,7 +186,7 @@ class Duties:
             return supply
         duty = self.of(heard[0])
         count = len(duty.needs) if not duty.best_effort else self._lanes_in_budget(heard)
-        if count < supply and (supply - count) * course.at_the_ends()[2] >= PLENTY:
+        if count < supply and (supply - count) * course.at_the_ends().swap_odds >= tuning.PLENTY:
             return supply
         return min(supply, count)
 
@@ -205,10 +198,10 @@ class Duties:
 
     def _can_wait(self) -> bool:
         """Whether more pairs could bring a lane into budget. If not, only the ends can."""
-        course, least = self.course, self._least_loss(PUMPED)
+        course, least = self.course, self._least_loss(tuning.PUMPED)
         if course.hops > self.rules.k + 2:  # repeaters that hear less would swap the lane away
             return False
-        helps = least <= HELPS * portable.total(course.fresh_losses)
+        helps = least <= tuning.WAIT_HELPS * portable.total(course.fresh_losses)
         return helps and least <= self.budget and not course.path.is_detour
 
     def _outcome(self, hop: int) -> list[float]:

@@ -5,14 +5,10 @@ from math import ceil, sqrt
 
 from msgspec import Struct
 
+from qguard_core.algorithms.plus import tuning
 from qguard_core.algorithms.plus.losses import delay_ms
 from qguard_core.central.router import Router
 from qguard_core.planning.planner import Planner
-
-TURN_EVERY = 8  # spells of `keep_slots + 1` slots
-STUCK = 4.0  # a job is, if it could have had this many pairs for each that it got
-HOPE = 1.2  # a job may go this much faster than its estimate
-EASY = 0.5  # jobs that all need less than this share of their time need no triage
 
 Resource = tuple[str, int]
 
@@ -20,7 +16,7 @@ Resource = tuple[str, int]
 class Work(Struct, frozen=True):
     """What a job takes on its best route."""
 
-    rate: float  # in pairs a slot
+    rate: float  # in pairs per slot
     slots: float
     ways: float  # how many such routes it could have at most
     shares: dict[Resource, float]  # of each node's qubits and each link's channels
@@ -62,9 +58,13 @@ def by_urgency(planner: Planner | Router, routes: Mapping[int, Work] | None = No
     order = [next(turns) if jobs[index].left_ms is None else index for index in order]
     # A job that never gets a pair would stay first for good, so now and then the others lead.
     spell = spell_of(planner)
-    is_turn = order and spell % TURN_EVERY == TURN_EVERY - 1 and jobs[order[0]].left_ms is None
-    if is_turn and (routes is None or missed(order[0]) > STUCK):
-        lead = list(jobs)[spell // TURN_EVERY % len(jobs)]
+    is_turn = (
+        order
+        and spell % tuning.TURN_EVERY == tuning.TURN_EVERY - 1
+        and jobs[order[0]].left_ms is None
+    )
+    if is_turn and (routes is None or missed(order[0]) > tuning.STUCK):
+        lead = list(jobs)[spell // tuning.TURN_EVERY % len(jobs)]
         order.sort(key=lambda index: index != lead)
     return order
 
@@ -84,7 +84,9 @@ def triage(
         if (left_ms := requests[job].left_ms) is not None and job in works and slot_ms:
             due[job] = left_ms / slot_ms
     timed = {job: work for job, work in works.items() if job in due}
-    hopeless = {job for job, work in timed.items() if work.slots > HOPE * work.ways * due[job]}
+    hopeless = {
+        job for job, work in timed.items() if work.slots > tuning.HOPE * work.ways * due[job]
+    }
     loads: dict[Resource, dict[int, float]] = {}
     totals: dict[Resource, float] = {}
     ranked = sorted(timed.keys() - hopeless, key=lambda job: (due[job], timed[job].slots, job))
@@ -95,8 +97,8 @@ def triage(
             load = loads.setdefault(resource, {})[job] = share * work.slots / work.ways
             totals[resource] = totals.get(resource, 0.0) + load
         busiest = max(work.shares, key=totals.__getitem__)
-        is_easy = is_easy and totals[busiest] * work.ways < EASY * due[job]
-        if totals[busiest] > HOPE * due[job]:
+        is_easy = is_easy and totals[busiest] * work.ways < tuning.EASY * due[job]
+        if totals[busiest] > tuning.HOPE * due[job]:
             longest = max(reversed(loads[busiest]), key=loads[busiest].__getitem__)
             late.add(longest)
             for resource in timed[longest].shares:
@@ -109,7 +111,7 @@ def triage(
 
 
 def _slot_ms(planner: Planner, works: dict[int, Work]) -> float:
-    """The mean length of a slot so far. In the first, the least."""
+    """The mean length of a slot so far. In the first slot, the shortest that one can be."""
     rules, mean_ms = planner.rules, planner.now_ms / max(1, planner.slot)
     if rules.generation_ms or not (rules.delay_bounds_ms or rules.operation_us):
         return max(rules.least_slot_ms, mean_ms)
@@ -122,12 +124,12 @@ def _slot_ms(planner: Planner, works: dict[int, Work]) -> float:
 
 
 def spell_of(planner: Planner | Router) -> int:
-    """Turns last as long as pairs are kept, since another plan would drop them."""
+    """The number of this turn. One lasts as long as pairs are kept: a new plan drops them."""
     return planner.slot // (planner.rules.keep_slots + 1)
 
 
 def channels_for(pairs: float, share: float, caution: float) -> int:
-    """Enough for `pairs` with `caution` standard deviations to spare, if `share` bring one."""
+    """Channels for `pairs` plus `caution` standard deviations, if each yields `share`."""
     spread = caution * sqrt(max(0.0, 1.0 - share))
     root = (spread + sqrt(spread * spread + 4.0 * pairs)) / 2.0
     return max(1, ceil(min(root * root / max(share, 1e-9), 1e6) - 1e-9))

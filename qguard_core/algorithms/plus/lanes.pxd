@@ -3,7 +3,8 @@ from qguard_core.physics cimport states
 from qguard_core cimport portable
 from qguard_core.interrupts cimport checkpoint
 
-cdef double PRIORITY, LEAST_GAIN, ROUNDING
+cdef double LANE_PRIORITY, LAST_STEP_GAIN, NEED_ROUNDING
+cdef Py_ssize_t PRODUCT
 
 @cython.final
 cdef class Mill:

@@ -8,18 +8,16 @@ Every list of fidelities here runs from the best to the worst.
 """
 
 from qguard_core import portable
+from qguard_core.algorithms.plus.offsets import PRODUCT
+from qguard_core.algorithms.plus.tuning import LANE_PRIORITY, LAST_STEP_GAIN, NEED_ROUNDING
 from qguard_core.interrupts import checkpoint
 from qguard_core.physics import states
 from qguard_core.physics.hardware import Physics
 from qguard_core.physics.pairs import Pair
 
-PRIORITY = 0.9  # what a lane is worth beside the one before it
-LEAST_GAIN = 0.17  # as a share of the infidelity that a hop aims for
-ROUNDING = 1e-9  # keeps a lane that just meets its budget from failing in the last bit
-
 
 class Mill:
-    """Purifies on one hop where a fidelity does not tell all about a pair, or gates are noisy."""
+    """Predicts one hop's purifications where the result depends on more than two fidelities."""
 
     def __init__(self, physics: Physics, near: int, far: int, pairs: dict[float, Pair]) -> None:
         self.physics, self.near, self.far = physics, near, far
@@ -157,21 +155,20 @@ def _balance(made: list[list[float]], count: int, w_budget: float) -> list[list[
         together /= w_budget
     if together < 1.0:
         return None
-    # Each lane starts with its rank among the others, and then has the w of each hop.
     lanes = [[1.0] * (hops + 1) for _ in range(count)]
     for turn in range(2 * hops):
         hop = turn % hops + 1
         for each in lanes:
             checkpoint()
             each[hop] = 1.0
-            each[0] = _product(each)
+            each[PRODUCT] = _product(each)
         lanes.sort()
         lowest = 1.0
         for lane in range(count):
             each, w = lanes[lane], states.werner(made[hop - 1][lane])
             each[hop] = w
-            w *= each[0]
-            each[0] = w
+            w *= each[PRODUCT]
+            each[PRODUCT] = w
             lowest = min(lowest, w)
         if turn >= hops - 1 and lowest >= w_budget:
             lanes.sort()
@@ -192,8 +189,8 @@ def _needs(lanes: list[list[float]], w_budget: float) -> list[list[float]]:
     hops = len(lanes[0]) - 1
     needs: list[list[float]] = [[] for _ in range(hops)]
     for lane in lanes:
-        w = lane[0]
-        ease = portable.power(w_budget / w, 1.0 / hops) * (1.0 - ROUNDING)
+        w = lane[PRODUCT]
+        ease = portable.power(w_budget / w, 1.0 / hops) * (1.0 - NEED_ROUNDING)
         for hop in range(hops):
             w = lane[hop + 1]
             needs[hop].append(states.fidelity_of(w * ease))
@@ -236,8 +233,8 @@ def best_effort(
     best: list[int] = []
     if highest >= lanes * goal:
         return best
-    if spare == 1:  # a last step stakes a whole lane, which a small gain does not repay
-        highest += LEAST_GAIN * (1.0 - goal)
+    if spare == 1:  # a failure would cost a whole lane, so a small gain is not worth it
+        highest += LAST_STEP_GAIN * (1.0 - goal)
     for steps in range(1, spare + 1):
         couples: list[int] = []
         made = refine(fidelities, lanes, steps, rounds, couples, mill)
@@ -259,7 +256,7 @@ def next_round(
         ceiling, weight = 0.0, 1.0
         for _ in range(outputs):
             ceiling += weight
-            weight *= PRIORITY
+            weight *= LANE_PRIORITY
         for steps in range(1, held - outputs + 1):
             if highest >= ceiling:
                 return best
@@ -278,5 +275,5 @@ def _worth(fidelities: list[float], needs: list[float]) -> float:
     for place in _match(fidelities, needs):
         if place >= 0:
             worth += weight
-        weight *= PRIORITY
+        weight *= LANE_PRIORITY
     return worth

@@ -2,24 +2,21 @@
 
 from collections.abc import Sequence
 
+from qguard_core.algorithms.plus import tuning
 from qguard_core.algorithms.plus.routes import Finder, Route
-from qguard_core.algorithms.plus.waiting import TIMES
+from qguard_core.algorithms.plus.waiting import note_of_times
 from qguard_core.planning.plan import Reserved
 from qguard_core.planning.planner import Planner
 from qguard_core.portable import power, total
 
-AT_RISK = 0.015  # the share of the pairs that broken hops must cost for detours to be sought
-BLIND = 0.12  # the most that a route loses, as a share, if its hops purify without link state
-MENDED = 0.5  # the share of broken routes that detours would mend with unlimited link state
-
 
 def breaks_often(finder: Finder, routes: list[Route]) -> bool:
     at_risk = [route.pairs * (1.0 - finder.unbroken(route)) for route in routes]
-    return total(at_risk) > AT_RISK * total([route.pairs for route in routes])
+    return total(at_risk) > tuning.AT_RISK * total([route.pairs for route in routes])
 
 
 def rounds_worth_hearing(planner: Planner, finder: Finder, routes: list[Route]) -> int:
-    """Each round lets the pairs decay. Of numbers that promise the same, the least."""
+    """The fewest rounds that promise the most pairs. Pairs decay during each round."""
     reserved = {link: None for route in routes for link in route.links}
     has_detours = planner.rules.recovery_paths > 0 and breaks_often(finder, routes)
     best, highest = 0, 0.0
@@ -36,7 +33,8 @@ def _pairs(planner: Planner, finder: Finder, route: Route, rounds: int, has_deto
     pairs = finder.pairs(route, 0, 0)
     unheard = max(0, route.hops - 1 - rounds)
     if unheard:
-        pairs *= 1.0 - min(BLIND, 1.0 - finder.qualifying(route)) * unheard / (route.hops - 1)
+        blind_loss = min(tuning.BLIND_LOSS, 1.0 - finder.qualifying(route))
+        pairs *= 1.0 - blind_loss * unheard / (route.hops - 1)
     if unheard and planner.rules.keep_slots:
         # A repeater that cannot see a gap swaps pairs that could have waited.
         links = planner.network.links
@@ -46,7 +44,7 @@ def _pairs(planner: Planner, finder: Finder, route: Route, rounds: int, has_deto
         ]
         pairs /= power(1.0 + total(gaps) / route.hops, unheard)
     if has_detours:
-        pairs *= 1.0 + MENDED * (1.0 - finder.unbroken(route)) * rounds / (rounds + 1)
+        pairs *= 1.0 + tuning.MENDED * (1.0 - finder.unbroken(route)) * rounds / (rounds + 1)
     return pairs
 
 
@@ -56,4 +54,4 @@ def note_times(planner: Planner, paths: Sequence[Reserved], rounds: int) -> None
     reserved = [i for i, link in enumerate(links) if planner.free_channels(i) < link.channels]
     at_ms = planner.heard_ms(reserved, rounds)[-1]
     for path in paths:
-        planner.annotate(path, [TIMES, *[at_ms[node] for node in path.nodes]])
+        planner.annotate(path, note_of_times([at_ms[node] for node in path.nodes]))

@@ -2,7 +2,7 @@ cimport cython
 from qguard_core cimport portable
 from qguard_core.physics cimport states
 
-cdef double LEAST_LOSS, SCATTER
+cdef double LEAST_LOSS, SCATTER, MOST_SCATTER
 
 cpdef double loss_of(double fidelity)
 cpdef double fidelity_at(double loss)

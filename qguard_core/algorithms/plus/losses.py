@@ -1,10 +1,11 @@
-"""What the hardware in force costs a pair, as told by `physics`.
+"""What swaps, waits and purifications do to a pair on the scenario's hardware.
 
 A pair's loss is -ln w. Losses add up along a path: those of its hops, its swaps and its waits. A
 threshold allows them a budget of -ln w_th.
 """
 
 from qguard_core import portable
+from qguard_core.algorithms.plus.tuning import LEAST_LOSS, MOST_SCATTER, SCATTER
 from qguard_core.network import Network
 from qguard_core.physics import states
 from qguard_core.physics.hardware import Physics
@@ -12,9 +13,6 @@ from qguard_core.physics.pairs import Pair
 from qguard_core.rules import Rules
 
 PERFECT = Pair(0, 1.0)
-LEAST_LOSS = 1e-12
-SCATTER = 1.4  # in the loss of good pairs, for each unit in their fidelity
-MOST_RUNGS = 8  # rounds; no link has pairs for more
 
 # Each rung has the fresh pairs that one pair takes on average, failures included, and its loss.
 Ladder = list[tuple[float, float]]
@@ -29,13 +27,13 @@ def fidelity_at(loss: float) -> float:
 
 
 def budget_of(threshold: float) -> float:
-    """Any pair meets a threshold of 0.25, and next to none one of 1."""
+    """The loss that a threshold allows. It is positive even at a threshold of 1."""
     return max(loss_of(threshold), 1e-9)
 
 
 def scatter_of(loss: float, fidelity_noise: float) -> float:
     """The standard deviation to expect among fresh pairs of this mean loss."""
-    return min(SCATTER * fidelity_noise, 0.3 * loss)
+    return min(SCATTER * fidelity_noise, MOST_SCATTER * loss)
 
 
 def swap_loss(physics: Physics, node: int) -> float:
@@ -43,7 +41,7 @@ def swap_loss(physics: Physics, node: int) -> float:
 
 
 def decay_per_ms(rules: Rules, physics: Physics, node: int) -> float:
-    """The loss of a qubit that waits there."""
+    """The loss per millisecond of a qubit that waits at this node."""
     coherence_ms = physics.coherence_ms(node)
     if coherence_ms is None or rules.coherence_ms is None:
         return 0.0
@@ -52,7 +50,7 @@ def decay_per_ms(rules: Rules, physics: Physics, node: int) -> float:
 
 
 def delay_ms(rules: Rules, link: int) -> float:
-    """Of the slower direction."""
+    """The link's longest delay, in its slower direction."""
     delays_ms = rules.delay_bounds_ms
     return max(delays_ms[2 * link], delays_ms[2 * link + 1]) if delays_ms else 0.0
 
@@ -65,12 +63,12 @@ def holding(success: float, keep_slots: int) -> float:
 
 
 def ladder_of(network: Network, rules: Rules, physics: Physics, link: int) -> Ladder:
-    """What rounds make of a link's fresh pairs: the rungs that are worth climbing."""
-    ends, rounds = network.links[link], rules.max_rounds
+    """What rounds of purification make of a link's fresh pairs, as far as they gain."""
+    ends = network.links[link]
     near, far, loss = ends.source, ends.target, 1.0 / ends.eta
     fresh = physics.werner_pair(0, fidelity_at(loss), 0.0)
     pair, cost, rungs = fresh, 1.0, []
-    for done in range(min(rounds, MOST_RUNGS)):
+    for done in range(rules.max_rounds):
         if done == 1:  # three pairs into one
             odds, pumped = physics.purified(pair, fresh, near, far)
             rungs.append(((cost + 1.0) / max(odds, 1e-9), loss_of(pumped.fidelity)))
@@ -79,7 +77,8 @@ def ladder_of(network: Network, rules: Rules, physics: Physics, link: int) -> La
         rungs.append((cost, loss_of(pair.fidelity)))
     ladder = [(1.0, loss)]
     for cost, left in rungs:
-        if cost > ladder[-1][0] and left < ladder[-1][1]:
+        last_cost, last_left = ladder[-1]
+        if cost > last_cost and left < last_left:
             ladder.append((cost, left))
     return ladder
 
@@ -87,13 +86,11 @@ def ladder_of(network: Network, rules: Rules, physics: Physics, link: int) -> La
 def loss_with(ladder: Ladder, pairs: float) -> float:
     """The mean loss of lanes that have `pairs` fresh pairs each. They mix neighbouring rungs."""
     below, above = ladder[0]
+    if pairs < below:
+        return above
     for cost, left in ladder:
         if pairs < cost:
-            return (
-                above
-                if cost == below
-                else above + (left - above) * (pairs - below) / (cost - below)
-            )
+            return above + (left - above) * (pairs - below) / (cost - below)
         below, above = cost, left
     return above
 
@@ -101,7 +98,7 @@ def loss_with(ladder: Ladder, pairs: float) -> float:
 def ends_reach(
     physics: Physics, source: int, destination: int, budget: float
 ) -> tuple[float, float]:
-    """The loss of two pairs that a round between the ends brings into budget, and its odds."""
+    """The highest loss that one round between the ends brings into budget, and its odds."""
     reach, odds = budget, 0.0
     for _ in range(3):
         pair = physics.werner_pair(0, fidelity_at(reach), 0.0)

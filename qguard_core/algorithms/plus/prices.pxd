@@ -2,8 +2,7 @@ cimport cython
 from qguard_core.algorithms.plus cimport margins
 from qguard_core.algorithms.plus.routes cimport Finder, Route
 
-cdef int BIDS
-cdef double STEP, FULL_PRICE, CHANNEL, BID_DEARNESS, LEAST_BID, MARGINAL, HELD
+cdef double BID_LOAD, CHANNEL_PRICE, MARGINAL_WEIGHT, HELD_PRICE
 
 @cython.locals(
     bidders=list, asked=list, unit=double, total=double, index=int, route=Route, _=int, hop=int,

@@ -1,52 +1,44 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False, cdivision=True
-"""What a qubit or a channel is worth to the other requests, in qualified pairs a slot."""
+"""What a qubit or a channel is worth to the other requests, in qualified pairs per slot."""
 
 from array import array
 
-from qguard_core.algorithms.plus import margins
+from qguard_core.algorithms.plus import margins, tuning
 from qguard_core.algorithms.plus.routes import Finder, Route
-
-BIDS = 15  # rounds
-STEP = 0.3  # the share of its route that a bid loads onto the network
-FULL_PRICE = 0.6  # of a fully loaded qubit, in units of what a channel brings to a good route
-CHANNEL = 0.2  # a channel's price beside a qubit's at the same load
-BID_DEARNESS = 0.5  # how far a bid's widths heed the prices
-LEAST_BID = 0.05  # in pairs a slot
-MARGINAL = 0.3  # the weight of a hop's last channel, beside its route's average one
-HELD = 0.7  # the share of its worth to its holder that a newcomer reckons with
+from qguard_core.algorithms.plus.tuning import BID_LOAD, CHANNEL_PRICE, HELD_PRICE, MARGINAL_WEIGHT
 
 
 def price_by_demand(finder: Finder, requests: list[int]) -> None:
     """Requests take turns to bid for their best route, as if each had the network to itself.
 
-    Prices rise with the square of the load, until no route repays them. That approximates the dual
-    of the linear programme in which routes can be split at will.
+    Prices rise with the square of the load, until no route is worth them. That approximates the
+    dual of the linear programme in which routes can be split at will.
     """
     bidders, unit, total = [], 0.0, 0.0
     for index in requests:
-        route = finder.find(index, 0, 0.0, LEAST_BID)
+        route = finder.find(index, 0, 0.0, tuning.LEAST_BID)
         if route is not None:
             unit += route.pairs * route.average()
             total += route.pairs
             bidders.append(index)
     qubit_load = array("d", bytes(8 * len(finder.qubits)))
     channel_load = array("d", bytes(8 * len(finder.channels)))
-    for _ in range(BIDS):
+    for _ in range(tuning.BID_ROUNDS):
         asked, bidders = bidders, []
         for index in asked:
-            route = finder.find(index, 0, 1.0, LEAST_BID)
+            route = finder.find(index, 0, 1.0, tuning.LEAST_BID)
             if route is None:
                 continue
-            margins.trim(finder, route, BID_DEARNESS)
+            margins.trim(finder, route, tuning.BID_DEARNESS)
             if route.pairs <= finder.bill(route):
                 continue
             bidders.append(index)
-            full = FULL_PRICE * unit / total
+            full = tuning.QUBIT_PRICE * unit / total
             for hop in range(route.hops):
-                link, bid = route.links[hop], STEP * route.widths[hop]
+                link, bid = route.links[hop], BID_LOAD * route.widths[hop]
                 channel_load[link] += bid / finder.all_channels[link]
                 load = channel_load[link]
-                finder.channel_price[link] = CHANNEL * full * load * load
+                finder.channel_price[link] = CHANNEL_PRICE * full * load * load
                 for place in range(hop, hop + 2):
                     node = route.nodes[place]
                     qubit_load[node] += bid / finder.all_qubits[node]
@@ -60,8 +52,8 @@ def price_by_holders(finder: Finder, routes: list[Route]) -> None:
         average = route.average()
         for hop in range(route.hops):
             link = route.links[hop]
-            worth = average + MARGINAL * (finder.cost(route, hop) - average)
-            worth *= HELD * route.widths[hop]
+            worth = average + MARGINAL_WEIGHT * (finder.cost(route, hop) - average)
+            worth *= HELD_PRICE * route.widths[hop]
             finder.channel_price[link] += worth / finder.all_channels[link]
             for place in range(hop, hop + 2):
                 node = route.nodes[place]

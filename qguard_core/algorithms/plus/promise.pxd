@@ -3,8 +3,9 @@ from libc cimport math
 from qguard_core.algorithms.plus cimport losses
 from qguard_core.interrupts cimport checkpoint
 
-cdef double NEGLIGIBLE, SURE, LONG_SHOT, FAR, LUCK, LEAST_NOISE, ODD, STEP, LONG_KEEPS, PICKED
-cdef int LONG
+cdef double SURE, ONE_ROUND, OVERSHOOT, EXCESS_CAP, LONG_YIELD, FEW_LANES, ENDS_YIELD, ENDS_FEW
+cdef double LONG_SHOT, PICKING_GAIN
+cdef Py_ssize_t LONG_HOPS, CHANCE, MEAN, VARIANCE, SUMS
 
 @cython.final
 cdef class Aim:
@@ -42,9 +43,9 @@ cdef class Outlook:
     cdef readonly int most_lanes
     cdef int filled
     cdef double operation_ms, noise
-    cdef int[::1] row_at
+    cdef int[::1] row_at, row_size
     cdef double[::1] success, loss, delay_ms, decay_per_ms, swap_success, swap_loss, waited, rows
-    cdef double[::1] holding, node_decay, chances
+    cdef double[::1] holding, node_decay
 
     @cython.locals(link=int)
     cpdef wait_for_heralds(self)
@@ -52,14 +53,17 @@ cdef class Outlook:
     @cython.locals(link=int, near=int, far=int)
     cpdef wait_until(self, list at_ms, list links)
 
-    @cython.locals(at=int, size=int, loss=double, scale=double, place=int, here=int, there=int)
+    @cython.locals(
+        row=int, size=int, loss=double, scale=double, place=int, here=Py_ssize_t, there=Py_ssize_t
+    )
     cdef extend(self, Promise into, Promise first, int node, int link, int width)
 
     @cython.locals(
         ladder=list, at=int, fresh=double, scatter=double, size=int, lanes=int, chance=double,
         mean=double, square=double, pairs=int, weight=double, picked=double, loss=double,
+        variance=double, chances=cython.double[::1],
     )
-    cdef int add_row(self, int link, int width) except -1
+    cdef add_row(self, int row, int link, int width)
 
-    @cython.locals(channel=int, pairs=int)
-    cdef void count_pairs(self, double success, int width) noexcept
+@cython.locals(chances=cython.double[::1], channel=int, pairs=int)
+cdef double[::1] _binomial(int channels, double success)

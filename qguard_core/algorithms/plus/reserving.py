@@ -1,6 +1,7 @@
-"""Phase 2: lay routes where they repay the price of their qubits and channels, and improve them."""
+"""Phase 2: lay routes that are worth the price of their qubits and channels, and improve them."""
 
 from qguard_core.algorithms.binding import bind_evenly
+from qguard_core.algorithms.plus import tuning
 from qguard_core.algorithms.plus.allotment import Allotment
 from qguard_core.algorithms.plus.jobs import Work, by_urgency, spell_of, triage
 from qguard_core.algorithms.plus.losses import budget_of
@@ -9,31 +10,13 @@ from qguard_core.algorithms.plus.routes import Finder, Route
 from qguard_core.network import Link
 from qguard_core.planning.planner import Planner
 
-# What a route must promise, in pairs a slot:
-WORTH_A_PRICE = 0.2  # to be laid among the first
-WORTH_A_MOVE = 0.05  # to be laid at others' expense
-WORTH_A_TURN = 0.001  # to be reserved at all
-TRIFLE = 0.0005  # likewise, as a share of the plan's pairs
-DEARNESS = 0.65  # how far the first routes heed the prices. In full, they would leave too much free
-# Each pass has the percentage of others' qubits and channels that a route may ask for, and how far
-# it heeds their prices.
-SQUEEZES = ((70, 0.6),)
-REROUTES = ((70, 0.6), (45, 0.9))
-HURRY = 0.4  # what a hurried job's further routes must promise, as a share of its first
-UNCONTESTED = 2.5  # the standard deviations that a job may spare from what no one else wants
-MOST_MOVES = 40  # in a pass
-STALE = 0.3  # the share of its slack that a kept pair may lose, on a link of even odds
-LEAST_SLACK = 0.4  # in budgets
-ALIKE = 0.9  # requests whose best routes promise this share of each other's take turns
-STARVED = 0.1  # if one is promised less than this share of its best route
-
 
 def choose_routes(planner: Planner, finder: Finder) -> list[Route]:
     finder.begin(planner)
     jobs = [index for index, each in enumerate(planner.requests) if each.pairs is not None]
     hurried: set[int] = set()
     if len(jobs) > 1:
-        alone = {job: finder.find(job, 0, 0.0, WORTH_A_TURN) for job in jobs}
+        alone = {job: finder.find(job, 0, 0.0, tuning.WORTH_A_TURN) for job in jobs}
         works = {job: _work(planner, finder, route) for job, route in alone.items() if route}
         jobs, hurried = triage(planner, by_urgency(planner, works), works)
     allotment = _allot(planner, finder, jobs, hurried)
@@ -70,8 +53,8 @@ def stock_up(planner: Planner) -> None:
 
 
 def _may_gather(link: Link, stale: float, budget: float) -> bool:
-    slack = max(budget - 1.0 / link.eta, LEAST_SLACK * budget)
-    return stale * link.success < STALE * slack * (1.0 - link.success)
+    slack = max(budget - 1.0 / link.eta, tuning.LEAST_SLACK * budget)
+    return stale * link.success < tuning.STALE * slack * (1.0 - link.success)
 
 
 def _allot(planner: Planner, finder: Finder, first: list[int], hurried: set[int]) -> Allotment:
@@ -81,45 +64,46 @@ def _allot(planner: Planner, finder: Finder, first: list[int], hurried: set[int]
     """
     allotment, everyone = Allotment(finder), list(range(len(planner.requests)))
     for request in first:
-        pairs = allotment.grant(request, WORTH_A_TURN)
-        least = max(WORTH_A_TURN, HURRY * pairs)
+        pairs = allotment.grant(request, tuning.WORTH_A_TURN)
+        least = max(tuning.WORTH_A_TURN, tuning.HURRY * pairs)
         while pairs and request in hurried:
             pairs = allotment.grant(request, least)
     price_by_demand(finder, [each for each in everyone if planner.requests[each].pairs is None])
-    allotment.fill(everyone, DEARNESS, WORTH_A_PRICE)
-    allotment.fill(everyone, 0.0, WORTH_A_PRICE)
+    allotment.fill(everyone, tuning.FIRST_DEARNESS, tuning.WORTH_A_PRICE)
+    allotment.fill(everyone, 0.0, tuning.WORTH_A_PRICE)
     allotment.widen()
     price_by_holders(finder, allotment.routes)
-    for share, dearness in SQUEEZES:
-        for request in everyone[:MOST_MOVES]:
-            if allotment.squeeze_in(request, share, dearness, WORTH_A_MOVE):
+    for share, dearness in tuning.SQUEEZES:
+        for request in everyone[: tuning.MOST_MOVES]:
+            if allotment.squeeze_in(request, share, dearness, tuning.WORTH_A_MOVE):
                 price_by_holders(finder, allotment.routes)
-    for share, dearness in REROUTES:
-        for route in allotment.routes[:MOST_MOVES]:
-            if allotment.reroute(route, share, dearness, WORTH_A_MOVE):
+    for share, dearness in tuning.REROUTES:
+        for route in allotment.routes[: tuning.MOST_MOVES]:
+            if allotment.reroute(route, share, dearness, tuning.WORTH_A_MOVE):
                 price_by_holders(finder, allotment.routes)
     allotment.trade()
-    allotment.take_care(UNCONTESTED)
+    allotment.take_care(tuning.UNCONTESTED_CAUTION)
     allotment.widen()
-    allotment.fill(everyone, 0.0, max(WORTH_A_TURN, TRIFLE * allotment.promised(-1)))
+    allotment.fill(everyone, 0.0, max(tuning.WORTH_A_TURN, tuning.TRIFLE * allotment.promised(-1)))
     allotment.widen()
     return allotment
 
 
 def _starved_on_its_turn(planner: Planner, finder: Finder, allotment: Allotment) -> int | None:
-    """Of requests that are alike and come in every slot, the same one would always lose."""
+    """A starved request whose turn it is. Without turns, the same one would lose every slot."""
     finder.free_all()
     alone = {}
     for index in range(len(planner.requests)):
-        route = finder.find(index, 0, 0.0, WORTH_A_TURN)
+        route = finder.find(index, 0, 0.0, tuning.WORTH_A_TURN)
         if route is not None:
             alone[index] = route.pairs
     for index, pairs in alone.items():
-        if allotment.promised(index) < STARVED * pairs:
-            alike = []
-            for other, theirs in alone.items():
-                if ALIKE * theirs <= pairs and ALIKE * pairs <= theirs:
-                    alike.append(other)
+        if allotment.promised(index) < tuning.STARVED * pairs:
+            alike = [
+                other
+                for other, theirs in alone.items()
+                if tuning.ALIKE * max(pairs, theirs) <= min(pairs, theirs)
+            ]
             if alike[spell_of(planner) % len(alike)] == index and len(alike) > 1:
                 return index
     return None

@@ -2,7 +2,8 @@ cimport cython
 from qguard_core.algorithms.plus.promise cimport Aim, Outlook, Promise
 from qguard_core.interrupts cimport checkpoint
 
-cdef double OVERSUPPLY, UNHELD
+cdef double OVERSUPPLY, UNHELD_DISCOUNT
+cdef Py_ssize_t HOP_LOSS, SWAP_LOSS, SWAP_ODDS, WAY, CHANCE
 
 @cython.final
 cdef class Route:
@@ -52,7 +53,7 @@ cdef class Finder:
 
     @cython.locals(
         size=int, outlook=Outlook, ways=cython.double[::1], head=int, waiting=int, node=int,
-        edge=int, near=int, link=int, loss=double, fixed=double,
+        edge=int, near=int, link=int, loss=double, fixed=double, here=Py_ssize_t, there=Py_ssize_t,
     )
     cdef survey(self, int destination)
 
@@ -69,14 +70,15 @@ cdef class Finder:
         aim=Aim, outlook=Outlook, source=int, destination=int, ways=cython.double[::1], far=double,
         node=int, label=Promise, waiting=int, is_first=bint, is_last=bint, edge=int, near=int,
         link=int, width=int, unheld=int, price=double, toll=double, score=double, best=int,
-        place=int, ceiling=double, ahead=double,
+        place=int, ceiling=double, ahead=double, loss=double, odds=double, last_price=double,
     )
     cpdef Route find(self, int index, int share, double dearness, double least)
 
     @cython.locals(label=Promise, route=Route, hop=int)
     cdef Route traced(self, int index, int node, int share)
 
-    @cython.locals(hop=int, aim=Aim)
+    @cython.locals(hop=int)
+    cdef Promise promise(self, Route route, int changed_hop, int change)
     cpdef double pairs(self, Route route, int changed_hop, int change) except? -1
 
     @cython.locals(width=int)

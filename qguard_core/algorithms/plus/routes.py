@@ -4,13 +4,12 @@
 from array import array
 from math import inf
 
+from qguard_core.algorithms.plus.offsets import CHANCE, HOP_LOSS, SWAP_LOSS, SWAP_ODDS, WAY
 from qguard_core.algorithms.plus.promise import Aim, Outlook, Promise
+from qguard_core.algorithms.plus.tuning import OVERSUPPLY, UNHELD_DISCOUNT
 from qguard_core.interrupts import checkpoint
 from qguard_core.planning.planner import Planner
 from qguard_core.scenario.limits import MAX_CHANNELS
-
-OVERSUPPLY = 1.1  # the pairs that a hop is expected to hold for each lane
-UNHELD = 0.8  # the share of a hop's price that is waived if no one holds what it takes
 
 
 class Route:
@@ -27,11 +26,11 @@ class Route:
     def make_room(self, hops: int) -> None:
         whole = array("i", bytes(4 * (6 * hops + 1)))
         self.links, self.widths = whole[:hops], whole[hops : 2 * hops]
-        self.limits = whole[2 * hops : 3 * hops]  # as many as its job needs
+        self.limits = whole[2 * hops : 3 * hops]  # the channels that its job needs
         self.saved, self.is_ruled_out = whole[3 * hops : 4 * hops], whole[4 * hops : 5 * hops]
         self.nodes = whole[5 * hops :]
         real = array("d", bytes(16 * hops))
-        self.gains, self.costs = real[:hops], real[hops:]  # of a channel more and one less, if >= 0
+        self.gains, self.costs = real[:hops], real[hops:]  # cached for each hop; -1 if unknown
 
     def average(self) -> float:
         """The pairs that it promises for each channel."""
@@ -54,7 +53,7 @@ class Route:
 
 
 class Finder:
-    """Searches one network, and holds what is free and what it costs in the slot at hand."""
+    """Searches one network. It holds this slot's free qubits and channels, and their prices."""
 
     def __init__(self, outlook: Outlook) -> None:
         self.outlook = outlook
@@ -70,6 +69,7 @@ class Finder:
         self.first, self.neighbour = array("i", first), array("i", neighbour)
         self.link_to = array("i", link_to)
         self.labels = [Promise(outlook.most_lanes) for _ in range(size)]
+        # These promises and the labels are reused, since making one takes longer than filling it.
         self.here, self.whole = Promise(outlook.most_lanes), Promise(outlook.most_lanes)
         self.score = array("d", bytes(8 * size))
         self.toll = array("d", bytes(8 * size))
@@ -107,12 +107,12 @@ class Finder:
     def survey(self, destination: int) -> "array[float]":
         """For each node, the way of least loss to `destination` on the empty network.
 
-        That is its hops' loss, its swaps' loss and their odds, with the swap at the node itself.
+        Its swaps include the one at the node itself.
         """
         size, outlook = self.size, self.outlook
-        surveyed = array("d", [inf]) * (3 * size)
-        ways = surveyed
-        ways[3 * destination], ways[3 * destination + 1], ways[3 * destination + 2] = 0.0, 0.0, 1.0
+        surveyed = array("d", [inf]) * (WAY * size)
+        ways, here = surveyed, WAY * destination
+        ways[here + HOP_LOSS], ways[here + SWAP_LOSS], ways[here + SWAP_ODDS] = 0.0, 0.0, 1.0
         self.frontier[0], head, waiting = destination, 0, 1
         while waiting:
             checkpoint()
@@ -124,11 +124,12 @@ class Finder:
                     continue
                 if self.all_channels[link] == 0 or outlook.success[link] == 0.0:
                     continue
-                loss = ways[3 * node] + outlook.loss[link] + outlook.waited[link]
-                fixed = ways[3 * node + 1] + outlook.swap_loss[near]
-                if loss + fixed < ways[3 * near] + ways[3 * near + 1]:
-                    ways[3 * near], ways[3 * near + 1] = loss, fixed
-                    ways[3 * near + 2] = ways[3 * node + 2] * outlook.swap_success[near]
+                here, there = WAY * node, WAY * near
+                loss = ways[here + HOP_LOSS] + outlook.loss[link] + outlook.waited[link]
+                fixed = ways[here + SWAP_LOSS] + outlook.swap_loss[near]
+                if loss + fixed < ways[there + HOP_LOSS] + ways[there + SWAP_LOSS]:
+                    ways[there + HOP_LOSS], ways[there + SWAP_LOSS] = loss, fixed
+                    ways[there + SWAP_ODDS] = ways[here + SWAP_ODDS] * outlook.swap_success[near]
                     if not self.queued[near]:
                         self.frontier[(head + waiting) % size], self.queued[near] = near, 1
                         waiting += 1
@@ -148,7 +149,7 @@ class Finder:
         return min(near, self.room(route.nodes[hop + 1], link, hop + 1 == route.hops, share))
 
     def price(self, route: Route, hop: int) -> float:
-        """Of one channel, with its two qubits."""
+        """The price of one channel on this hop, with its two qubits."""
         qubits = self.qubit_price[route.nodes[hop]] + self.qubit_price[route.nodes[hop + 1]]
         return qubits + self.channel_price[route.links[hop]]
 
@@ -159,13 +160,14 @@ class Finder:
         return total
 
     def find(self, index: int, share: int, dearness: float, least: float) -> Route | None:
-        """Best first, with one label a node, scored as if the rest were its way of least loss.
+        """A request's best route, by a best-first search with one label per node.
 
-        Prices count `dearness` times, and the route must score more than `least`.
+        A label is scored as if the route went on along the surveyed way of least loss. Prices
+        count `dearness` times, and the route must score more than `least`.
         """
         request, aim, outlook = self.requests[index], self.aims[index], self.outlook
         source, destination = request.source, request.destination
-        ways, far = self.ways[index], inf
+        ways, far, last_price = self.ways[index], inf, self.qubit_price[destination]
         if share == 0 and self.qubits[destination] == 0:
             return None
         for node in range(self.size):
@@ -181,7 +183,8 @@ class Finder:
             ceiling = label.raw() * label.swapped * outlook.swap_success[node]
             for edge in range(self.first[node], self.first[node + 1]):
                 near, link = self.neighbour[edge], self.link_to[edge]
-                if self.score[near] < 0.0 or ways[3 * near] == far:
+                loss, odds = ways[WAY * near + HOP_LOSS], ways[WAY * near + SWAP_ODDS]
+                if self.score[near] < 0.0 or loss == far:
                     continue
                 is_last = near == destination
                 width = min(
@@ -189,21 +192,19 @@ class Finder:
                 )
                 if width <= 0 or outlook.success[link] == 0.0:
                     continue
-                if not is_first and ceiling * ways[3 * near + 2] <= max(least, self.score[near]):
+                if not is_first and ceiling * odds <= max(least, self.score[near]):
                     continue
                 outlook.extend(self.here, label, node, link, width)
-                score = self.here.pairs(aim, ways[3 * near], ways[3 * near + 1], ways[3 * near + 2])
+                score = self.here.pairs(aim, loss, ways[WAY * near + SWAP_LOSS], odds)
                 price = self.qubit_price[node] + self.qubit_price[near] + self.channel_price[link]
                 if share > 0:
                     unheld = min(
                         self.room(node, link, is_first, 0), self.room(near, link, is_last, 0)
                     )
-                    price *= 1.0 - UNHELD * unheld / width
+                    price *= 1.0 - UNHELD_DISCOUNT * unheld / width
                 toll = self.toll[node] + dearness * price / outlook.holding[link]  # of a lane
                 if toll > 0.0:
-                    ahead = (
-                        0.0 if is_last else self.qubit_price[near] + self.qubit_price[destination]
-                    )
+                    ahead = 0.0 if is_last else self.qubit_price[near] + last_price
                     score -= (toll + dearness * ahead) * self.here.raw() * OVERSUPPLY
                 if score > self.score[near] and score > least:
                     if self.score[near] == 0.0:
@@ -236,16 +237,19 @@ class Finder:
         self.rate(route)
         return route
 
-    def pairs(self, route: Route, changed_hop: int, change: int) -> float:
-        """What a route promises with `change` channels more on one hop. `whole` keeps its sums."""
+    def promise(self, route: Route, changed_hop: int, change: int) -> Promise:
+        """A route's sums with `change` more channels on one hop. The next call overwrites them."""
         checkpoint()
-        if route.widths[changed_hop] + change == 0:
-            return 0.0
         self.whole.clear()
         for hop in range(route.hops):
             self.extend(self.whole, self.whole, route, hop, change if hop == changed_hop else 0)
-        aim = self.aims[route.request]
-        return self.whole.pairs(aim, 0.0, 0.0, 1.0)
+        return self.whole
+
+    def pairs(self, route: Route, changed_hop: int, change: int) -> float:
+        if route.widths[changed_hop] + change == 0:
+            return 0.0
+        whole = self.promise(route, changed_hop, change)
+        return whole.pairs(self.aims[route.request], 0.0, 0.0, 1.0)
 
     def extend(self, into: Promise, first: Promise, route: Route, hop: int, change: int) -> None:
         width = route.widths[hop] + change
@@ -253,16 +257,15 @@ class Finder:
 
     def unbroken(self, route: Route) -> float:
         """The chance that every hop has a pair."""
-        self.pairs(route, 0, 0)
-        return self.whole.sums[0]
+        return self.promise(route, 0, 0).sums[CHANCE]
 
     def qualifying(self, route: Route) -> float:
-        """The share of its lanes without purification that its promise amounts to."""
-        pairs = self.pairs(route, 0, 0)
-        return min(1.0, pairs / (self.whole.swapped * self.whole.raw()))
+        """Its qualified pairs, as a share of the pairs that it would make without purifying."""
+        pairs, whole = self.pairs(route, 0, 0), self.promise(route, 0, 0)
+        return min(1.0, pairs / (whole.swapped * whole.raw()))
 
     def pace(self, route: Route) -> float:
-        """With kept pairs a promise counts what several slots gather. This is one slot's share."""
+        """One slot's share of a promise, which with kept pairs counts several slots' pairs."""
         outlook, pace = self.outlook, 1.0
         for hop in range(route.hops):
             pace = min(pace, outlook.success[route.links[hop]] / outlook.holding[route.links[hop]])
@@ -291,7 +294,7 @@ class Finder:
         return route.costs[hop]
 
     def rate(self, route: Route) -> None:
-        """To be called when its widths have changed."""
+        """Work out a route's promise again, after its widths have changed."""
         route.pairs = self.pairs(route, 0, 0)
         for hop in range(route.hops):
             route.gains[hop], route.costs[hop] = -1.0, -1.0
@@ -318,6 +321,6 @@ class Finder:
         self.rate(route)
 
     def spare(self, route: Route, hop: int) -> int:
-        """The channels that a hop could add; less than none while it is overdrawn."""
+        """The channels that a hop could add. Negative while more is held than there is."""
         qubits = min(self.qubits[route.nodes[hop]], self.qubits[route.nodes[hop + 1]])
         return min(qubits, self.channels[route.links[hop]])

@@ -8,11 +8,21 @@ from collections.abc import Sequence
 from qguard_core.network import Network
 from qguard_core.rules import Rules, direction
 
-TIMES = -19.0  # heads a note of nodes' times, which a subclass may have replaced with its own
+TIMES_TAG = -19.0  # an arbitrary first number, which tells our note from a subclass's own
+
+
+def note_of_times(times_ms: Sequence[float]) -> list[float]:
+    """The note that tells Phase 4 when each node of a major path has its link state."""
+    return [TIMES_TAG, *times_ms]
+
+
+def times_in(note: tuple[float, ...]) -> tuple[float, ...]:
+    """Empty unless `note_of_times` wrote the note."""
+    return note[1:] if note[:1] == (TIMES_TAG,) else ()
 
 
 class Timeline:
-    """Of one path, from the instants at which its nodes can begin to purify."""
+    """The waits on one path, from the instants at which its nodes can begin to purify."""
 
     def __init__(
         self,
@@ -22,7 +32,7 @@ class Timeline:
         begun_ms: Sequence[float],
         decay_per_ms: Sequence[float],
     ) -> None:
-        """The last two are by place on the path."""
+        """`begun_ms` and `decay_per_ms` have an entry for each of `nodes`."""
         self.begun_ms, self.decay_per_ms = begun_ms, decay_per_ms
         self.operation_ms = rules.operation_us / 1000
         self.onward_ms = [0.0] * (len(nodes) - 1)
@@ -33,7 +43,7 @@ class Timeline:
             self.back_ms[hop] = rules.delay_bounds_ms[way ^ 1]
 
     def loss(self, rounds: Sequence[int]) -> float:
-        """Of a lane whose hops run these rounds, until both ends have heard of every swap."""
+        """A lane's decay if its hops run these rounds, until both ends know of every swap."""
         begun_ms, hops = self.begun_ms, len(rounds)
         ready_ms = list(begun_ms)
         for hop, count in enumerate(rounds):

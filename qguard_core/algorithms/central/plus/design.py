@@ -7,7 +7,7 @@ from math import sqrt
 from msgspec import Struct
 
 from qguard_core.algorithms.central.free_pairs import loss_of, swap_fidelity
-from qguard_core.algorithms.central.plus.notes import HEAD, Brief
+from qguard_core.algorithms.central.plus.notes import FIELDS_BEFORE_NEEDS, Brief
 from qguard_core.algorithms.central.plus.waiting import Waits
 from qguard_core.algorithms.central.shortest_paths import links_of
 from qguard_core.algorithms.plus.lanes import plan_lanes, refine
@@ -62,7 +62,7 @@ class Designer:
         ranked = [blank.ranked(pool, pool) for blank, pool in zip(blanks, pools, strict=True)]
         held = [fidelities for _, fidelities in ranked]
         fewest = min(map(len, held))
-        most = max(1, min(most, fewest, MOST_NOTE_ENTRIES // len(held) - HEAD))
+        most = max(1, min(most, fewest, MOST_NOTE_ENTRIES // len(held) - FIELDS_BEFORE_NEEDS))
         whole = loss_of(threshold) - total([self.swap_loss(node) for node in nodes[1:-1]])
         # Rounds take time and add noise, which may call for more rounds.
         budget = whole - self.waits.loss(nodes, [0] * len(held))

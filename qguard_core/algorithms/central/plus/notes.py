@@ -9,7 +9,7 @@ from qguard_core.physics.states import fidelity_of, werner
 from qguard_core.planning.plan import Path
 from qguard_core.portable import exp
 
-HEAD = 4  # the numbers before a hop's needs
+FIELDS_BEFORE_NEEDS = 4  # of a `Brief`, in an order's note
 
 
 class Brief(Struct):
@@ -49,4 +49,4 @@ class Brief(Struct):
         else:
             rated = [(pair.fidelity, pair.id, pair) for pair in pairs]
         rated.sort(reverse=True)
-        return [each[2] for each in rated], [each[0] for each in rated]
+        return [pair for _, _, pair in rated], [fidelity for fidelity, _, _ in rated]
