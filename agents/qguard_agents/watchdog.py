@@ -1,10 +1,13 @@
-"""Ends a plug-in's call that does not return, so that the run can say where it is stuck."""
+"""Threads that end what would run on: a stuck plug-in's call, and a worker without a parent."""
 
+import os
 import signal
 import sys
 import threading
 import time
+from collections.abc import Callable
 
+from qguard_core.errors import RunError
 from qguard_core.plugins.calls import Overdue, under_way
 
 TICK_S = 0.2
@@ -22,6 +25,16 @@ def start_watchdog() -> None:
         signal.signal(signal.SIGURG, lambda number, frame: None)
     if all(thread.name != NAME for thread in threading.enumerate()):
         threading.Thread(target=_watch, name=NAME, daemon=True).start()
+
+
+def exit_after(wait: Callable[[], object]) -> None:
+    """End this process as soon as `wait` returns, even in the middle of a computation."""
+
+    def watch() -> None:
+        wait()
+        os._exit(RunError.exit_code)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _watch() -> None:

@@ -65,6 +65,8 @@ class Workers:
         self.network = network
         self.processes: list[subprocess.Popen[bytes]] = []
         self.errors = tempfile.TemporaryFile()  # noqa: SIM115 - closed by `stop`
+        theirs, ours = os.pipe()  # nothing is written: the workers exit when our end closes
+        self.their_end, self.our_end = os.fdopen(theirs, "rb"), os.fdopen(ours, "wb")
 
     def start(self, controller: str, run: int) -> None:
         self._check_descriptors()
@@ -72,7 +74,7 @@ class Workers:
             worker = start_worker(
                 "qguard_agents",
                 *(controller, os.getpid(), run, *share),
-                stdin=subprocess.DEVNULL,
+                stdin=self.their_end.fileno(),
                 stdout=self.errors,
                 stderr=self.errors,
             )
@@ -114,4 +116,5 @@ class Workers:
                 worker.kill()
             for worker in self.processes:
                 worker.wait()
-            self.errors.close()
+            for file in (self.errors, self.their_end, self.our_end):
+                file.close()

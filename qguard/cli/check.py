@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from qguard.hosts.process import stop_on_sigterm
 from qguard_core.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ def check(
     from qguard_controller.launcher import usable_cores
     from qguard_core.plugins.spec import find_algorithm
 
+    stop_on_sigterm()
     if out is not None and seed is None:
         raise InputError("--out saves the run of one seed. Give --seed too.")
     spec = None if algorithm is None else find_algorithm(algorithm)
@@ -92,8 +94,16 @@ def _findings(seeds: range, algorithm: object, processes: int) -> "Iterator[Find
     if processes == 1 or len(seeds) < 50:
         yield from shown(map(work, seeds))
         return
-    # Ctrl-C goes to this process, which ends the pool.
-    with get_context("spawn").Pool(
-        processes, signal.signal, (signal.SIGINT, signal.SIG_IGN)
-    ) as pool:
+    with get_context("spawn").Pool(processes, _start_worker) as pool:
         yield from shown(pool.imap(work, seeds, chunksize=10))
+
+
+def _start_worker() -> None:
+    """Ctrl-C is left to the parent, which ends the pool. A parent that is killed cannot."""
+    from multiprocessing import parent_process
+
+    from qguard_agents.watchdog import exit_after
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if parent := parent_process():
+        exit_after(parent.join)

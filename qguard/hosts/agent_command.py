@@ -75,6 +75,7 @@ def main(arguments: Sequence[str]) -> int:
     """The exit code."""
     try:
         process.stop_on_sigterm()
+        process.stop_at_once_on_ctrl_c()
         _serve(parser().parse_args(arguments))
     except QGuardError as error:
         process.say(str(error))

@@ -1,4 +1,5 @@
 cimport cython
+from qguard_core.interrupts cimport checkpoint
 
 ctypedef unsigned long long bits
 

@@ -6,6 +6,7 @@ A link's two directions are numbered as by `rules.direction`.
 
 from array import array
 
+from qguard_core.interrupts import checkpoint
 from qguard_core.planning.tables import Tables
 
 ORIGINS_AT_ONCE = 64  # a bit for each
@@ -30,6 +31,7 @@ class Spread:
                 ring[origin] = one << bit
             heard = array("Q", bytes(8 * self.size))
             for round_ in range(k):
+                checkpoint()
                 beyond = array("Q", bytes(8 * self.size))
                 for node in range(self.size):
                     heard[node] |= ring[node]

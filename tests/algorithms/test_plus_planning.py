@@ -1,5 +1,7 @@
 """What docs/algorithms.md says of q-guard-plus in Phase 2, whatever its tuned constants."""
 
+import zlib
+
 import pytest
 from msgspec.structs import replace
 
@@ -289,3 +291,20 @@ def test_a_subclass_keeps_the_link_state_and_the_notes_of_paths_that_it_reserved
     )
     assert (early.k, early.majors[0].note, len(early.majors)) == (None, (7.0,), 2)
     assert plain.k == 0
+
+
+@pytest.mark.parametrize(
+    ("eta", "spans", "checksum"),
+    [
+        (100, [(0, 90)], 4143379466),
+        (1e5, [(0, 90)], 4196813769),
+        (1e5, [(0, 70), (10, 90), (30, 80)], 1586679627),
+    ],
+)
+def test_a_long_route_gets_the_widths_that_trying_every_hop_gives(eta, spans, checksum):
+    """The checksums are from 0.2.0, which tried every hop. Equal links tie, so rounding decides."""
+    nodes = tuple(Node(node, 13) for node in range(91))
+    network = Network(nodes, line(90, success=0.95, eta=eta).links)
+    plan = plan_of(network, *[Request(*ends, 0.6) for ends in spans], swap_success=1.0)
+    widths = [len(hop) for path in plan.majors for hop in path.channels]
+    assert zlib.crc32(bytes(widths)) == checksum

@@ -87,9 +87,10 @@ def test_a_paused_run_delivers_the_same(roles, everyone):
 
 def test_a_worker_whose_controller_died_before_it_called_exits():
     command = [sys.executable, "-m", "qguard_agents", f"127.0.0.1:{free_port()}", "1", "7", "0"]
-    done = subprocess.run(command, env=environment(), capture_output=True, text=True, timeout=25)
-    assert done.returncode == 3
-    assert "lost the controller" in done.stderr
+    pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, env=environment(), text=True, **pipes) as worker:
+        assert worker.wait(25) == 3
+        assert "lost the controller" in worker.stderr.read()
 
 
 @pytest.mark.parametrize(

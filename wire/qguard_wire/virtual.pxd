@@ -1,4 +1,5 @@
 cimport cython
+from qguard_core.interrupts cimport checkpoint
 from qguard_wire.faults cimport Injector
 from qguard_wire.witness cimport Witness
 

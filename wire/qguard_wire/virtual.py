@@ -6,6 +6,7 @@ from heapq import heappop, heappush
 from math import inf
 from typing import Protocol
 
+from qguard_core.interrupts import checkpoint
 from qguard_core.schedule import ROUNDING_MS
 from qguard_wire.faults import Injector
 from qguard_wire.messages import Message, Send
@@ -88,6 +89,7 @@ class VirtualSlot:
             heappush(self.timers, (wake_ms, node))
 
     def dispatch(self, sender: int, output: Output) -> None:
+        checkpoint()
         witness = self.witnesses[sender]
         if witness.planned is None:
             witness.see(output)
