@@ -170,20 +170,3 @@ def test_the_ends_spend_the_worst_pair_that_will_do():
     pairs = [qguard.Pair(i, f) for i, f in enumerate([0.6, 0.69, 0.715, 0.72, 0.745])]
     couples = qguard.QGuardPlus().purify_ends(pairs, 0.75)
     assert [(a.fidelity, b.fidelity) for a, b in couples] == [(0.745, 0.69), (0.72, 0.715)]
-
-
-def test_a_subclass_that_calls_our_purify_ends_gets_the_hardware_of_the_run():
-    class Delegating(qguard.QGuardPlus):
-        def purify_ends(self, pairs, threshold):
-            return super().purify_ends(pairs, threshold)
-
-    class Ideal(qguard.QGuardPlus):
-        def purify_ends(self, pairs, threshold):
-            return qguard.QGuardPlus().purify_ends(pairs, threshold)
-
-    hardware = {"purification": "dejmps", "gate_fidelity": 0.98}
-    ours, delegating, ideal = (
-        summary(each, slots=10, physics=hardware, protocol={"max_rounds": 1}).deliveries_digest
-        for each in ("q-guard-plus", Delegating, Ideal)
-    )
-    assert ours == delegating != ideal

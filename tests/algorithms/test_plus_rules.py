@@ -317,3 +317,18 @@ def test_recovery_paths_are_sought_only_where_hops_break(channels, detours):
     links = dict.fromkeys(["SA", "AD"], (channels, 0.6)) | dict.fromkeys(["SX", "XA"], (1, 0.6))
     (major,) = planned(QGuardPlus, network_of(links), "SD")
     assert bool(major.detours) == detours
+
+
+class Delegating(QGuardPlus):
+    def purify_ends(self, pairs, threshold):
+        self.was_asked = True
+        return super().purify_ends(pairs, threshold)
+
+
+@pytest.mark.parametrize("kind", [QGuardPlus, Delegating])
+@pytest.mark.parametrize(("gate_fidelity", "couples"), [(1.0, 1), (0.95, 0)])
+def test_the_ends_run_no_round_that_the_gates_would_spoil(kind, gate_fidelity, couples):
+    view, path = view_of(Span([[0.96] * 2]), threshold=0.965, gate_fidelity=gate_fidelity)
+    algorithm, request = kind(), view.plan.requests[0]
+    assert len(algorithm.purify_request(view, request, view.pairs(path, 0))) == couples
+    assert hasattr(algorithm, "was_asked") == (kind is Delegating)

@@ -8,8 +8,8 @@ import networkx
 import pytest
 from msgspec.structs import replace
 
-from qguard_core.algorithms import q_path
 from qguard_core.algorithms.built_in import BUILT_IN
+from qguard_core.algorithms.central import q_path
 from qguard_core.central.router import Router, orders_of
 from qguard_core.network import Job, Link, Network, Node, Request
 from qguard_core.physics import ids
