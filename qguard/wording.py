@@ -10,12 +10,14 @@ from qguard_controller.totals import MOST_DISSENT_SLOTS
 FATE_WORDS = {  # in the order of a slot's stages
     "no_link": "no link",
     "no_detour": "no detour",
+    "blocked": "blocked",
     "purification": "purification",
     "waiting": "waiting",
     "swap": "swap",
     "below_threshold": "below threshold",
     "decay": "decay",
     "lost_message": "lost message",
+    "unexplained": "unexplained",
     "surplus": "surplus",
     "past_deadline": "past deadline",
     "delivered": "delivered",
@@ -30,6 +32,8 @@ FATE_MEANINGS = {
     "lost_message": "a message or a report never came",
     "delivered": "met the threshold, and the audit confirmed it",
     "waiting": "a repeater held its pairs back for a later slot",
+    "blocked": "the channel held a kept pair that had already fallen short",
+    "unexplained": "the reports do not show what became of it",
     "surplus": "met the threshold, but its job had all that it needed",
     "past_deadline": "met the threshold, but after its job's deadline",
 }

@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
+from itertools import pairwise
 
-from msgspec.structs import astuple, replace
+from msgspec.structs import replace
 
 from qguard_core.algorithms.base import Algorithm, reserves_by_ext_alone
 from qguard_core.network import Request
@@ -26,7 +27,7 @@ CAUSES = {
     "threshold": "its pairs cannot reach the threshold",
     "decay": "its pairs decay below the threshold in memory",
     "faults": "messages were lost or late, or a node was down",
-    "deadline": "its pairs came after its deadline",
+    "deadline": "its deadline passed before a pair came",
     "algorithm": "the algorithm reserved no path for it, or held its pairs back",
 }
 # From the last stage of a slot to the first.
@@ -36,10 +37,12 @@ CAUSE_OF_FATE = {
     "below_threshold": "threshold",
     "swap": "swap",
     "purification": "threshold",
+    "blocked": "threshold",
     "waiting": "algorithm",
+    "unexplained": "algorithm",
 }
 ANY_FIDELITY = 0.26
-LIKELY = 0.5
+LEAST_CHANCE = 0.01  # of an unbroken path in a slot. Below it, loss is the cause whatever else is
 
 
 def cause_on_paths(fates: Mapping[str, int], swapped: int, decayed: bool) -> str:
@@ -52,6 +55,11 @@ def cause_on_paths(fates: Mapping[str, int], swapped: int, decayed: bool) -> str
         if fates[fate] and not (swapped and fate == "swap"):
             return cause
     return "faults" if swapped else "loss"
+
+
+def _bare(request: Request) -> Request:
+    """Without what makes it a job, which changes from slot to slot."""
+    return Request(request.source, request.destination, request.threshold)
 
 
 class Unplanned:
@@ -71,6 +79,7 @@ class Unplanned:
         k = 0 if self.plans_once else tables.rules.k
         self.tables = replace(tables, rules=replace(tables.rules, recovery_paths=0, k=k))
         self._alone = lru_cache(maxsize=10_000)(self._cause_alone)
+        self._reaches = lru_cache(maxsize=10_000)(self._is_in_reach)
 
     def in_slot(
         self, rules: Rules, plan: Plan, routed: Plan, routing: Routing | None
@@ -78,7 +87,7 @@ class Unplanned:
         """`plan` is Phase 2's. The other two are the coordinator's, if there is one."""
 
         def cause(request: Request) -> str:
-            alone = self._alone(Request(*astuple(request)[:3]), rules.delay_bounds_ms)
+            alone = self._alone(_bare(request), rules.delay_bounds_ms)
             if self.tables.tree is not None:
                 return self._cause_at_coordinator(request, alone, plan, routed, routing)
             if (
@@ -90,6 +99,16 @@ class Unplanned:
             return alone
 
         return cause
+
+    def is_crowded_out(self, rules: Rules, plan: Plan, index: int) -> bool:
+        """Whether the others left a request only paths that fall short, and it alone would not."""
+        request, delays_ms = _bare(plan.requests[index]), rules.delay_bounds_ms
+        if self.stands_in or len(plan.requests) == 1:
+            return False
+        majors = tuple([major for major in plan.majors if major.request == index])
+        return self._alone(request, delays_ms) == "other_requests" and not self._reaches(
+            majors, request.threshold, delays_ms, self.tables.rules.coherence_ms is not None
+        )
 
     def _cause_at_coordinator(
         self, request: Request, alone: str, plan: Plan, routed: Plan, routing: Routing | None
@@ -124,23 +143,42 @@ class Unplanned:
         for suspect, changed, asked in trials:
             if suspect == "other_requests" or not self.plans_once:
                 plan, _ = self.planning.plan(changed, (asked,))
-            if plan.majors and self._is_in_reach(plan, asked.threshold):
-                return suspect if self._chance_unbroken(plan) >= LIKELY else "loss"
+            decays = changed.rules.coherence_ms is not None
+            if plan.majors and self._is_in_reach(plan.majors, asked.threshold, delays_ms, decays):
+                return suspect if self._chance_unbroken(plan) >= LEAST_CHANCE else "loss"
         if self._has_route(request):
             return "loss"
         return "swap" if self._has_route(request, swaps_matter=False) else "no_route"
 
-    def _is_in_reach(self, plan: Plan, threshold: float) -> bool:
+    def _is_in_reach(
+        self, majors: Sequence[Path], threshold: float, delays_ms: tuple[float, ...], decays: bool
+    ) -> bool:
         """With pairs of mean fidelity on all channels. A reserved path may be a mere long shot."""
-        physics, lanes = self.tables.physics, sum([major.width for major in plan.majors])
-        for major in plan.majors:
+        physics, lanes = self.tables.physics, sum([major.width for major in majors])
+        for major in majors:
+            waits_ms = self._waits_ms(major, delays_ms) if decays else []
             for rounds, pairs in enumerate(self._pairs_by_round(major)):
                 pair = physics.joined(0, pairs, major.nodes[1:-1], 0.0)
+                for node, wait_ms in waits_ms:
+                    pair = physics.stored(pair, node, wait_ms)
                 for _ in range(max(1, lanes >> rounds).bit_length()):
                     if meets(pair.fidelity, threshold):
                         return True
                     pair = physics.purified(pair, pair, major.nodes[0], major.nodes[-1])[1]
         return threshold == ANY_FIDELITY
+
+    def _waits_ms(self, path: Path, delays_ms: tuple[float, ...]) -> list[tuple[int, float]]:
+        """Roughly how long each qubit of an end-to-end pair is stored, and at which node."""
+        network, physics = self.tables.network, self.tables.physics
+        rules = replace(self.tables.rules, delay_bounds_ms=delays_ms)
+        results_ms = rules.delay_bound_ms(network, path.nodes[1:])
+        waits_ms = [(path.nodes[0], results_ms), (path.nodes[-1], results_ms)]
+        for link, ends in zip(path.links, pairwise(path.nodes), strict=True):
+            # A pair is made early in the window on a good link, and halfway on a poor one.
+            share = (1 + self.tables.success[link]) / 2
+            wait_ms = share * physics.generation_ms + rules.delay_bound_ms(network, ends)
+            waits_ms += [(end, wait_ms + physics.operation_ms) for end in ends]
+        return waits_ms
 
     def _pairs_by_round(self, path: Path) -> Iterator[list[Pair]]:
         """Each hop's pair when fresh, and after each round that its channels allow."""

@@ -1,7 +1,7 @@
 """The metrics collector: from a slot's reports to its audited rows."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 from itertools import accumulate
 from time import perf_counter
@@ -30,7 +30,6 @@ from qguard_controller.replay import Bounds, Carried, Replay
 from qguard_controller.run_clock import RunClock, SlotTime, holders, takes_time
 from qguard_controller.runtime import Played
 from qguard_core.central.orders import routed_plan
-from qguard_core.network import Request
 from qguard_core.physics.chance import Chance
 from qguard_core.planning.plan import Plan
 from qguard_wire.control import NO_EVENTS, Broadcast
@@ -73,20 +72,14 @@ class Collector:
         time = self.close_slot(true, played, findings)
         bound = played.plan
         played = self.as_routed(played)
-        losses = Losses(played.plan, accord.followers, replay)
+        confirmed = {each.pair.id for each in findings.confirmed}
+        losses = Losses(played.plan, accord.followers, replay, confirmed)
         columns: dict[str, Any] = _message_columns(played)
         columns |= _phase_columns(true, played, self.setup.rules.generation_ms)
 
         deliveries = self.deliveries(true, findings, losses, time)
         columns |= {f"pairs_{fate}": count for fate, count in losses.close().items()}
-        outcomes = self.outcomes(
-            true.slot,
-            played,
-            losses,
-            self.unplanned.in_slot(
-                self.setup.rules.in_slot(true.slot), bound, played.plan, routing
-            ),
-        )
+        outcomes = self.outcomes(true.slot, played, losses, bound, routing)
         if self.setup.rules.keep_slots:
             self.carried = carry(replay, time.duration_ms, unheard=heard.keys() - reports.keys())
         jobs = [] if self.queue is None else self.queue.close(self.clock.now_ms)
@@ -201,8 +194,11 @@ class Collector:
         )
 
     def outcomes(
-        self, slot: int, played: Played, losses: Losses, why_no_path: Callable[[Request], str]
+        self, slot: int, played: Played, losses: Losses, bound: Plan, routing: Routing | None
     ) -> list[Outcome]:
+        """`bound` is Phase 2's plan, where `played` has a coordinator's."""
+        rules = self.setup.rules.in_slot(slot)
+        why_no_path = self.unplanned.in_slot(rules, bound, played.plan, routing)
         paths = Counter(major.request for major in played.plan.majors)
         outcomes = []
         for index, request in enumerate(played.plan.requests):
@@ -213,6 +209,9 @@ class Collector:
                 cause = "no_route"
             elif paths[index] and not fates["delivered"]:
                 cause = cause_on_paths(fates, swapped, decayed=index in losses.decayed)
+                falls_short = cause in ("threshold", "decay")
+                if falls_short and self.unplanned.is_crowded_out(rules, bound, index):
+                    cause = "other_requests"
             elif not fates["delivered"]:
                 cause = why_no_path(request)
             outcome = Outcome(

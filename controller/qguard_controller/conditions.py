@@ -25,7 +25,7 @@ class Conditions:
         self.scenario = scenario
         self.setup = setup
         self.timeline = scenario.faults.timeline()
-        self._winners: dict[str, int] = {}
+        self._last: object = None  # the faults that `_in_force` was made from
         self._in_force = setup
 
     @cached_property
@@ -37,11 +37,22 @@ class Conditions:
         setup, winners = self.setup, self.timeline.winners_in(slot)
         if max(winners.values()) < FIRST_EPISODE:
             return setup
-        if winners != self._winners:
-            values = self.timeline.values_in(slot)
-            plan = replace(setup.faults, slots=Slots(), **_on_messages(values, setup.network))
+        # Only the node faults of this slot are passed on, so that a change costs little.
+        on_nodes = [list(each.winners_in(slot)) for each in setup.faults.timelines]
+        if (winners, on_nodes) != self._last:
+            crashes, partitions, stale = [
+                tuple(Episode(nodes, Slots()) for nodes in each) for each in on_nodes
+            ]
+            plan = FaultPlan(
+                crashes=crashes,
+                partitions=partitions,
+                stale_requests=stale,
+                has_run_clock=setup.faults.has_run_clock,
+                **_on_messages(self.timeline.values_in(slot), setup.network),
+            )
             rules = timed(setup.rules, plan, self.scenario.protocol.timeout_ms)
-            self._winners, self._in_force = winners, replace(setup, rules=rules, faults=plan)
+            self._last = winners, on_nodes
+            self._in_force = replace(setup, rules=rules, faults=plan)
         return self._in_force
 
 

@@ -156,4 +156,5 @@ class Queue:
             time_to_serve_ms=max(0.0, entry.served_ms - entry.arrival_ms) if served else None,
             slots_to_serve=slot - entry.first_slot + 1 if served else None,
             slot=slot,
+            threshold=entry.wish.threshold,
         )

@@ -1,16 +1,18 @@
-"""Where a slot's pairs went, in end-to-end pairs.
+"""Where a slot's pairs went, counted in end-to-end pairs.
 
 A major path could deliver as many pairs as the narrowest hop of its route has channels. Each stage
-takes some away. Whatever the stages and the deliveries leave unexplained was lost with a message,
-so that figure is zero in a run without faults.
+takes some away, and each fate is counted from what the reports show. Pairs are booked as lost with
+a message only in a slot in which a deadline passed, or a node was missing or had another plan.
+Whatever is left over is `unexplained`, and `qguard check` fails on it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 
 from qguard_agents.core.ends import join_swaps
 from qguard_controller.replay import Refuted, Replay, Unverified
 from qguard_core.network import Request
+from qguard_core.physics import ids
 from qguard_core.physics.states import meets
 from qguard_core.planning.plan import Path, Plan
 from qguard_wire.messages import SwapRecord
@@ -26,43 +28,55 @@ FATES = (
     "lost_message",
     "delivered",
 )
-KEEPING_FATES = ("waiting",)
+KEEPING_FATES = ("waiting", "blocked")
 JOB_FATES = ("surplus", "past_deadline")
-ALL_FATES = FATES + KEEPING_FATES + JOB_FATES
+ALL_FATES = (*FATES, *KEEPING_FATES, *JOB_FATES, "unexplained")
 
 
 def shared_chains(plan: Plan, index: int, reports: Mapping[int, Report]) -> set[int]:
     """The ids of the swapped pairs that both ends of the `index`-th request know of."""
-    request = plan.requests[index]
-    if request.source not in reports or request.destination not in reports:
-        return set()
     paths = {major.index for major in plan.majors if major.request == index}
-    at_source, at_destination = (
-        {chain.id for chain in reports[end].chains if chain.path in paths}
-        for end in (request.source, request.destination)
-    )
+    at_source, at_destination = _chains_at_ends(plan.requests[index], paths, reports)
     return at_source & at_destination
 
 
+def _chains_at_ends(
+    request: Request, paths: Collection[int], reports: Mapping[int, Report]
+) -> list[set[int]]:
+    return [
+        {chain.id for chain in reports[end].chains if chain.path in paths}
+        if end in reports
+        else set()
+        for end in (request.source, request.destination)
+    ]
+
+
 class Losses:
-    def __init__(self, plan: Plan, reports: Mapping[int, Report], replay: Replay) -> None:
-        """`reports` are those of the agents that followed `plan`."""
+    def __init__(
+        self, plan: Plan, reports: Mapping[int, Report], replay: Replay, confirmed: set[int]
+    ) -> None:
+        """`reports` are those of the agents that followed `plan`. `confirmed` has pairs' ids."""
         self.planned = 0
-        # By request. Pairs that nothing explains yet stand as lost messages.
-        self.fates = [dict.fromkeys(ALL_FATES, 0) for _ in plan.requests]
+        self.fates = [dict.fromkeys(ALL_FATES, 0) for _ in plan.requests]  # by request
         self.replay = replay
         self.plan = plan
         self.reports = reports
+        self.confirmed = confirmed
         self.chosen: set[int] = set()
         self.decayed: set[int] = set()  # requests with a pair that only decay kept from qualifying
         self.hops: dict[tuple[int, int], list[HopCount]] = {}
         self.swaps: dict[tuple[int, int], SwapRecord] = {}
+        self.has_dissent = len(reports) < len(replay.reports)
+        self.is_disturbed = len(reports) < len(replay.network.nodes)
         for report in reports.values():
             self.chosen.update(report.detours)
             for count in report.hops:
                 self.hops.setdefault((count.path, count.hop), []).append(count)
             for record in report.swaps:
                 self.swaps[record.path, record.node] = record
+            for name in report.counts:
+                if name.startswith("missed_"):
+                    self.is_disturbed = True
         for major in plan.majors:
             self.follow(major)
         for index, request in enumerate(plan.requests):
@@ -72,16 +86,24 @@ class Losses:
 
     def book(self, request: int, fate: str, pairs: int) -> None:
         self.fates[request][fate] += pairs
-        self.fates[request]["lost_message"] -= pairs
+        self.fates[request]["unexplained"] -= pairs
+
+    def plan_for(self, request: int, pairs: int) -> None:
+        self.planned += pairs
+        self.fates[request]["unexplained"] += pairs
+
+    def lose(self, request: int, pairs: int) -> None:
+        if self.is_disturbed and pairs > 0:
+            self.book(request, "lost_message", pairs)
 
     def close(self) -> dict[str, int]:
         """The fates over all requests, once the confirmed pairs have been booked."""
-        for request, fates in zip(self.plan.requests, self.fates, strict=True):
-            if request.source not in self.reports or request.destination not in self.reports:
-                # Stale requests may share this one, and their plan may have given it more pairs.
-                beyond = max(0, -fates["lost_message"])
-                self.planned += beyond
-                fates["lost_message"] += beyond
+        for index, fates in enumerate(self.fates):
+            # Nodes with stale requests may share this one, and deliver what was booked as lost.
+            # Their plan may even have given it more pairs.
+            if self.has_dissent and fates["unexplained"] < 0:
+                self.book(index, "lost_message", -min(fates["lost_message"], -fates["unexplained"]))
+                self.plan_for(index, -fates["unexplained"])
         return {fate: sum([each[fate] for each in self.fates]) for fate in ALL_FATES}
 
     def route(self, major: Path) -> list[tuple[Path, int]]:
@@ -98,48 +120,86 @@ class Losses:
         return hops
 
     def follow(self, major: Path) -> None:
-        route = self.route(major)
+        """Book what a path lost on the way to its ends."""
+        route, request = self.route(major), major.request
         capacity = min([len(path.channels[hop]) for path, hop in route])
-        self.planned += capacity
-        self.fates[major.request]["lost_message"] += capacity
+        self.plan_for(request, capacity)
         counts = [count for path, hop in route for count in self.hops.get((path.index, hop), ())]
         missed = [count.fresh for count in counts if count.missed]
         if len(counts) < 2 * len(route) or (missed and not min(missed)):
+            self.cut_off(major, capacity)
             return
         fresh, kept = min([c.fresh for c in counts]), min([c.kept for c in counts])
-        self.book(major.request, "no_link" if fresh else "no_detour", capacity - fresh)
+        self.book(request, "no_link" if fresh else "no_detour", capacity - fresh)
         if missed:
+            self.cut_off(major, fresh)
             return
-        self.book(major.request, "purification", fresh - kept)
+        self.book(request, "purification", fresh - kept)
         records = []
         for place in range(1, len(route)):
             (before, before_hop), (path, hop) = route[place - 1], route[place]
             record = self.swaps.get((path.index if hop else major.index, path.nodes[hop]))
             sides = (before.nodes[before_hop], path.nodes[hop + 1])
             if record is None or (record.left, record.right) != sides:
+                self.cut_off(major, kept)  # a repeater took another route
                 return
             records.append(record)
-        if records:
-            swapped = kept
-            if self.replay.bounds.keep_slots:
-                swapped = min(kept, min([len(each.joined) + len(each.failed) for each in records]))
-                self.book(major.request, "waiting", kept - swapped)
-            self.book(major.request, "swap", swapped - min(swapped, len(join_swaps(records))))
-        elif self.replay.bounds.keep_slots:
-            self.fell_short(major, kept)
+        if not records:
+            self.on_one_hop(major, kept)
+            return
+        swapped, runs = kept, join_swaps(records)
+        if self.replay.bounds.keep_slots:
+            swapped = min(kept, min([len(each.joined) + len(each.failed) for each in records]))
+            self.book(request, "waiting", kept - swapped)
+        self.book(request, "swap", swapped - min(swapped, len(runs)))
+        if self.is_disturbed:  # the swaps made these, but an end may never have heard
+            made = {ids.chain_id(tuple([pair.id for pair in run])) for run in runs}
+            self.lose(request, len(made - self.arrived(major)))
 
-    def fell_short(self, major: Path, pairs: int) -> None:
-        """The ends of a one-hop path take back as link pairs those that did not qualify."""
-        request = self.plan.requests[major.request]
-        ends = [self.reports[end] for end in (request.source, request.destination)]
-        used = max([sum([chain.path == major.index for chain in end.chains]) for end in ends])
-        both_keep = set(ends[0].kept).intersection(ends[1].kept)
-        decayed = any(self.only_decayed(pair, request) for pair in both_keep)
-        self.book(major.request, "decay" if decayed else "below_threshold", max(0, pairs - used))
+    def arrived(self, major: Path) -> set[int]:
+        """The path's swapped pairs that both ends know of."""
+        near, far = _chains_at_ends(self.plan.requests[major.request], [major.index], self.reports)
+        return near & far
+
+    def cut_off(self, major: Path, pairs: int) -> None:
+        """A missing message touched the path while it had so many pairs. Some may have got by."""
+        if pairs:
+            self.lose(major.request, pairs - len(self.arrived(major)))
+
+    def on_one_hop(self, major: Path, pairs: int) -> None:
+        """With kept pairs, the ends take back as link pairs those that did not qualify."""
+        index, request = major.request, self.plan.requests[major.request]
+        near, far = _chains_at_ends(request, [major.index], self.reports)
+        if not self.replay.bounds.keep_slots:
+            self.lose(index, pairs - len(near & far))
+            return
+        source = self.reports[request.source]
+        left = {ids.fresh_id(major.links[0], channel) for channel in major.channels[0]}
+        for each in source.purifications:
+            if each.first in left and each.second in left:
+                left ^= {each.first, each.second, each.output}
+        for pair in sorted(left):
+            chain = ids.chain_id((pair,))
+            if chain in near and chain in far:
+                continue
+            try:
+                self.replay.pair(pair, request.source, request.destination)
+            except (Refuted, Unverified):
+                continue  # there never was such a pair
+            if only_decayed := self.only_decayed(pair, request):
+                self.decayed.add(index)
+            # One end alone takes a pair back if it missed a message, or judged later after a retry.
+            if (chain in near or chain in far) and not self.replay.decays:
+                self.lose(index, 1)
+            elif pair in source.held:  # it was counted in the slot in which it first fell short
+                self.book(index, "blocked", 1)
+            else:
+                self.book(index, "decay" if only_decayed else "below_threshold", 1)
 
     def at_ends(
         self, index: int, request: Request, shared: set[int], source: Report, far: Report
     ) -> None:
+        """Book the pairs that both ends know of, but for those that the audit confirmed."""
         if (
             self.replay.decays
             and not any(claim.request == index for claim in source.claims)
@@ -155,8 +215,12 @@ class Losses:
                 self.book(index, "purification", 1 if survived else 2)
                 if each.output in seen[0] and each.output in seen[1]:
                     shared.add(each.output)
-        for pair in shared.intersection(source.unqualified + far.unqualified):
+                elif survived:
+                    self.lose(index, 1)
+        fell_short = shared.intersection(source.unqualified + far.unqualified)
+        for pair in fell_short:
             self.book(index, "decay" if self.only_decayed(pair, request) else "below_threshold", 1)
+        self.lose(index, len(shared - fell_short - self.confirmed))
 
     def only_decayed(self, pair: int, request: Request) -> bool:
         """Whether a pair would meet the threshold with perfect memories."""

@@ -103,6 +103,8 @@ class SlotRow(Struct, frozen=True, kw_only=True):
     jobs_waiting: int = 0  # when the slot is over
     takes_time: bool | None = None  # None in older run folders, whose reader works it out
     needed_ms: float | None = None  # the least that the slot's plan allows, if it takes time
+    pairs_blocked: int = 0
+    pairs_unexplained: int = 0
 
 
 class Delivery(Struct, frozen=True):
@@ -151,6 +153,7 @@ class JobRow(Struct, frozen=True):
     time_to_serve_ms: float | None
     slots_to_serve: int | None
     slot: int  # in which it ended. For one that is waiting, the slot after the last
+    threshold: float | None = None  # None in older run folders
 
 
 class Ends(Struct, frozen=True):

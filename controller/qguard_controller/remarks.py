@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from qguard_controller.totals import Totals
 
 MOST_NAMED = 20
+BLOCKED_SHARE = 0.05  # of the planned pairs, from which on blocked channels earn a warning
 
 
 def on_the_clock(totals: "Totals") -> list[str]:
@@ -73,15 +74,27 @@ def on_mishaps(totals: "Totals") -> list[str]:
     undisturbed = not (
         totals.experiment.scenario.faults.episodes or setup.faults.does_harm
     ) and not (warnings or absent or sums["disagreeing"])
-    if undisturbed and (sums["pairs_lost_message"] or sums["split_detour_choices"]):
+    unaccounted = sums["pairs_lost_message"] + sums["pairs_unexplained"]
+    if undisturbed and (unaccounted or sums["split_detour_choices"]):
         warnings.append(
-            f"With no fault injected, {sums['pairs_lost_message']} pairs are unaccounted for "
+            f"With no fault injected, {unaccounted} pairs are unaccounted for "
             f"and {sums['split_detour_choices']} choices of detour were split, "
             f"so nodes running {setup.algorithm.name} chose differently where they must agree. "
             "Both ends of a hop need the same target and couples, and the nodes around a "
             "broken hop the same detour. Use only what all of them have heard."
         )
     return warnings
+
+
+def on_kept_pairs(totals: "Totals") -> list[str]:
+    blocked, planned = totals.sums["pairs_blocked"], totals.sums["pairs_planned"]
+    if not blocked or blocked < BLOCKED_SHARE * planned:
+        return []
+    return [
+        f"{blocked / planned:.0%} of the planned pairs were not made, because their channel held "
+        "a kept pair that was below the threshold. Unless such pairs can be purified, a smaller "
+        "protocol.keep_slots, or 0, gives more."
+    ]
 
 
 def on_requests(totals: "Totals", unserved: list[Unserved]) -> list[str]:

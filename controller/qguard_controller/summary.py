@@ -49,6 +49,7 @@ class Unserved(Struct, frozen=True):
     threshold: float
     reason: str
     cause: str | None = None  # the main one
+    causes: list[str] = []  # a trial without these served it. Empty if none did, or none was run
 
 
 class Waits(Struct, frozen=True):

@@ -97,7 +97,7 @@ class Totals:
                 self.refutations.append(violation)
         for outcome in result.outcomes:
             self.burst = max(self.burst, outcome.swapped)
-            self.unserved.add(outcome)
+        self.unserved.add(result)
         amounts = SlotAmounts(
             swapped=result.row.swapped,
             qualified=result.row.qualified,
@@ -132,7 +132,8 @@ class Totals:
 
     def fates(self) -> tuple[str, ...]:
         keeps = self.experiment.scenario.protocol.keep_slots > 0
-        return FATES + KEEPING_FATES * keeps + JOB_FATES * (self.jobs is not None)
+        fates = FATES + KEEPING_FATES * keeps + JOB_FATES * (self.jobs is not None)
+        return fates + ("unexplained",) * bool(self.sums["pairs_unexplained"])
 
     def summary(self, runtime: str, startup_seconds: float, failure: str | None) -> Summary:
         experiment, sums = self.experiment, self.sums
@@ -204,6 +205,7 @@ class Totals:
                 *experiment.warnings,
                 *remarks.on_rates(self),
                 *remarks.on_mishaps(self),
+                *remarks.on_kept_pairs(self),
                 *remarks.on_requests(self, unserved),
             ],
             startup_seconds=round(startup_seconds, 6),

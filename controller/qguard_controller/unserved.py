@@ -1,14 +1,30 @@
-"""The requests that got nothing over a run, each with its main cause."""
+"""The requests that got nothing over a run, each with its causes."""
 
 from collections import Counter
+from dataclasses import dataclass, field
 
 from qguard_controller.causes import CAUSES
 from qguard_controller.experiment import Experiment
-from qguard_controller.records import Outcome
+from qguard_controller.records import Outcome, SlotResult
 from qguard_controller.summary import Unserved
 from qguard_core.network import Label
 
 NOT_CONNECTED = "the network does not connect its ends"
+TRIAL_SLOTS = 50  # the most in which one trial waits for a pair
+CAUSE_OF_OUTCOME = {"expired": "deadline", "dropped": "other_requests"}  # of a job in no slot
+
+
+@dataclass
+class Starved:
+    """A listed request that has had no pair so far."""
+
+    source: Label
+    destination: Label
+    threshold: float
+    seen: Counter[str] = field(default_factory=Counter)  # each slot's own cause
+    slots: list[int] = field(default_factory=list)  # the first in which it was made
+    is_apart: bool = False
+    causes: list[str] = field(default_factory=list)  # those that trials have proved
 
 
 class UnservedTotals:
@@ -17,41 +33,68 @@ class UnservedTotals:
         self.causes: Counter[str] = Counter()  # one for each request and slot
         self.unreachable = 0
         self.lowest_threshold = 1.0
-        # For listed requests: the causes so far, or None once it has had a pair.
-        self._listed: dict[tuple[Label, Label, float], Counter[str] | None] = {}
-        self._apart: set[tuple[Label, Label]] = set()
+        # None for a request that has had a pair
+        self._listed: dict[tuple[Label, Label, float], Starved | None] = {}
 
-    def add(self, outcome: Outcome) -> None:
-        self.unreachable += outcome.shortest_hops is None
-        if outcome.qualified:
-            self.lowest_threshold = min(self.lowest_threshold, outcome.threshold)
-        if outcome.cause is not None:
-            self.causes[outcome.cause] += 1
+    def add(self, result: SlotResult) -> None:
+        for outcome in result.outcomes:
+            self.unreachable += outcome.shortest_hops is None
+            if outcome.qualified:
+                self.lowest_threshold = min(self.lowest_threshold, outcome.threshold)
+            if outcome.cause is not None:
+                self.causes[outcome.cause] += 1
         if self.experiment.workload.is_random:
             return
+        for outcome in result.outcomes:
+            self._add_listed(outcome)
+        for job in result.jobs:
+            if job.threshold is not None and job.outcome in CAUSE_OF_OUTCOME:
+                key = (job.source, job.destination, job.threshold)
+                if key not in self._listed:
+                    seen = Counter([CAUSE_OF_OUTCOME[job.outcome]])
+                    self._listed[key] = Starved(*key, seen, [job.slot])
+
+    def _add_listed(self, outcome: Outcome) -> None:
         key = (outcome.source, outcome.destination, outcome.threshold)
-        causes = self._listed.setdefault(key, Counter())
         if outcome.qualified:
             self._listed[key] = None
-        elif causes is not None and outcome.cause is not None:
-            causes[outcome.cause] += 1
-        if outcome.shortest_hops is None:
-            self._apart.add(key[:2])
+        elif key not in self._listed:
+            self._listed[key] = Starved(*key, is_apart=outcome.shortest_hops is None)
+        if (starved := self._listed[key]) is not None:
+            starved.seen.update([outcome.cause] if outcome.cause else [])
+            if len(starved.slots) < TRIAL_SLOTS and starved.slots[-1:] != [outcome.slot]:
+                starved.slots.append(outcome.slot)
+
+    def doubtful(self) -> list[Starved]:
+        """Those whose causes need a trial. That no route exists is certain without one."""
+        return [each for each in self._listed.values() if each and not _has_no_route(each)]
 
     def listed(self) -> list[Unserved]:
-        unserved = []
-        for request, causes in self._listed.items():
-            if causes is not None:
-                reason = (
-                    NOT_CONNECTED if request[:2] in self._apart else self._reason(causes, "slots")
-                )
-                unserved.append(Unserved(*request, reason, cause=_main(causes)))
-        return unserved
+        return [
+            Unserved(
+                *key,
+                reason=self._reason(each),
+                cause=next(iter(each.causes), None) or _main(each.seen),
+                causes=["no_route"] if _has_no_route(each) else each.causes,
+            )
+            for key, each in self._listed.items()
+            if each is not None
+        ]
 
     def overall(self) -> str:
-        return f"The main cause for a request: {self._reason(self.causes, 'requests')}"
+        return f"The main cause for a request: {self._likely(self.causes, 'requests')}"
 
-    def _reason(self, causes: Counter[str], unit: str) -> str:
+    def _reason(self, starved: Starved) -> str:
+        if starved.is_apart:
+            return NOT_CONNECTED
+        if _has_no_route(starved):
+            return CAUSES["no_route"]
+        if not starved.causes:
+            return "probably " * bool(starved.seen) + self._likely(starved.seen, "slots")
+        proved = ", and ".join(CAUSES[cause] + self._detail(cause) for cause in starved.causes)
+        return proved + ". It takes a change to each to serve it" * (len(starved.causes) > 1)
+
+    def _likely(self, causes: Counter[str], unit: str) -> str:
         """The main cause, and any other that is not rare."""
         if not causes:
             return "this run folder does not record why"
@@ -79,3 +122,7 @@ class UnservedTotals:
 
 def _main(causes: Counter[str]) -> str | None:
     return causes.most_common(1)[0][0] if causes else None
+
+
+def _has_no_route(starved: Starved) -> bool:
+    return _main(starved.seen) == "no_route"

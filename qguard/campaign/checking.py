@@ -1,4 +1,4 @@
-"""Runs one seed's case and holds it to the five rules."""
+"""Runs one seed's case, and holds it to the five rules and the laws of the clock."""
 
 import traceback
 from collections import Counter
@@ -8,17 +8,19 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from qguard.campaign.cases import FAULTY_SLOTS, case
+from qguard.campaign.laws import check_a_law, check_slot_length
 from qguard.campaign.watching import BrokenRule, WatchedFactory
 from qguard.runs.emulate import make_runtime
 from qguard_agents.factory import AgentFactory
-from qguard_controller.emulation import Emulation
 from qguard_controller.experiment import Experiment
 from qguard_controller.records import WAITING_PHASES, SlotResult, SlotRow
 from qguard_controller.runtime import Played, ReferencePlanner, Runtime
+from qguard_controller.slot_loop import SlotLoop
 from qguard_controller.virtual_runtime import VirtualRuntime
 from qguard_core.errors import AlgorithmError
 from qguard_core.planning.tables import Tables
 from qguard_core.plugins.checked import plans_its_own_way
+from qguard_core.rules import Rules
 from qguard_core.scenario.faults import Faults
 from qguard_wire.control import Broadcast, Setup
 from qguard_wire.faults import Injector
@@ -52,6 +54,7 @@ class _Watched(_Counted):
     def __init__(self, setup: Setup, tables: Tables) -> None:
         super().__init__(WatchedFactory(setup, tables), plan_apart=True)
         self.broadcasts: list[Broadcast] = []
+        self.slots: list[tuple[Rules, Injector, Played]] = []
 
     def keeps_order(self, injector: Injector) -> bool:
         """Always, so that an ask that comes too early shows."""
@@ -60,6 +63,7 @@ class _Watched(_Counted):
     def play(self, true: Broadcast, heard: Mapping[int, Broadcast], injector: Injector) -> Played:
         self.broadcasts.append(true)
         played = super().play(true, heard, injector)
+        self.slots.append((self.planner.tables.rules, injector, played))
         for node, broadcast in heard.items():
             if node not in played.reports:
                 raise BrokenRule("no hang", f"node {node} never reported slot {true.slot}")
@@ -81,9 +85,9 @@ class _Reversed(_Counted):
 
 
 def _play(experiment: Experiment, runtime: Runtime, slots: range) -> list[SlotResult]:
-    emulation = Emulation(experiment, runtime)
+    loop = SlotLoop(experiment, runtime)
     runtime.start()
-    return [emulation.play(slot) for slot in slots]
+    return [loop.play(slot) for slot in slots]
 
 
 def _check_plans_without_memory(experiment: Experiment, broadcasts: list[Broadcast]) -> None:
@@ -111,8 +115,10 @@ def check_rules(experiment: Experiment) -> list[SlotResult]:
     watched = _Watched(setup, tables)
     results = _play(experiment, watched, slots)
     _check_plans_without_memory(experiment, watched.broadcasts)
-    for result in results:
+    for result, as_played in zip(results, watched.slots, strict=True):
         _check_slot(result)
+        if result.row.takes_time:
+            check_slot_length(setup.network, *as_played, result.row.duration_ms)
     _check_jobs(results)
 
     reverse = _Reversed(AgentFactory(setup, tables))
@@ -152,8 +158,9 @@ def _check_slot(result: SlotResult) -> None:
         if each.kind == "refuted":
             detail = f"slot {each.slot}, node {each.node}: {each.reason}"
             raise BrokenRule("no false delivery", detail)
-    if result.row.pairs_lost_message < 0:
-        raise BrokenRule("no false delivery", f"slot {result.row.slot}'s pairs do not add up")
+    if result.row.pairs_unexplained:
+        detail = f"in slot {result.row.slot}, the fates do not add up to the pairs planned"
+        raise BrokenRule("no false delivery", detail)
     if result.row.host_late:
         raise BrokenRule("replay", "a message was in time, and yet its receiver had given up")
 
@@ -201,14 +208,16 @@ _MAY_DIFFER = (
 
 def check_seed(seed: int, algorithm: object = None) -> Finding:
     try:
-        results = check_rules(case(seed, algorithm))
+        experiment = case(seed, algorithm)
+        results = check_rules(experiment)
+        law = check_a_law(experiment)
     except (BrokenRule, AlgorithmError) as error:
         return Finding(seed, str(error), {})
     except MemoryError:  # says nothing about the rules
         raise
     except Exception:  # whatever it is, finding it is the point
         return Finding(seed, f"exception: {traceback.format_exc()}", {})
-    tally: Counter[str] = Counter()
+    tally = Counter([law] if law else [])
     for result in results:
         row = result.row
         tally.update(

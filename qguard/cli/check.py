@@ -40,7 +40,7 @@ def check(
         typer.Option(metavar="DIR", help="With --seed: write its run folder, with a trace."),
     ] = None,
 ) -> None:
-    """Run random faults on small networks, heal them, and check the protocol's five rules."""
+    """Run random faults on small networks, heal them, and check the five rules and the clock."""
     from qguard.campaign.cases import case
     from qguard.runs.emulate import emulate, make_runtime
     from qguard_controller.launcher import usable_cores

@@ -14,14 +14,15 @@ from msgspec import Struct, msgpack
 from qguard.sweeps.keys import software
 from qguard.sweeps.measures import blocks_kept
 from qguard_agents.factory import AgentFactory
-from qguard_controller.emulation import Emulation
 from qguard_controller.experiment import Experiment
 from qguard_controller.records import Ends, Outcome, SlotResult
 from qguard_controller.run_clock import Batched
 from qguard_controller.runtime import Runtime
+from qguard_controller.slot_loop import SlotLoop
 from qguard_controller.socket_runtime import SocketRuntime
 from qguard_controller.summary import Summary
 from qguard_controller.totals import Totals
+from qguard_controller.trials import find_causes
 from qguard_controller.virtual_runtime import VirtualRuntime
 from qguard_core.errors import OUT_OF_MEMORY, QGuardError
 from qguard_core.network import Network
@@ -112,12 +113,12 @@ def _play(scenario: Scenario, network: Network, span: range, agent_processes: in
         runtime = VirtualRuntime(AgentFactory(experiment.setup))
     else:
         runtime = SocketRuntime(experiment, min(agent_processes, len(network.nodes)))
-    emulation = Emulation(experiment, runtime)
+    loop = SlotLoop(experiment, runtime)
     failure: str | None = "the sweep stopped"
     try:
         runtime.start()
         startup_seconds = perf_counter() - began
-        slots = [zlib.compress(msgpack.encode(emulation.play(slot)), 1) for slot in span]
+        slots = [zlib.compress(msgpack.encode(loop.play(slot)), 1) for slot in span]
         failure = None
     finally:
         closings = runtime.stop(failure)
@@ -152,6 +153,7 @@ def add_up(experiment: Experiment, runtime: str, batches: Iterable[Batch]) -> Re
                 _count(by_km, _whole_km(network, outcome), outcome)
         for closing in batch.closings:
             totals.add_closing(closing)
+    find_causes(experiment, runtime, totals.unserved.doubtful())
     summary = totals.summary(runtime, startup_seconds, None)
     pairs = summary.audit.confirmed
     more_ends = list(totals.ends_rows())[len(summary.ends) :]

@@ -161,12 +161,12 @@ def test_a_path_is_not_booked_from_the_counts_of_some_of_its_nodes():
 @pytest.mark.parametrize(
     ("forgotten", "expected"),
     [
-        ({"unqualified": ()}, {"purification": 1, "lost_message": 1}),
-        ({"unqualified": (), "purifications": ()}, {"lost_message": 2}),
-        ({"chains": ()}, {"lost_message": 2}),
+        ({"unqualified": ()}, {"purification": 1, "unexplained": 1}),
+        ({"unqualified": (), "purifications": ()}, {"unexplained": 2}),
+        ({"chains": ()}, {"unexplained": 2}),
     ],
 )
-def test_what_only_one_end_knows_of_the_final_purification_was_lost_with_a_message(
+def test_what_only_one_end_knows_of_the_final_purification_is_unexplained_if_no_message_was_lost(
     end, forgotten, expected
 ):
     odd = reporting(end, lambda report: replace(report, **forgotten))
@@ -178,4 +178,4 @@ def test_what_only_one_end_knows_of_the_final_purification_was_lost_with_a_messa
 def test_a_final_purification_is_not_booked_if_an_end_does_not_know_one_of_its_inputs(kept):
     odd = reporting("D", lambda report: replace(report, chains=(report.chains[kept],)))
     found = fates(Scripted([[0.6] * 2, FULL]), algorithm="q-cast-pur", agent=odd)
-    assert found == {"no_link": 2, "lost_message": 2}
+    assert found == {"no_link": 2, "unexplained": 2}

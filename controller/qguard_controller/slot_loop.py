@@ -1,0 +1,100 @@
+"""One slot after another: broadcast, wait for the reports, and audit them."""
+
+import gc
+from collections.abc import Collection
+from time import perf_counter
+from typing import Protocol
+
+from msgspec.structs import astuple, replace
+
+from qguard_agents.factory import chance_of
+from qguard_controller.collector import Collector
+from qguard_controller.experiment import Experiment
+from qguard_controller.jobs import Queue
+from qguard_controller.records import SlotResult
+from qguard_controller.runtime import Played, Runtime
+from qguard_core.network import Job, Request
+from qguard_core.physics.chance import Chance
+from qguard_wire.control import DECISIONS, MESSAGES, NO_EVENTS, Broadcast, ClockedBroadcast
+from qguard_wire.faults import Injector
+
+
+class Steering(Protocol):
+    """Whoever follows a run as it goes, and may hold, amend or end it between two slots."""
+
+    def admits(self, slot: int) -> bool:
+        """Whether the slot is to be played. It may take its time."""
+
+    def witness(self, true: Broadcast, heard: Collection[int], played: Played) -> None:
+        """A slot as the runtime ran it, before the audit."""
+
+
+class SlotLoop:
+    """Its caller starts and stops the runtime, and asks for each slot in turn."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        runtime: Runtime,
+        explained_slots: Collection[int] = (),
+        trace_messages: bool = False,
+        chance: Chance | None = None,
+    ) -> None:
+        self.experiment = experiment
+        self.runtime = runtime
+        self.explained_slots = explained_slots
+        self.trace_messages = trace_messages
+        self.steering: Steering | None = None
+        workload = experiment.workload
+        self.queue = Queue(workload, experiment.network.labels) if workload.has_jobs else None
+        self.collector = Collector(experiment, chance or chance_of(experiment.setup), self.queue)
+        self.last_broadcast: Broadcast | None = None
+
+    def play(self, slot: int) -> SlotResult:
+        """A slot makes many objects that die with it. Searching them for cycles would be waste."""
+        collects = gc.isenabled()
+        gc.disable()
+        try:
+            return self._play(slot)
+        finally:
+            if collects:
+                gc.enable()
+
+    def _play(self, slot: int) -> SlotResult:
+        began = perf_counter()
+        setup = self.experiment.conditions.setup_in(slot)
+        if setup is not self.collector.setup:
+            self.runtime.amend(setup)
+            self.collector.setup = setup
+        now_ms = self.collector.clock.now_ms
+        injector = Injector(setup.faults, setup.network, setup.seed, slot, now_ms)
+        detail = DECISIONS if slot in self.explained_slots else NO_EVENTS
+        true = self.broadcast(
+            slot, injector.broadcast_latency_ms, MESSAGES if self.trace_messages else detail
+        )
+        stale = replace(true, requests=self.last_requests(slot)) if injector.stale else true
+        self.last_broadcast = true
+        heard = {
+            node: stale if node in injector.stale else true
+            for node in range(len(setup.network.nodes))
+            if injector.hears_broadcast(node)
+        }
+        played = self.runtime.play(true, heard, injector)
+        if self.steering is not None:
+            self.steering.witness(true, heard, played)
+        return self.collector.collect(true, heard, played, injector, began)
+
+    def broadcast(self, slot: int, at_ms: float, detail: int) -> Broadcast:
+        workload, now_ms = self.experiment.workload, self.collector.clock.now_ms
+        if not self.experiment.slots_depend:
+            return Broadcast(slot, workload.requests(slot), at_ms, detail)
+        if self.queue is None:
+            jobs = tuple(Job(*astuple(request)) for request in workload.requests(slot))
+        else:
+            jobs = self.queue.open(slot, now_ms)
+        return ClockedBroadcast(slot, jobs, at_ms, detail, now_ms=now_ms)
+
+    def last_requests(self, slot: int) -> tuple[Request, ...]:
+        if self.last_broadcast is not None and self.experiment.slots_depend:
+            return self.last_broadcast.requests
+        return self.experiment.workload.requests(slot - 1) if slot else ()
