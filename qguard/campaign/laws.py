@@ -54,7 +54,7 @@ def check_slot_length(
         return sum([min(each, rules.timeout_ms) for each in hops_ms])
 
     links = [network.links[link] for link in played.plan.reserved_channels()]
-    routes = [(link.source, link.target) for link in links]  # for the heralds
+    routes: list[Sequence[int]] = [(each.source, each.target) for each in links]  # for heralds
     if rules.coordinator is None:  # a herald to the first repeater, and then its swap result
         routes += [major.nodes for major in played.plan.majors]
     signalling_ms = max([delay_ms(way) for r in routes for way in (r, r[::-1])], default=0.0)

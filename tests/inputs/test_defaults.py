@@ -62,5 +62,8 @@ def test_gnpy_s_empty_cells(load):
     links = load("a.csv", f"Node A,Node Z,Distance (km),lineic att{rows}").network.links
     assert [link.length_km for link in links] == [80, 10, 10]
     assert [link.success for link in links] == pytest.approx([10**-1.6, 10**-0.2, 10**-0.5])
+    no_loss = load("a.csv", "Node A,Node Z,Distance (km),lineic att\na,b,900,")
+    assert no_loss.network.links[0].success == pytest.approx(0.7)
+    assert any("network.loss_db_per_km = 0.2" in note for note in no_loss.notes)
     not_gnpy = load("a.csv", f"source,target,Distance (km),attenuation{rows}").network.links
     assert (not_gnpy[0].length_km, not_gnpy[0].success) == (10, 0.7)

@@ -57,12 +57,19 @@ def read_edge_list(text: str, source: str, remarks: Remarks) -> RawGraph:
 
 
 def _with_gnpy_defaults(links: list[Row], remarks: Remarks) -> list[Row]:
-    for title, value in GNPY_DEFAULTS.items():
+    defaults = dict(GNPY_DEFAULTS)
+    # GNPy's lines have amplifiers. A sheet with no loss at all would get links that are all dead.
+    if not any("lineic att" in given for *_, given in links):
+        remarks.notes.append(
+            "The column 'lineic att' is empty, so the file gives no loss. For GNPy's default, set "
+            f"network.loss_db_per_km = {defaults.pop('lineic att'):g}."
+        )
+    for title, value in defaults.items():
         if gaps := sum(title not in given for *_, given in links):
             remarks.notes.append(
                 f"Took GNPy's default {title!r} of {value:g} for {counted(gaps, 'link')}."
             )
-    return [(line, a, b, {**GNPY_DEFAULTS, **given}) for line, a, b, given in links]
+    return [(line, a, b, {**defaults, **given}) for line, a, b, given in links]
 
 
 def graph_of(links: list[Row], source: str, remarks: Remarks, more: Sequence[str] = ()) -> RawGraph:
