@@ -8,7 +8,7 @@ from benchmarks.speed import reference
 from benchmarks.yardstick import show
 from qguard.runs.emulate import make_runtime
 from qguard_controller.emulation import Emulation
-from qguard_controller.summary import Summary
+from qguard_controller.results.summary import Summary
 
 DECAY = {"physics": {"coherence_ms": 1000}}
 KEPT_SLOTS, TIMED_SLOTS, REPEATS = 200, 6, 3

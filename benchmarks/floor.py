@@ -17,7 +17,7 @@ from qguard_agents.core.agent import Agent
 from qguard_agents.factory import AgentFactory
 from qguard_controller.emulation import Emulation
 from qguard_controller.experiment import Experiment
-from qguard_controller.virtual_runtime import VirtualRuntime
+from qguard_controller.runtimes.virtual_runtime import VirtualRuntime
 from qguard_wire import codec
 from qguard_wire.control import Broadcast
 from qguard_wire.messages import Message, Send

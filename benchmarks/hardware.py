@@ -18,6 +18,7 @@ from benchmarks.yardstick import show
 from qguard.runs.emulate import make_runtime
 from qguard_controller.emulation import Emulation
 from qguard_controller.experiment import Experiment
+from qguard_controller.results.summing_up import summarise
 from qguard_core.network import Network
 from qguard_core.physics.attempts import Attempts
 
@@ -86,7 +87,7 @@ def in_turns(
             emulations.append(Emulation(experiment, runtime))
         times = [[slot_seconds(each, slot) for each in emulations] for slot in range(slots)]
     for emulation in emulations:
-        summary = emulation.totals.summary(runtime_name, 0.0, None)
+        summary = summarise(emulation.totals, runtime_name, 0.0, None)
         if summary.verdict != "valid" or summary.missed_deadlines:
             sys.exit(f"a benchmark run went wrong: {summary}")
     return times[1:]

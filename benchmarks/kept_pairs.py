@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.plus import gain, head, measure, percent, row
 from qguard.wording import plus_minus
-from qguard_controller.statistics import mean_of
+from qguard_controller.results.statistics import mean_of
 
 LINKS = 6
 LINE = {

@@ -19,7 +19,7 @@ from typing import Any
 import qguard
 from benchmarks.small_scenarios import chance_if_level, small_scenario
 from qguard.wording import plus_minus
-from qguard_controller.statistics import Estimate, mean_of
+from qguard_controller.results.statistics import Estimate, mean_of
 
 PLUS = "q-guard-plus"
 PAPER = ("q-cast", "q-cast-pur", "q-guard", "q-guard-ws", "q-guard-fp")

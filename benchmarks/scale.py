@@ -11,8 +11,8 @@ from typing import Any
 from benchmarks.speed import reference, run
 from benchmarks.yardstick import NETWORK, peak_mb, show
 from qguard_controller.emulation import Emulation
-from qguard_controller.records import SlotResult
-from qguard_controller.socket_runtime import SocketRuntime
+from qguard_controller.results.records import SlotResult
+from qguard_controller.runtimes.socket_runtime import SocketRuntime
 
 
 def lone_agent_mb() -> float:

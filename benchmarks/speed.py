@@ -13,7 +13,7 @@ from qguard.runs.prepare import prepare
 from qguard_agents.factory import AgentFactory
 from qguard_controller.emulation import Emulation
 from qguard_controller.experiment import Experiment
-from qguard_controller.summary import Summary
+from qguard_controller.results.summary import Summary
 
 SLOTS = 30
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from qguard.sweeps.results import SweepResult as SweepResult
     from qguard.sweeps.results import load_sweep as load_sweep
     from qguard.sweeps.sweep import sweep as sweep
-    from qguard_controller.summary import Summary as Summary
+    from qguard_controller.results.summary import Summary as Summary
     from qguard_core.algorithms.base import Algorithm as Algorithm
     from qguard_core.algorithms.paper import QCast as QCast
     from qguard_core.algorithms.paper import QCastPur as QCastPur
@@ -55,7 +55,7 @@ _HOMES = {
     "Result": "qguard.runs.results",
     "RunError": "qguard_core.errors",
     "Scenario": "qguard_core.scenario.settings",
-    "Summary": "qguard_controller.summary",
+    "Summary": "qguard_controller.results.summary",
     "SweepResult": "qguard.sweeps.results",
     "load_network": "qguard.networks.from_python",
     "load_run": "qguard.runs.results",

@@ -1,6 +1,6 @@
 """Which figures a run has. The closing table, the report and a sweep show only those."""
 
-from qguard_controller.summary import Summary
+from qguard_controller.results.summary import Summary
 
 # Key is added up slot by slot, so key that came and went again leaves a rounding error.
 LEAST_KEY_BITS_A_SLOT = 1e-12

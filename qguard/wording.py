@@ -2,10 +2,10 @@
 
 from math import floor, inf, log10
 
-from qguard_controller.records import Ends
-from qguard_controller.statistics import Estimate
-from qguard_controller.summary import Dissent, Jobs, Summary, Waits
-from qguard_controller.totals import MOST_DISSENT_SLOTS
+from qguard_controller.results.records import Ends
+from qguard_controller.results.statistics import Estimate
+from qguard_controller.results.summary import Dissent, Jobs, Summary, Waits
+from qguard_controller.results.totals import MOST_DISSENT_SLOTS
 
 FATE_WORDS = {  # in the order of a slot's stages
     "no_link": "no link",

@@ -1,6 +1,6 @@
 """An agent's side of a slot in lockstep: it acts only up to the times that the controller allows.
 
-`qguard_controller/lockstep.py` says why.
+`qguard_controller/runtimes/lockstep.py` says why.
 """
 
 from collections import Counter

@@ -9,16 +9,18 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from qguard_controller import agreement, trace
-from qguard_controller.agreement import Accord
-from qguard_controller.arrivals import Arrivals
-from qguard_controller.audit import Confirmed, Findings, audit
-from qguard_controller.carried import carry
-from qguard_controller.causes import Unplanned, cause_on_paths
+from qguard_controller.audit import agreement
+from qguard_controller.audit.agreement import Accord
+from qguard_controller.audit.arrivals import Arrivals
+from qguard_controller.audit.carried import carry
+from qguard_controller.audit.causes import Unplanned, cause_on_paths
+from qguard_controller.audit.claims import Confirmed, Findings, audit
+from qguard_controller.audit.losses import Losses, shared_chains
+from qguard_controller.audit.replay import Bounds, Carried, Replay
+from qguard_controller.demand.jobs import Queue
 from qguard_controller.experiment import Experiment
-from qguard_controller.jobs import Queue
-from qguard_controller.losses import Losses, shared_chains
-from qguard_controller.records import (
+from qguard_controller.results import trace
+from qguard_controller.results.records import (
     Delivery,
     Outcome,
     SlotResult,
@@ -26,9 +28,8 @@ from qguard_controller.records import (
     Violation,
     count_columns,
 )
-from qguard_controller.replay import Bounds, Carried, Replay
 from qguard_controller.run_clock import RunClock, SlotTime, holders, takes_time
-from qguard_controller.runtime import Played
+from qguard_controller.runtimes.runtime import Played
 from qguard_core.central.orders import routed_plan
 from qguard_core.physics.chance import Chance
 from qguard_core.planning.plan import Plan

@@ -6,13 +6,14 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from time import perf_counter
 
-from qguard_controller import trace
 from qguard_controller.experiment import Experiment
-from qguard_controller.records import JobRow, SlotResult
-from qguard_controller.runtime import Runtime
+from qguard_controller.results import trace
+from qguard_controller.results.records import JobRow, SlotResult
+from qguard_controller.results.summary import Summary
+from qguard_controller.results.summing_up import summarise
+from qguard_controller.results.totals import Totals
+from qguard_controller.runtimes.runtime import Runtime
 from qguard_controller.slot_loop import SlotLoop
-from qguard_controller.summary import Summary
-from qguard_controller.totals import Totals
 from qguard_controller.trials import find_causes
 from qguard_core.errors import OUT_OF_MEMORY, RunError
 from qguard_core.physics.chance import Chance
@@ -96,4 +97,4 @@ class Emulation(SlotLoop):
             # All slots are recorded by now. Ctrl-C only leaves the causes unproved.
             with suppress(KeyboardInterrupt, MemoryError):
                 find_causes(self.experiment, self.runtime.name, self.totals.unserved.doubtful())
-        return self.totals.summary(self.runtime.name, startup_seconds, failure)
+        return summarise(self.totals, self.runtime.name, startup_seconds, failure)

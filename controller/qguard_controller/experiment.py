@@ -8,8 +8,8 @@ from msgspec.structs import replace
 
 from qguard_agents.watchdog import start_watchdog
 from qguard_controller.conditions import Conditions, fault_plan, timed
+from qguard_controller.demand.workload import Workload
 from qguard_controller.run_clock import takes_time
-from qguard_controller.workload import Workload
 from qguard_core.algorithms.base import Algorithm, ignored_by, replaces
 from qguard_core.algorithms.built_in import BUILT_IN
 from qguard_core.algorithms.plus import QGuardPlus

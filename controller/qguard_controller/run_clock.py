@@ -7,9 +7,9 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
-from qguard_controller.jobs import Queue
-from qguard_controller.records import SlotResult
-from qguard_controller.runtime import Played
+from qguard_controller.demand.jobs import Queue
+from qguard_controller.results.records import SlotResult
+from qguard_controller.runtimes.runtime import Played
 from qguard_controller.signalling import Signalling
 from qguard_core.planning.tables import Tables
 from qguard_core.scenario.faults import DELAY_KEYS

@@ -9,10 +9,10 @@ from msgspec.structs import astuple, replace
 
 from qguard_agents.factory import chance_of
 from qguard_controller.collector import Collector
+from qguard_controller.demand.jobs import Queue
 from qguard_controller.experiment import Experiment
-from qguard_controller.jobs import Queue
-from qguard_controller.records import SlotResult
-from qguard_controller.runtime import Played, Runtime
+from qguard_controller.results.records import SlotResult
+from qguard_controller.runtimes.runtime import Played, Runtime
 from qguard_core.network import Job, Request
 from qguard_core.physics.chance import Chance
 from qguard_wire.control import DECISIONS, MESSAGES, NO_EVENTS, Broadcast, ClockedBroadcast

@@ -11,11 +11,11 @@ from typing import Any
 from msgspec.structs import replace
 
 from qguard_agents.factory import AgentFactory
-from qguard_controller.causes import ANY_FIDELITY
+from qguard_controller.audit.causes import ANY_FIDELITY
 from qguard_controller.experiment import Experiment
+from qguard_controller.results.unserved import TRIAL_SLOTS, Starved
+from qguard_controller.runtimes.virtual_runtime import VirtualRuntime
 from qguard_controller.slot_loop import SlotLoop
-from qguard_controller.unserved import TRIAL_SLOTS, Starved
-from qguard_controller.virtual_runtime import VirtualRuntime
 from qguard_core.errors import QGuardError
 from qguard_core.network import Network
 from qguard_core.scenario import limits

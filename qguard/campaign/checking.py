@@ -13,10 +13,10 @@ from qguard.campaign.watching import BrokenRule, WatchedFactory
 from qguard.runs.emulate import make_runtime
 from qguard_agents.factory import AgentFactory
 from qguard_controller.experiment import Experiment
-from qguard_controller.records import WAITING_PHASES, SlotResult, SlotRow
-from qguard_controller.runtime import Played, ReferencePlanner, Runtime
+from qguard_controller.results.records import WAITING_PHASES, SlotResult, SlotRow
+from qguard_controller.runtimes.runtime import Played, ReferencePlanner, Runtime
+from qguard_controller.runtimes.virtual_runtime import VirtualRuntime
 from qguard_controller.slot_loop import SlotLoop
-from qguard_controller.virtual_runtime import VirtualRuntime
 from qguard_core.errors import AlgorithmError
 from qguard_core.planning.tables import Tables
 from qguard_core.plugins.checked import plans_its_own_way

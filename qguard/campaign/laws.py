@@ -14,10 +14,10 @@ from qguard.campaign.cases import Dice
 from qguard.campaign.watching import BrokenRule
 from qguard_agents.factory import AgentFactory
 from qguard_controller.experiment import Experiment
-from qguard_controller.records import SlotResult
-from qguard_controller.runtime import Played
+from qguard_controller.results.records import SlotResult
+from qguard_controller.runtimes.runtime import Played
+from qguard_controller.runtimes.virtual_runtime import VirtualRuntime
 from qguard_controller.slot_loop import SlotLoop
-from qguard_controller.virtual_runtime import VirtualRuntime
 from qguard_core.network import Link, Network
 from qguard_core.physics import ids
 from qguard_core.physics.attempts import FIBRE_US_PER_KM

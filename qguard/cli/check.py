@@ -43,7 +43,7 @@ def check(
     """Run random faults on small networks, heal them, and check the five rules and the clock."""
     from qguard.campaign.cases import case
     from qguard.runs.emulate import emulate, make_runtime
-    from qguard_controller.launcher import usable_cores
+    from qguard_controller.runtimes.launcher import usable_cores
     from qguard_core.plugins.spec import find_algorithm
 
     stop_on_sigterm()

@@ -17,10 +17,10 @@ from qguard import shown, wording
 from qguard.runs.emulate import emulate
 from qguard_controller.emulation import INTERRUPTED
 from qguard_controller.experiment import Experiment
-from qguard_controller.records import SlotResult
-from qguard_controller.run_folder import ENDS, REPORT, fresh_folder, summary_json
-from qguard_controller.runtime import Runtime
-from qguard_controller.summary import EXIT_CODES, Summary
+from qguard_controller.results.records import SlotResult
+from qguard_controller.results.run_folder import ENDS, REPORT, fresh_folder, summary_json
+from qguard_controller.results.summary import EXIT_CODES, Summary
+from qguard_controller.runtimes.runtime import Runtime
 
 if TYPE_CHECKING:
     from qguard.watch.session import Watch

@@ -38,7 +38,7 @@ def reproduce(
     from qguard.reproduce.outputs import comparison_file, reproduce_into, sections
     from qguard.reproduce.study import PAPER, PARTS, Study
     from qguard.sweeps.job import Resources
-    from qguard_controller.summary import EXIT_CODES
+    from qguard_controller.results.summary import EXIT_CODES
     from qguard_core.scenario.settings import Scenario
 
     if only is not None and only not in PARTS:

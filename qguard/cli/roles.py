@@ -15,7 +15,7 @@ from qguard.hosts.process import say
 from qguard_core.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from qguard_controller.records import SlotResult
+    from qguard_controller.results.records import SlotResult
 
 PROGRESS_SECONDS = 2.0
 
@@ -74,9 +74,9 @@ def controller(
     process.stop_on_sigterm()
     from qguard.cli.closing import run_and_exit
     from qguard.runs.prepare import prepare_run
-    from qguard_controller import host_limits
-    from qguard_controller.roster import Listening, turn_away
-    from qguard_controller.socket_runtime import SocketRuntime
+    from qguard_controller.runtimes import host_limits
+    from qguard_controller.runtimes.roster import Listening, turn_away
+    from qguard_controller.runtimes.socket_runtime import SocketRuntime
 
     host, secret = addresses.ip_address(bind, "--bind"), admission.read_secret(secret_file)
     admission.check_exposure(host, secret, insecure)

@@ -71,7 +71,7 @@ def sweep(
     from qguard.sweeps.job import Resources
     from qguard.sweeps.points import PointMaker
     from qguard.sweeps.sweep import sweep_into
-    from qguard_controller.summary import EXIT_CODES
+    from qguard_controller.results.summary import EXIT_CODES
 
     flags = {"algorithm": algorithm, "network.file": topology, "slots": slots, "seed": seed}
     fixed = {key for key, value in flags.items() if value is not None}
@@ -210,7 +210,7 @@ def _print_result(result: "SweepResult", folder: Path) -> None:
     from qguard.sweeps.sweep import DIFFERENCES, ENDS, MEANS, RESULTS
     from qguard.sweeps.values import shown
     from qguard.wording import counted
-    from qguard_controller.totals import MOST_ENDS
+    from qguard_controller.results.summing_up import MOST_ENDS
 
     keys = [key for key in result.varied if key not in SEED_KEYS]
     _print_means(result, result.means, keys, MEANS)

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from qguard.networks.draft import Draft, Remarks
 from qguard.wording import counted
 from qguard_core.network import NODE_PHYSICS, Network
-from qguard_core.scenario.settings import Physics
+from qguard_core.scenario.settings import PhysicsSettings
 
 
 def settle_physics(draft: Draft, added: int, remarks: Remarks) -> dict[str, float | str]:
@@ -22,7 +22,7 @@ def settle_physics(draft: Draft, added: int, remarks: Remarks) -> dict[str, floa
         values = [node.physics.pop(key, draft.physics.get(key)) for node in draft.nodes]
         if set(values) == {None}:
             continue
-        default = getattr(Physics(), key) or inf
+        default = getattr(PhysicsSettings(), key) or inf
         listed = values[: len(values) - added]
         in_force = {default if value is None else value for value in listed}
         if len(in_force) == 1 and key not in draft.physics:  # then the repeaters are like them
@@ -56,8 +56,8 @@ def with_physics(network: Network, values: Mapping[str, object]) -> Network:
 
 
 def physics_in_force(
-    given: Physics, shared: Mapping[str, float | str], network: Network, remarks: Remarks
-) -> tuple[Physics, Network]:
+    given: PhysicsSettings, shared: Mapping[str, float | str], network: Network, remarks: Remarks
+) -> tuple[PhysicsSettings, Network]:
     """A key that the user set overrides the network's values. The others come from it."""
     chosen = given.model_fields_set
     for key, value in shared.items():

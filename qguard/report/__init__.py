@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 from qguard.runs.results import Result
-from qguard_controller.run_folder import REPORT, replace_file
+from qguard_controller.results.run_folder import REPORT, replace_file
 from qguard_core.errors import InputError
 
 

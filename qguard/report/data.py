@@ -14,7 +14,7 @@ from qguard.report.jobs import MOST_BARS
 from qguard.report.samples import Sample
 from qguard.report.tally import MARGIN_STEP, Tally
 from qguard.runs.results import Result, is_central
-from qguard_controller.records import SlotResult
+from qguard_controller.results.records import SlotResult
 from qguard_core.network import Network
 from qguard_core.scenario.settings import Scenario
 

@@ -4,9 +4,9 @@ from collections import Counter
 from dataclasses import dataclass
 from math import floor, log10
 
-from qguard_controller.records import JobRow
-from qguard_controller.summary import Jobs
-from qguard_controller.totals import MOST_ENDS
+from qguard_controller.results.records import JobRow
+from qguard_controller.results.summary import Jobs
+from qguard_controller.results.summing_up import MOST_ENDS
 from qguard_core.network import Label
 
 BARS_TO_P95 = 30

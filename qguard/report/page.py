@@ -17,10 +17,10 @@ from qguard.report.hardware import links_in_words, settings_in_use, unlike_nodes
 from qguard.report.samples import read_samples
 from qguard.report.tally import Tally
 from qguard.runs.results import Result, is_central, read_slots, waiting_jobs
-from qguard_controller import run_folder
-from qguard_controller.causes import CAUSES
-from qguard_controller.statistics import Estimate
-from qguard_controller.totals import MOST_ENDS
+from qguard_controller.audit.causes import CAUSES
+from qguard_controller.results import run_folder
+from qguard_controller.results.statistics import Estimate
+from qguard_controller.results.summing_up import MOST_ENDS
 
 STYLES = ("page.css", "map.css")
 # They share one scope, with the script that starts a page.

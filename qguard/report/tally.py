@@ -7,8 +7,8 @@ from itertools import count
 from math import floor, inf
 
 from qguard.report.jobs import JobTally
-from qguard_controller.audit import ROUNDING
-from qguard_controller.records import (
+from qguard_controller.audit.claims import ROUNDING
+from qguard_controller.results.records import (
     MESSAGE_KINDS,
     WAITING_PHASES,
     JobRow,
@@ -16,8 +16,8 @@ from qguard_controller.records import (
     SlotResult,
     SlotRow,
 )
-from qguard_controller.statistics import Batches, Estimate, Samples
-from qguard_controller.summary import Jobs
+from qguard_controller.results.statistics import Batches, Estimate, Samples
+from qguard_controller.results.summary import Jobs
 from qguard_core.network import Label
 
 MOST_POINTS = 400

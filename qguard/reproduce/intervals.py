@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from qguard.sweeps.batches import Tally
 from qguard.sweeps.pooling import Part, over_runs
-from qguard_controller.statistics import student_t
+from qguard_controller.results.statistics import student_t
 
 Sample = TypeVar("Sample")
 Timed = tuple[float, float]  # one network's pairs, and the seconds that they took

@@ -14,7 +14,7 @@ from qguard.sweeps.points import Point, PointMaker, Points
 from qguard.sweeps.results import SweepResult, records_of
 from qguard.sweeps.store import Store
 from qguard.sweeps.values import Cell
-from qguard_controller.statistics import Estimate
+from qguard_controller.results.statistics import Estimate
 from qguard_core.algorithms.built_in import BUILT_IN
 from qguard_core.errors import InputError
 from qguard_core.scenario import limits

@@ -14,13 +14,14 @@ from qguard.runs.results import UNFINISHED, Result
 from qguard_agents.factory import AgentFactory
 from qguard_controller.emulation import INTERRUPTED, Emulation, uninterrupted
 from qguard_controller.experiment import Experiment
-from qguard_controller.launcher import usable_cores
-from qguard_controller.records import SlotResult
-from qguard_controller.run_folder import RunFolder
-from qguard_controller.runtime import Runtime
-from qguard_controller.socket_runtime import SocketRuntime
-from qguard_controller.totals import Totals
-from qguard_controller.virtual_runtime import VirtualRuntime
+from qguard_controller.results.records import SlotResult
+from qguard_controller.results.run_folder import RunFolder
+from qguard_controller.results.summing_up import summarise
+from qguard_controller.results.totals import Totals
+from qguard_controller.runtimes.launcher import usable_cores
+from qguard_controller.runtimes.runtime import Runtime
+from qguard_controller.runtimes.socket_runtime import SocketRuntime
+from qguard_controller.runtimes.virtual_runtime import VirtualRuntime
 from qguard_core.build import BUILD
 from qguard_core.errors import InputError, RunError
 from qguard_core.network import Network
@@ -93,7 +94,7 @@ def emulate(
         slots: list[SlotResult] = []
         emulation = Emulation(experiment, runtime, [slots.append, *observers])
         return Result(emulation.run(), scenario, network, slots, emulation.waiting)
-    unfinished = Totals(experiment).summary(runtime.name, 0.0, UNFINISHED)
+    unfinished = summarise(Totals(experiment), runtime.name, 0.0, UNFINISHED)
     with closing(RunFolder(out, experiment, unfinished, trace)) as folder:
         emulation = Emulation(
             experiment,

@@ -11,7 +11,7 @@ from qguard.networks.spans import with_repeaters_between
 from qguard.runs.idle_facts import Run
 from qguard_core.physics.attempts import FIBRE_US_PER_KM
 from qguard_core.scenario.faults import FIRST_EPISODE, RANGED_KEYS
-from qguard_core.scenario.settings import Physics
+from qguard_core.scenario.settings import PhysicsSettings
 
 Reasons = Iterator[tuple[str, str]]  # dotted keys with spaces between them, and why they are idle
 
@@ -65,7 +65,7 @@ def _hardware(run: Run) -> Reasons:
     if not run.takes_time:
         yield "physics.attempt_us", "a channel tries once a slot. Set physics.generation_ms"
     in_fibre_us = min(link.length_km for link in network.links) * FIBRE_US_PER_KM
-    if max(physics.attempt_us, Physics().attempt_us) <= in_fibre_us:
+    if max(physics.attempt_us, PhysicsSettings().attempt_us) <= in_fibre_us:
         yield "physics.attempt_us", "on every link an attempt waits longer for light in the fibre"
 
 

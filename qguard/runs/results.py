@@ -12,10 +12,10 @@ from qguard.inputs import load_scenario
 from qguard.networks import load_network
 from qguard.runs.row_counts import check_row_counts
 from qguard.runs.versioned import read_versioned
-from qguard_controller import run_folder
-from qguard_controller.ends import EndsTotals
 from qguard_controller.experiment import Experiment
-from qguard_controller.records import (
+from qguard_controller.results import run_folder
+from qguard_controller.results.ends import EndsTotals
+from qguard_controller.results.records import (
     UNRECORDED,
     Delivery,
     JobRow,
@@ -24,10 +24,11 @@ from qguard_controller.records import (
     SlotRow,
     Violation,
 )
+from qguard_controller.results.summary import RUN_FORMAT, Summary
+from qguard_controller.results.summing_up import summarise
+from qguard_controller.results.tables import read_table
+from qguard_controller.results.totals import Totals
 from qguard_controller.run_clock import takes_time
-from qguard_controller.summary import RUN_FORMAT, Summary
-from qguard_controller.tables import read_table
-from qguard_controller.totals import Totals
 from qguard_core.network import Network
 from qguard_core.physics.pairs import Pair
 from qguard_core.scenario.settings import Scenario
@@ -193,6 +194,6 @@ def _added_up(folder: Path, first: Summary, scenario: Scenario, network: Network
     totals = Totals(experiment)
     for result in read_slots(folder, network, scenario):
         totals.add(result)
-    rebuilt = totals.summary(first.runtime, 0.0, UNFINISHED)
+    rebuilt = summarise(totals, first.runtime, 0.0, UNFINISHED)
     notes = list(dict.fromkeys(rebuilt.notes))
     return replace(rebuilt, notes=notes, qguard_version=first.qguard_version)

@@ -6,9 +6,9 @@ from pathlib import Path
 from msgspec import Struct
 
 from qguard.wording import counted
-from qguard_controller import run_folder
-from qguard_controller.summary import Summary
-from qguard_controller.tables import read_table
+from qguard_controller.results import run_folder
+from qguard_controller.results.summary import Summary
+from qguard_controller.results.tables import read_table
 from qguard_core.errors import InputError
 
 

@@ -15,8 +15,8 @@ from qguard.sweeps.measures import (
     key_per_pair,
 )
 from qguard.sweeps.pooling import Grid, Part, crosswise, pooled, pulls, surprises
-from qguard_controller.job_totals import MOST_WIDENING
-from qguard_controller.statistics import (
+from qguard_controller.results.job_totals import MOST_WIDENING
+from qguard_controller.results.statistics import (
     RARE,
     Estimate,
     Samples,
@@ -24,7 +24,7 @@ from qguard_controller.statistics import (
     ratio_in_batches,
     student_t,
 )
-from qguard_controller.summary import Summary
+from qguard_controller.results.summary import Summary
 
 THIS_NETWORK, THIS_TOPOLOGY, NETWORKS = "this network", "this topology", "networks"
 

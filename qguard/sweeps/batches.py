@@ -15,15 +15,16 @@ from qguard.sweeps.keys import software
 from qguard.sweeps.measures import blocks_kept
 from qguard_agents.factory import AgentFactory
 from qguard_controller.experiment import Experiment
-from qguard_controller.records import Ends, Outcome, SlotResult
+from qguard_controller.results.records import Ends, Outcome, SlotResult
+from qguard_controller.results.summary import Summary
+from qguard_controller.results.summing_up import summarise
+from qguard_controller.results.totals import Totals
 from qguard_controller.run_clock import Batched
-from qguard_controller.runtime import Runtime
+from qguard_controller.runtimes.runtime import Runtime
+from qguard_controller.runtimes.socket_runtime import SocketRuntime
+from qguard_controller.runtimes.virtual_runtime import VirtualRuntime
 from qguard_controller.slot_loop import SlotLoop
-from qguard_controller.socket_runtime import SocketRuntime
-from qguard_controller.summary import Summary
-from qguard_controller.totals import Totals
 from qguard_controller.trials import find_causes
-from qguard_controller.virtual_runtime import VirtualRuntime
 from qguard_core.errors import OUT_OF_MEMORY, QGuardError
 from qguard_core.network import Network
 from qguard_core.scenario.settings import Scenario
@@ -154,7 +155,7 @@ def add_up(experiment: Experiment, runtime: str, batches: Iterable[Batch]) -> Re
         for closing in batch.closings:
             totals.add_closing(closing)
     find_causes(experiment, runtime, totals.unserved.doubtful())
-    summary = totals.summary(runtime, startup_seconds, None)
+    summary = summarise(totals, runtime, startup_seconds, None)
     pairs = summary.audit.confirmed
     more_ends = list(totals.ends_rows())[len(summary.ends) :]
     is_cut = experiment.workload.is_random and summary.jobs is None

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from qguard.runs.idle_settings import Idle, sentences
 from qguard.sweeps.values import Cell
-from qguard_controller.summary import Summary
+from qguard_controller.results.summary import Summary
 
 
 def idle_in_both(first: Mapping[str, Idle], second: Mapping[str, Idle]) -> dict[str, Idle]:

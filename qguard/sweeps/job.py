@@ -14,7 +14,7 @@ from qguard.sweeps.points import Point, Points
 from qguard.sweeps.pool import play_locally
 from qguard.sweeps.store import Store
 from qguard.sweeps.values import described
-from qguard_controller.launcher import usable_cores
+from qguard_controller.runtimes.launcher import usable_cores
 from qguard_core.errors import InputError, QGuardError, RunError
 
 MAX_PROCESSES = 1_024

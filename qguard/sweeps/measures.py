@@ -9,10 +9,10 @@ from typing import Any
 
 from qguard.shown import has_ends, has_key, has_rate
 from qguard.wording import JOB_OUTCOMES, QUEUE_WARNINGS
-from qguard_controller.ends import key_of_unseen_pair
-from qguard_controller.job_totals import WAITS
-from qguard_controller.statistics import Estimate
-from qguard_controller.summary import Summary, most_served
+from qguard_controller.results.ends import key_of_unseen_pair
+from qguard_controller.results.job_totals import WAITS
+from qguard_controller.results.statistics import Estimate
+from qguard_controller.results.summary import Summary, most_served
 
 
 @dataclass(frozen=True)

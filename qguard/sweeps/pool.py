@@ -13,7 +13,7 @@ from contextlib import suppress
 from typing import IO, TypeVar, cast
 
 from qguard.sweeps.keys import software
-from qguard_controller.launcher import ending, start_worker
+from qguard_controller.runtimes.launcher import ending, start_worker
 
 Tag = TypeVar("Tag")
 

@@ -9,7 +9,7 @@ from math import sqrt
 from statistics import fmean, mode
 from typing import NamedTuple
 
-from qguard_controller.statistics import Estimate, Samples, ratio, student_t
+from qguard_controller.results.statistics import Estimate, Samples, ratio, student_t
 
 
 class Part(NamedTuple):

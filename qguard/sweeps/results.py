@@ -27,9 +27,9 @@ from qguard.sweeps.seeds import NETWORK_SEED, SEED, SEED_KEYS
 from qguard.sweeps.store import MANIFEST, Store
 from qguard.sweeps.values import Cell, described
 from qguard.wording import counted
-from qguard_controller.losses import ALL_FATES
-from qguard_controller.summary import Summary, Verdict
-from qguard_controller.tables import csv_text
+from qguard_controller.audit.losses import ALL_FATES
+from qguard_controller.results.summary import Summary, Verdict
+from qguard_controller.results.tables import csv_text
 
 SWEEP_FORMAT = 1
 REVISION = 1

@@ -13,7 +13,7 @@ from pathlib import Path
 import msgspec
 
 from qguard.sweeps.batches import Batch, Record, results_of
-from qguard_controller.run_folder import replace_file
+from qguard_controller.results.run_folder import replace_file
 from qguard_core.errors import InputError, RunError
 
 MANIFEST = "sweep.json"

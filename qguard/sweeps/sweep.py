@@ -21,7 +21,7 @@ from qguard.sweeps.points import UNKNOWN, PointMaker, Points
 from qguard.sweeps.results import REVISION, Manifest, SweepResult, read_manifest, table_csv
 from qguard.sweeps.store import BESIDE, MANIFEST, Store, claimed, save, save_output
 from qguard_controller.emulation import uninterrupted
-from qguard_controller.run_folder import fresh_folder
+from qguard_controller.results.run_folder import fresh_folder
 from qguard_core.errors import InputError, RunError
 from qguard_core.network import Network
 from qguard_core.scenario.settings import Scenario

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from qguard.runs.idle_facts import Run
 from qguard.watch.changes import Amended, Change, Command, Pause, Resume, Set, Step, Stop
-from qguard_controller.run_folder import scenario_toml
+from qguard_controller.results.run_folder import scenario_toml
 from qguard_core.errors import InputError
 from qguard_core.scenario import limits
 from qguard_core.scenario.faults import Faults

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from qguard.report.episodes import Episode, nodes_in_words
 from qguard.report.tally import SERIES, Point
-from qguard_controller.records import SlotRow
+from qguard_controller.results.records import SlotRow
 from qguard_core.network import Network
 
 RECENT_SLOTS = 150

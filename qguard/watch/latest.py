@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 from qguard.report.data import sample_data
 from qguard.report.samples import sample_from
-from qguard_controller import trace
-from qguard_controller.audit import Findings
+from qguard_controller.audit.claims import Findings
 from qguard_controller.collector import Collector
-from qguard_controller.records import SlotResult
-from qguard_controller.runtime import Played
+from qguard_controller.results import trace
+from qguard_controller.results.records import SlotResult
+from qguard_controller.runtimes.runtime import Played
 from qguard_wire.control import NO_EVENTS, Broadcast
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from prometheus_client.core import CollectorRegistry, CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.exposition import choose_encoder
 
-from qguard_controller.records import MESSAGE_KINDS, MISHAPS, WAITING_PHASES, SlotRow
-from qguard_controller.totals import Totals
+from qguard_controller.results.records import MESSAGE_KINDS, MISHAPS, WAITING_PHASES, SlotRow
+from qguard_controller.results.totals import Totals
 
 # A metric's name, the sum that it shows, and its help.
 COUNTERS = (

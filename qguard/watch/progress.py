@@ -9,8 +9,8 @@ from msgspec import Struct
 
 from qguard import wording
 from qguard.watch.history import History
-from qguard_controller.run_folder import REPORT, SCENARIO
-from qguard_controller.summary import Summary
+from qguard_controller.results.run_folder import REPORT, SCENARIO
+from qguard_controller.results.summary import Summary
 from qguard_core.network import Label
 
 MEAN_SLOTS = 10

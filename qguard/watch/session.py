@@ -29,11 +29,12 @@ from qguard.watch.page import render
 from qguard.watch.readers import PAGE_SECONDS
 from qguard.watch.server import Server
 from qguard_controller.emulation import INTERRUPTED, Emulation, uninterrupted
-from qguard_controller.records import SlotResult
-from qguard_controller.run_folder import RunFolder
-from qguard_controller.runtime import Played
-from qguard_controller.summary import Summary
-from qguard_controller.totals import Totals
+from qguard_controller.results.records import SlotResult
+from qguard_controller.results.run_folder import RunFolder
+from qguard_controller.results.summary import Summary
+from qguard_controller.results.summing_up import summarise
+from qguard_controller.results.totals import Totals
+from qguard_controller.runtimes.runtime import Played
 from qguard_core.errors import RunError
 from qguard_core.scenario.faults import Faults
 from qguard_wire.control import Broadcast
@@ -167,7 +168,7 @@ class Watch:
         if self._latest is not None:
             self._map = map_data(self._latest, self._emulation.collector)
         if history.slots:
-            summary = final or self._emulation.totals.summary(self._run.runtime, 0.0, None)
+            summary = final or summarise(self._emulation.totals, self._run.runtime, 0.0, None)
             labels = enumerate(experiment.network.labels)
             absent = [label for node, label in labels if node not in self._reporting]
             injected = episodes(experiment.scenario.faults, experiment.network, history.slots)

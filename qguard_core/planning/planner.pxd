@@ -2,7 +2,7 @@ cimport cython
 from qguard_core.planning cimport major_paths, recovery_paths
 from qguard_core.planning.reservations cimport Draft, Ledger
 from qguard_core.planning.scores cimport Callback, Ext
-from qguard_core.planning.spread cimport Spread
+from qguard_core.planning.spread cimport LinkStateSpread
 
 cdef class Planner:
     cdef readonly object network, rules, physics
@@ -15,7 +15,7 @@ cdef class Planner:
     @cython.locals(ledger=Ledger, major=Draft)
     cpdef limit_link_state(self, rounds)
 
-    @cython.locals(spread=Spread)
+    @cython.locals(spread=LinkStateSpread)
     cpdef tuple heard_ms(self, links, rounds)
 
     @cython.locals(ledger=Ledger)

@@ -14,7 +14,7 @@ from qguard_core.planning.checks import as_note, ends_of, links_along
 from qguard_core.planning.plan import Candidate, Plan, Reserved
 from qguard_core.planning.reservations import Draft, Ledger
 from qguard_core.planning.scores import Callback, Ext
-from qguard_core.planning.spread import Spread
+from qguard_core.planning.spread import LinkStateSpread
 from qguard_core.planning.tables import Tables
 from qguard_core.rules import Rules
 
@@ -104,7 +104,7 @@ class Planner:
             origins.update((ends.source, ends.target))
         if not self.rules.delay_bounds_ms:
             return ((0.0,) * size,) * (rounds + 1)
-        spread = Spread(self._tables, sorted(origins), reserved)
+        spread = LinkStateSpread(self._tables, sorted(origins), reserved)
         spread.news(rounds)
         return spread.heard_ms(rounds)
 

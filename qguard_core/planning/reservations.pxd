@@ -1,6 +1,6 @@
 cimport cython
 from qguard_core.planning.search cimport Residual
-from qguard_core.planning.spread cimport Spread
+from qguard_core.planning.spread cimport LinkStateSpread
 
 cdef tuple CHANNEL_NUMBERS
 
@@ -36,5 +36,5 @@ cdef class Ledger:
     @cython.locals(next_index=int, index=int, major=Draft, detour=Draft, node=int, active=bytearray)
     cpdef close(self)
 
-    @cython.locals(reserved=bytearray, link=Py_ssize_t, spread=Spread)
+    @cython.locals(reserved=bytearray, link=Py_ssize_t, spread=LinkStateSpread)
     cdef tuple spread(self, list origins)

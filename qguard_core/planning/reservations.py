@@ -6,7 +6,7 @@ from msgspec.structs import asdict
 from qguard_core.network import Request
 from qguard_core.planning.plan import NotedPath, Path, Plan
 from qguard_core.planning.search import Residual
-from qguard_core.planning.spread import Spread
+from qguard_core.planning.spread import LinkStateSpread
 from qguard_core.planning.tables import Tables
 
 CHANNEL_NUMBERS = tuple(range(256))
@@ -110,7 +110,7 @@ class Ledger:
         reserved = bytearray(len(self.all_channels))
         for link in range(len(reserved)):
             reserved[link] = self.residual.channels[link] < self.all_channels[link]
-        spread = Spread(self.tables, origins, reserved)
+        spread = LinkStateSpread(self.tables, origins, reserved)
         is_delayed = bool(self.tables.rules.delay_bounds_ms)
         if self.tables.tree is None:
             return spread.news(self.k), spread.heard_ms(self.k) if is_delayed else ()

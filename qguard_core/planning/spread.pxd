@@ -4,7 +4,7 @@ from qguard_core.interrupts cimport checkpoint
 ctypedef unsigned long long bits
 
 @cython.final
-cdef class Spread:
+cdef class LinkStateSpread:
     cdef object tables
     cdef const int[::1] first, neighbour, link
     cdef Py_ssize_t size

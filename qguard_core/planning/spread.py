@@ -12,7 +12,7 @@ from qguard_core.planning.tables import Tables
 ORIGINS_AT_ONCE = 64  # a bit for each
 
 
-class Spread:
+class LinkStateSpread:
     def __init__(self, tables: Tables, origins: list[int], reserved: bytearray) -> None:
         """`origins` are the nodes with a reserved link. `reserved` has a flag for each link."""
         self.tables = tables

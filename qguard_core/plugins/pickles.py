@@ -14,9 +14,11 @@ PICKLE_HEADER = "qguard algorithm 1, {} {}.{}".format(sys.implementation.name, *
 _CENTRAL = "qguard_core.algorithms.central"
 # A pickle names what it uses by module. These are the modules of released pickles, and their heirs.
 MOVED = {
-    "controller.records": "qguard_controller.records",
-    "controller.statistics": "qguard_controller.statistics",
-    "controller.summary": "qguard_controller.summary",
+    **{
+        f"{package}.{name}": f"qguard_controller.results.{name}"
+        for package in ("controller", "qguard_controller")
+        for name in ("records", "statistics", "summary")
+    },
     "qguard.access": "qguard.hosts.addresses",
     "qguard.agent_command": "qguard.hosts.agent_command",
     "qguard.loading": "qguard.networks.from_python",
@@ -45,6 +47,10 @@ MOVED_APART = {
     for name in ("LinkFault", "NodeFault", "Partition", "SlotRange")
 }
 RENAMED = {
+    ("controller.statistics", "Spread"): "MedianAndWorst",
+    ("qguard_controller.statistics", "Spread"): "MedianAndWorst",
+    ("qguard_core.scenario", "Physics"): "PhysicsSettings",
+    ("qguard_core.scenario.settings", "Physics"): "PhysicsSettings",
     ("qguard_core.algorithms.plus.course", "Stock"): "RankedPairs",
     ("qguard_core.algorithms.spreading", "Spread"): "ShortestPaths",
     ("qguard_core.algorithms.stock", "Stock"): "FreePairs",

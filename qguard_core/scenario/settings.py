@@ -85,7 +85,7 @@ class NetworkSettings(Section):
         return self
 
 
-class Physics(Section):
+class PhysicsSettings(Section):
     swap_success: Probability = 0.9
     fidelity_noise: Probability = 0.01
     coherence_ms: Annotated[Positive, NotTiny] | None = None
@@ -180,7 +180,7 @@ class Scenario(Section):
     slots: Annotated[int, Field(strict=True, ge=1, le=limits.MAX_SLOTS)] = 100
     seed: Seed = 1
     network: NetworkSettings = NetworkSettings()
-    physics: Physics = Physics()
+    physics: PhysicsSettings = PhysicsSettings()
     protocol: Protocol = Protocol()
     requests: Requests = Requests()
     faults: Faults = Faults()

@@ -11,7 +11,7 @@ from qguard.campaign.cases import case
 from qguard.campaign.checking import check_seed
 from qguard.campaign.laws import check_a_law
 from qguard_controller import run_clock
-from qguard_controller.losses import Losses
+from qguard_controller.audit.losses import Losses
 from qguard_controller.run_clock import RunClock
 from qguard_controller.signalling import Signalling
 

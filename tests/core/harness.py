@@ -9,8 +9,8 @@ from qguard_agents.core.agent import Agent
 from qguard_agents.core.device import Device
 from qguard_agents.factory import AgentFactory
 from qguard_controller.emulation import Emulation
-from qguard_controller.summary import Summary
-from qguard_controller.virtual_runtime import VirtualRuntime
+from qguard_controller.results.summary import Summary
+from qguard_controller.runtimes.virtual_runtime import VirtualRuntime
 from qguard_core.network import Link, Network, Node
 from qguard_core.physics import ids
 from qguard_core.physics.chance import Chance

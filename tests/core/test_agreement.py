@@ -7,8 +7,8 @@ import qguard
 from qguard import wording
 from qguard.campaign.checking import check_seed
 from qguard_agents.core.agent import Agent
-from qguard_controller.agreement import compare
-from qguard_controller.pacer import Pacer
+from qguard_controller.audit.agreement import compare
+from qguard_controller.runtimes.pacer import Pacer
 from qguard_wire.messages import Herald, Send
 from qguard_wire.reports import Choice, Report
 from tests.core.harness import CASES, network_of, play, request

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from qguard_controller.arrivals import Arrivals
+from qguard_controller.audit.arrivals import Arrivals
 from qguard_core.rules import Rules, direction
 from qguard_wire.faults import FaultPlan, Impairment, Injector
 from qguard_wire.messages import Herald, Send

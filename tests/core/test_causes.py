@@ -3,7 +3,7 @@
 import pytest
 
 import qguard
-from qguard_controller import causes
+from qguard_controller.audit import causes
 from qguard_core.algorithms.built_in import BUILT_IN
 from tests.core.harness import network_of, play, request
 from tests.core.harness import qguard as cli

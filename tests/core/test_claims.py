@@ -3,7 +3,7 @@
 import pytest
 from msgspec.structs import replace
 
-from qguard_controller.audit import Confirmed, Findings, Refutation
+from qguard_controller.audit.claims import Confirmed, Findings, Refutation
 from qguard_core.network import Request
 from tests.core.story import (
     FIDELITIES,

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qguard_controller.statistics import Histogram, estimate, student_t
+from qguard_controller.results.statistics import Histogram, estimate, student_t
 from qguard_core import portable
 from qguard_core.physics import chance, states
 from qguard_core.scenario import limits

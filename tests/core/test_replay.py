@@ -3,7 +3,7 @@
 import pytest
 from msgspec.structs import replace
 
-from qguard_controller.replay import Refuted
+from qguard_controller.audit.replay import Refuted
 from qguard_core.network import Network
 from qguard_core.physics import ids
 from qguard_wire.messages import SwapRecord

@@ -8,7 +8,7 @@ import zmq
 import qguard
 from qguard.runs.prepare import prepare
 from qguard_controller import roster as roster_module
-from qguard_controller.roster import Listening, Roster
+from qguard_controller.runtimes.roster import Listening, Roster
 from qguard_core.errors import RunError
 from qguard_wire import codec
 from qguard_wire.control import Failure, Ready, Refused, Register, Welcome

@@ -4,7 +4,7 @@ import pytest
 
 import qguard
 from qguard.runs.prepare import prepare
-from qguard_controller.host_limits import (
+from qguard_controller.runtimes.host_limits import (
     arp_entries_allowed,
     arp_entries_needed,
     container_warnings,

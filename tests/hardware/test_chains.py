@@ -11,8 +11,8 @@ from qguard_agents.core.agent import Agent
 from qguard_agents.factory import AgentFactory
 from qguard_controller.emulation import Emulation
 from qguard_controller.experiment import Experiment
-from qguard_controller.socket_runtime import SocketRuntime
-from qguard_controller.virtual_runtime import VirtualRuntime
+from qguard_controller.runtimes.socket_runtime import SocketRuntime
+from qguard_controller.runtimes.virtual_runtime import VirtualRuntime
 from qguard_core.network import Link, Network, Node
 from tests.hardware import matrices
 

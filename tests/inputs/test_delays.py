@@ -9,7 +9,7 @@ import qguard
 from qguard.inputs import load_scenario
 from qguard.networks.saving import native_text
 from qguard.runs.prepare import prepare
-from qguard_controller.run_folder import scenario_toml
+from qguard_controller.results.run_folder import scenario_toml
 from qguard_core.rules import direction
 
 FAR = "source,target,length_km,channels,success,fidelity\nA,B,1000,1,1,0.95\n"

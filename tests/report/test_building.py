@@ -21,8 +21,8 @@ from qguard.report import page, write_report
 from qguard.report.episodes import episodes
 from qguard.report.tally import MOST_POINTS, MOST_REQUESTS, Tally, slots_per_point
 from qguard.runs.results import read_slots
-from qguard_controller.records import Outcome
-from qguard_controller.statistics import Estimate
+from qguard_controller.results.records import Outcome
+from qguard_controller.results.statistics import Estimate
 from tests.report.runs import (
     TINY,
     as_if_killed,

@@ -12,9 +12,9 @@ from qguard.report import write_report
 from qguard.report.jobs import MOST_BARS, JobTally
 from qguard.runs.results import UNFINISHED
 from qguard.wording import plus_minus
-from qguard_controller.records import JobRow
-from qguard_controller.statistics import Estimate
-from qguard_controller.totals import MOST_ENDS
+from qguard_controller.results.records import JobRow
+from qguard_controller.results.statistics import Estimate
+from qguard_controller.results.summing_up import MOST_ENDS
 from tests.report.runs import TINY, as_if_killed, events, page_data, page_source, rows, summary
 from tests.report.test_browser import graph_of, in_page, tour
 

@@ -183,8 +183,20 @@ target.{method} = fail
     [
         ("qguard_controller.collector", "Collector", "collect", "MemoryError", "out of memory"),
         ("qguard_agents.factory", "AgentFactory", "__init__", "MemoryError", "out of memory"),
-        ("qguard_controller.totals", "Totals", "add", "OSError(28, 'No space')", "No space"),
-        ("qguard_controller.totals", "Totals", "add", "KeyError('a bug')", "unforeseen KeyError"),
+        (
+            "qguard_controller.results.totals",
+            "Totals",
+            "add",
+            "OSError(28, 'No space')",
+            "No space",
+        ),
+        (
+            "qguard_controller.results.totals",
+            "Totals",
+            "add",
+            "KeyError('a bug')",
+            "unforeseen KeyError",
+        ),
         ("rich.console", "Console", "print", "BrokenPipeError(32, 'Broken pipe')", "Broken pipe"),
     ],
 )

@@ -96,7 +96,7 @@ def test_a_run_whose_summary_finds_no_room_is_not_called_valid(monkeypatch, tmp_
             raise OSError(28, "No space left on device")
         path.write_bytes(content)
 
-    monkeypatch.setattr("qguard_controller.run_folder.replace_file", fail_at_the_end)
+    monkeypatch.setattr("qguard_controller.results.run_folder.replace_file", fail_at_the_end)
     with pytest.raises(qguard.RunError, match=r"No space left on device. .* slots \(4\) are kept"):
         qguard.run(small(), runtime="virtual", out=tmp_path)
     assert len(qguard.load_run(tmp_path).slots) == 4

@@ -12,7 +12,7 @@ import pytest
 
 import qguard
 from qguard_agents import pauses
-from qguard_controller import clock
+from qguard_controller.runtimes import wall_clock as clock
 from tests.deploy.roles import SCENARIO, free_port, summary, until
 from tests.places import environment
 
@@ -27,7 +27,10 @@ import os, signal, sys, time
 sys.path.insert(0, os.getcwd())  # for the workers' sitecustomize
 os.setpgid(0, 0)  # a job, as a shell makes it
 signal.signal(signal.SIGTSTP, signal.SIG_DFL)
-from qguard_controller import clock, pacer, roster, socket_runtime
+from qguard_controller.runtimes import wall_clock as clock
+from qguard_controller.runtimes import pacer
+from qguard_controller.runtimes import roster
+from qguard_controller.runtimes import socket_runtime
 from qguard_wire import codec, control
 clock.PAUSE_SECONDS, socket_runtime.CLOSING_SECONDS = 0.5, 0.0
 pace, send, listen = pacer.Pacer.pace, roster.Roster.send, roster.Roster.listen

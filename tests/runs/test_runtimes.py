@@ -5,7 +5,7 @@ import json
 import pytest
 
 import qguard
-from qguard_controller import pacer
+from qguard_controller.runtimes import pacer
 from qguard_wire.control import Pace
 from tests.core.harness import REFERENCE, SMALL, play
 from tests.core.harness import qguard as cli

@@ -18,7 +18,8 @@ import zmq
 import qguard
 from qguard.sweeps import plots, store
 from qguard_agents import event_loop
-from qguard_controller import launcher, run_folder
+from qguard_controller.results import run_folder
+from qguard_controller.runtimes import launcher
 from qguard_wire.reach import Answer, knock
 from qguard_wire.sockets import LOOPBACK, Sockets
 from tests.deploy.roles import SECRET, free_port

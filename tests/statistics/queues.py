@@ -9,7 +9,7 @@ from msgspec.structs import replace
 import qguard
 from qguard.sweeps import batches
 from qguard_controller.experiment import Experiment
-from qguard_controller.records import Delivery, JobRow, SlotResult
+from qguard_controller.results.records import Delivery, JobRow, SlotResult
 from qguard_core.physics.key import key_bits_per_pair
 from tests.statistics.test_rates import real
 

@@ -2,7 +2,7 @@
 
 from random import Random
 
-from qguard_controller.statistics import Estimate
+from qguard_controller.results.statistics import Estimate
 
 TRIALS = 400
 # Three standard errors of so many trials lie between 95% and each bound.

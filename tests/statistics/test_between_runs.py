@@ -12,7 +12,7 @@ from qguard.sweeps import batches
 from qguard.sweeps.averages import Repeats
 from qguard.sweeps.measures import BY_NAME
 from qguard.sweeps.pooling import Part, crosswise
-from qguard_controller.statistics import Estimate, mean_of
+from qguard_controller.results.statistics import Estimate, mean_of
 from tests.statistics.support import LEAST, MOST, binomial, coverage
 
 PAIRS = BY_NAME["qualified_per_slot"]

@@ -12,7 +12,7 @@ from qguard.sweeps import charts
 from qguard.sweeps.measures import MEASURES
 from qguard.sweeps.plots import draw_sweep
 from qguard.wording import plus_minus
-from qguard_controller.statistics import Estimate
+from qguard_controller.results.statistics import Estimate
 from tests.core.harness import network_of
 from tests.statistics.test_between_runs import AHEAD, BEHIND, PAIRS, Measured, record
 

@@ -8,7 +8,7 @@ from statistics import fmean
 import pytest
 
 from qguard.sweeps.pooling import Part, crosswise, joined, over_runs
-from qguard_controller.statistics import mean_of
+from qguard_controller.results.statistics import mean_of
 from tests.statistics.support import LEAST, coverage
 
 

@@ -13,9 +13,9 @@ from msgspec.structs import replace
 
 from qguard.sweeps.averages import Repeats
 from qguard.sweeps.measures import BY_NAME
-from qguard_controller.job_totals import JobTotals
-from qguard_controller.records import Delivery
-from qguard_controller.statistics import Batches, Rate
+from qguard_controller.results.job_totals import JobTotals
+from qguard_controller.results.records import Delivery
+from qguard_controller.results.statistics import Batches, Rate
 from tests.core.harness import play
 from tests.demand.test_kept_pairs import chain, one_pair_jobs
 from tests.statistics.queues import queue_slots, record_of, true_means

@@ -13,12 +13,13 @@ from qguard.sweeps.batches import Record
 from qguard.sweeps.measures import BY_NAME
 from qguard_agents.factory import AgentFactory
 from qguard_controller.emulation import Emulation
-from qguard_controller.ends import EndsTotals
 from qguard_controller.experiment import Experiment
-from qguard_controller.records import Delivery
-from qguard_controller.statistics import Rate
-from qguard_controller.totals import Totals
-from qguard_controller.virtual_runtime import VirtualRuntime
+from qguard_controller.results.ends import EndsTotals
+from qguard_controller.results.records import Delivery
+from qguard_controller.results.statistics import Rate
+from qguard_controller.results.summing_up import summarise
+from qguard_controller.results.totals import Totals
+from qguard_controller.runtimes.virtual_runtime import VirtualRuntime
 from qguard_core.physics.key import key_bits_per_pair
 from tests.statistics.support import LEAST, MOST, binomial, coverage, holds
 
@@ -54,7 +55,7 @@ def play(random, chance=0.5, errors=0.05, ends=1, slots=SLOTS, wait=1.0):
         )
     names = {PAIRS.name: "qualified", KEY.name: "key_bits", "seconds": "seconds"}
     blocks = {name: [getattr(each, field) for each in amounts] for name, field in names.items()}
-    summary, doubt = totals.summary("virtual", 0, None), totals.ends.key_doubt()
+    summary, doubt = summarise(totals, "virtual", 0, None), totals.ends.key_doubt()
     return Record(summary, None, {}, {}, blocks, totals.burst, key_doubt=doubt)
 
 

@@ -9,9 +9,9 @@ import qguard
 from qguard.cli.closing import print_table
 from qguard.report.tally import Tally
 from qguard.runs.prepare import prepare
-from qguard_controller.records import Delivery, Outcome, SlotResult, SlotRow
-from qguard_controller.statistics import Samples, estimate
-from qguard_controller.totals import Totals
+from qguard_controller.results.records import Delivery, Outcome, SlotResult, SlotRow
+from qguard_controller.results.statistics import Samples, estimate
+from qguard_controller.results.totals import Totals
 from tests.statistics.support import LEAST, MOST, binomial, coverage
 
 LINE = {"network.generator": "line", "network.nodes": 2}

@@ -7,7 +7,7 @@ import pytest
 
 import qguard
 from qguard.sweeps import grid, plots, results, store
-from qguard_controller.statistics import Estimate, mean_of
+from qguard_controller.results.statistics import Estimate, mean_of
 from tests.statistics.support import holds
 from tests.sweeps.support import small
 

@@ -7,7 +7,7 @@ import pytest
 import qguard
 from qguard.cli.sweep import WIDEST_LINE
 from qguard.sweeps import charts
-from qguard_controller.statistics import student_t
+from qguard_controller.results.statistics import student_t
 from tests.core.harness import network_of
 from tests.demand.test_stuck import STUCK, WARNING
 from tests.sweeps.support import SMALL

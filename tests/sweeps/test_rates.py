@@ -9,7 +9,6 @@ import pytest
 import qguard
 from qguard.sweeps import charts, results
 from qguard.sweeps.measures import FIGURES, MEASURES, columns_of
-from qguard_controller import totals
 from tests.sweeps.support import SMALL, small
 
 pytestmark = pytest.mark.usefixtures("played")
@@ -68,7 +67,7 @@ def test_rates_are_null_where_nothing_takes_time(command, monkeypatch, slot_ms, 
 
 @pytest.mark.usefixtures("no_plots")
 def test_ends_are_left_out_only_of_random_requests(command, monkeypatch):
-    monkeypatch.setattr(totals, "MOST_ENDS", 2)
+    monkeypatch.setattr("qguard_controller.results.summing_up.MOST_ENDS", 2)
     _, out, _ = command("sweep", *SMALL, "--slots=5", "--out=s", "--vary=protocol.k=3")
     whole = qguard.run(small(slots=5), runtime="virtual").ends
     kept = [int(row["qualified"]) for row in rows("s/ends.csv")]

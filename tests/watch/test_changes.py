@@ -10,7 +10,7 @@ from qguard.runs.prepare import prepare_run
 from qguard.watch import history
 from qguard.watch.changes import Amended, Crash, Cut, Heal, Restore, Revive, Set
 from qguard.watch.controls import Controls
-from qguard_controller.records import SlotRow
+from qguard_controller.results.records import SlotRow
 from qguard_core.scenario import limits
 
 SLOTS = 100

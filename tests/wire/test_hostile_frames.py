@@ -13,7 +13,7 @@ from qguard import Scenario
 from qguard.runs.prepare import prepare
 from qguard_agents.factory import AgentFactory
 from qguard_controller.emulation import Emulation
-from qguard_controller.socket_runtime import SocketRuntime
+from qguard_controller.runtimes.socket_runtime import SocketRuntime
 from qguard_wire import codec
 from qguard_wire.control import Broadcast
 from qguard_wire.messages import KIND_NAMES, Final, Herald, LinkState, Retry

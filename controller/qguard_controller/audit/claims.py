@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from msgspec import Struct
 from msgspec.structs import replace
 
-from qguard_controller.replay import Refuted, Replay, Truth, Unverified
+from qguard_controller.audit.replay import Refuted, Replay, Truth, Unverified
 from qguard_core.network import Request
 from qguard_core.physics.pairs import Pair
 from qguard_core.physics.states import meets

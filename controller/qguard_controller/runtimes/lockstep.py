@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Iterable
 from math import inf
 
-from qguard_controller.roster import Roster
+from qguard_controller.runtimes.roster import Roster
 from qguard_core.schedule import ROUNDING_MS
 from qguard_wire import codec
 from qguard_wire.control import Advance, Lockstep

@@ -5,8 +5,8 @@ from math import sqrt
 
 from msgspec import Struct, field
 
-from qguard_controller.records import Ends, SlotResult
-from qguard_controller.statistics import NORMAL_975, RARE, Rate
+from qguard_controller.results.records import Ends, SlotResult
+from qguard_controller.results.statistics import NORMAL_975, RARE, Rate
 from qguard_core.network import Label
 from qguard_core.physics.key import key_bits_per_pair
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from qguard_agents.core.agent import Agent
 from qguard_agents.factory import AgentFactory
-from qguard_controller.runtime import Played, ReferencePlanner
+from qguard_controller.runtimes.runtime import Played, ReferencePlanner
 from qguard_core.network import Request
 from qguard_core.planning.plan import Plan
 from qguard_core.plugins.checked import plans_its_own_way

@@ -45,9 +45,6 @@ class MedianAndWorst(Struct, frozen=True):
     worst: float | None
 
 
-Spread = MedianAndWorst  # the name by which pickled summaries of 0.2.0 ask for it
-
-
 def student_t(freedom: int) -> float:
     """The 97.5% quantile, from the Cornish-Fisher series where that is good to four digits."""
     if freedom <= len(STUDENT_T_975):

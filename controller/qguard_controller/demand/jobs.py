@@ -6,8 +6,8 @@ from math import inf
 
 from msgspec.structs import replace
 
-from qguard_controller.records import JobRow
-from qguard_controller.workload import Wish, Workload
+from qguard_controller.demand.workload import Wish, Workload
+from qguard_controller.results.records import JobRow
 from qguard_core.errors import RunError
 from qguard_core.network import Job, Label
 from qguard_core.schedule import ROUNDING_MS

@@ -1,25 +1,21 @@
 """The notes and warnings that a run's totals call for."""
 
-from typing import TYPE_CHECKING
-
-from qguard_controller.job_totals import never_arrived
-from qguard_controller.summary import Unserved
+from qguard_controller.results.job_totals import never_arrived
+from qguard_controller.results.summary import Unserved
+from qguard_controller.results.totals import Totals
 from qguard_core.physics.key import LEAST_WERNER_FIDELITY
-
-if TYPE_CHECKING:
-    from qguard_controller.totals import Totals
 
 MOST_NAMED = 20
 BLOCKED_SHARE = 0.05  # of the planned pairs, from which on blocked channels earn a warning
 
 
-def on_the_clock(totals: "Totals") -> list[str]:
+def on_the_clock(totals: Totals) -> list[str]:
     if totals.jobs is not None and totals.untimed_slots == totals.slots > 0:
         return ["Nothing in this scenario takes time, so jobs count a slot as 1 ms."]
     return []
 
 
-def on_rates(totals: "Totals") -> list[str]:
+def on_rates(totals: Totals) -> list[str]:
     if not 0 < totals.untimed_slots < totals.slots:
         return []
     jobs = "" if totals.jobs is None else " Jobs count each of those slots as 1 ms."
@@ -31,7 +27,7 @@ def on_rates(totals: "Totals") -> list[str]:
     ]
 
 
-def on_key(totals: "Totals") -> list[str]:
+def on_key(totals: Totals) -> list[str]:
     keyless, served = totals.ends.keyless()
     if not keyless:
         return []
@@ -49,7 +45,7 @@ def on_key(totals: "Totals") -> list[str]:
     return [f"{which} secret key: {why}."]
 
 
-def on_mishaps(totals: "Totals") -> list[str]:
+def on_mishaps(totals: Totals) -> list[str]:
     """Warnings of harm that no injected fault explains."""
     sums, warnings = totals.sums, []
     if sums["host_late"]:
@@ -86,7 +82,7 @@ def on_mishaps(totals: "Totals") -> list[str]:
     return warnings
 
 
-def on_kept_pairs(totals: "Totals") -> list[str]:
+def on_kept_pairs(totals: Totals) -> list[str]:
     blocked, planned = totals.sums["pairs_blocked"], totals.sums["pairs_planned"]
     if not blocked or blocked < BLOCKED_SHARE * planned:
         return []
@@ -97,7 +93,7 @@ def on_kept_pairs(totals: "Totals") -> list[str]:
     ]
 
 
-def on_requests(totals: "Totals", unserved: list[Unserved]) -> list[str]:
+def on_requests(totals: Totals, unserved: list[Unserved]) -> list[str]:
     sums, warnings = totals.sums, []
     if totals.jobs is not None:
         warnings += never_arrived(totals.experiment.workload, totals.emulated_ms)

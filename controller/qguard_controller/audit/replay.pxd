@@ -1,5 +1,5 @@
 cimport cython
-from qguard_controller.arrivals cimport Arrivals
+from qguard_controller.audit.arrivals cimport Arrivals
 from qguard_core.physics cimport ids
 from qguard_core.physics.chance cimport Chance
 

@@ -5,8 +5,8 @@ from typing import Literal
 
 from msgspec import Struct
 
-from qguard_controller.records import Ends, Violation
-from qguard_controller.statistics import Estimate, MedianAndWorst
+from qguard_controller.results.records import Ends, Violation
+from qguard_controller.results.statistics import Estimate, MedianAndWorst
 from qguard_core.network import Label
 
 RUN_FORMAT = 1

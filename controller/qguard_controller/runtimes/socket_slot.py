@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from msgspec.structs import replace
 
-from qguard_controller.roster import Roster
+from qguard_controller.runtimes.roster import Roster
 from qguard_wire import codec
 from qguard_wire.control import Broadcast, Hurry, Pace
 from qguard_wire.reports import Report

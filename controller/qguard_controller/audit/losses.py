@@ -10,7 +10,7 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 
 from qguard_agents.core.ends import join_swaps
-from qguard_controller.replay import Refuted, Replay, Unverified
+from qguard_controller.audit.replay import Refuted, Replay, Unverified
 from qguard_core.network import Request
 from qguard_core.physics import ids
 from qguard_core.physics.states import meets

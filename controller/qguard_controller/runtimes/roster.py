@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import zmq
 from msgspec.structs import replace
 
-from qguard_controller.loopback import is_out_of_reach, seen_from
+from qguard_controller.runtimes.loopback import is_out_of_reach, seen_from
 from qguard_core.errors import InputError, RunError
 from qguard_wire import codec
 from qguard_wire.control import (

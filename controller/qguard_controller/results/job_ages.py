@@ -6,7 +6,7 @@ Only their age shows it.
 
 from typing import NamedTuple
 
-from qguard_controller.records import SlotResult
+from qguard_controller.results.records import SlotResult
 
 # A job is stuck once it has gone without a pair for this many times the longest wait of any job.
 STUCK_FACTOR = 3

@@ -3,10 +3,10 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from qguard_controller.causes import CAUSES
+from qguard_controller.audit.causes import CAUSES
 from qguard_controller.experiment import Experiment
-from qguard_controller.records import Outcome, SlotResult
-from qguard_controller.summary import Unserved
+from qguard_controller.results.records import Outcome, SlotResult
+from qguard_controller.results.summary import Unserved
 from qguard_core.network import Label
 
 NOT_CONNECTED = "the network does not connect its ends"

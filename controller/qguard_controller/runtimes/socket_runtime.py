@@ -5,14 +5,14 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 
-from qguard_controller.clock import Clock
 from qguard_controller.experiment import Experiment
-from qguard_controller.launcher import Workers, usable_cores
-from qguard_controller.lockstep import Conductor
-from qguard_controller.pacer import Pacer
-from qguard_controller.roster import Listening, Member, Roster, new_run
-from qguard_controller.runtime import Played, ReferencePlanner
-from qguard_controller.socket_slot import SocketSlot
+from qguard_controller.runtimes.launcher import Workers, usable_cores
+from qguard_controller.runtimes.lockstep import Conductor
+from qguard_controller.runtimes.pacer import Pacer
+from qguard_controller.runtimes.roster import Listening, Member, Roster, new_run
+from qguard_controller.runtimes.runtime import Played, ReferencePlanner
+from qguard_controller.runtimes.socket_slot import SocketSlot
+from qguard_controller.runtimes.wall_clock import Clock
 from qguard_core.errors import RunError
 from qguard_core.planning.plan import Plan
 from qguard_core.planning.tables import Tables

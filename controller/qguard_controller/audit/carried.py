@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from msgspec.structs import replace
 
-from qguard_controller.replay import Carried, Refuted, Replay, Truth, Unverified
+from qguard_controller.audit.replay import Carried, Refuted, Replay, Truth, Unverified
 from qguard_core.physics import ids
 
 

@@ -13,7 +13,7 @@ import msgspec
 import tomli_w
 
 from qguard_controller.experiment import Experiment
-from qguard_controller.records import (
+from qguard_controller.results.records import (
     Delivery,
     Ends,
     JobRow,
@@ -22,8 +22,8 @@ from qguard_controller.records import (
     SlotRow,
     Violation,
 )
-from qguard_controller.summary import Summary
-from qguard_controller.tables import TableWriter, csv_text
+from qguard_controller.results.summary import Summary
+from qguard_controller.results.tables import TableWriter, csv_text
 from qguard_core.errors import InputError, RunError
 from qguard_core.network import node_link_text
 from qguard_core.scenario.settings import FixedRequest

@@ -11,7 +11,7 @@ from collections.abc import Collection, Mapping
 from msgspec import Struct
 from msgspec.structs import replace
 
-from qguard_controller.arrivals import Arrivals
+from qguard_controller.audit.arrivals import Arrivals
 from qguard_core.network import Network
 from qguard_core.physics import ids
 from qguard_core.physics.chance import Chance

@@ -6,11 +6,11 @@ from math import sqrt
 
 from msgspec import Struct
 
-from qguard_controller.job_ages import JobAges
-from qguard_controller.records import SlotResult
-from qguard_controller.statistics import NORMAL_975, Batches, Estimate, Histogram, Samples
-from qguard_controller.summary import Jobs, QueueWarning, Waits
-from qguard_controller.workload import Workload
+from qguard_controller.demand.workload import Workload
+from qguard_controller.results.job_ages import JobAges
+from qguard_controller.results.records import SlotResult
+from qguard_controller.results.statistics import NORMAL_975, Batches, Estimate, Histogram, Samples
+from qguard_controller.results.summary import Jobs, QueueWarning, Waits
 from qguard_core.schedule import ROUNDING_MS
 
 WAITS = {"time_to_serve_ms": 0.0, "slots_to_serve": 1.0}  # and the least that each can be

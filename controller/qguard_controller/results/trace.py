@@ -6,8 +6,8 @@ from typing import Any
 
 import msgspec
 
-from qguard_controller.audit import Findings
-from qguard_controller.runtime import Played
+from qguard_controller.audit.claims import Findings
+from qguard_controller.runtimes.runtime import Played
 from qguard_core.central.tree import NO_PARENT, Tree
 from qguard_core.physics.ids import link_of
 from qguard_core.planning.plan import Plan

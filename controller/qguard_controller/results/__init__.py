@@ -1,0 +1,1 @@
+"""A run's rows, their totals and statistics, and the run folder."""

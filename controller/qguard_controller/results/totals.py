@@ -1,0 +1,131 @@
+"""Adds a run's slots up as they end."""
+
+from collections import Counter
+from collections.abc import Iterator
+from hashlib import sha256
+
+from msgspec import Struct
+from msgspec.structs import asdict
+
+from qguard_controller.audit.losses import FATES, JOB_FATES, KEEPING_FATES
+from qguard_controller.experiment import Experiment
+from qguard_controller.results.ends import EndsTotals
+from qguard_controller.results.job_totals import JobAmounts, JobTotals
+from qguard_controller.results.records import (
+    Ends,
+    SlotResult,
+    Violation,
+    count_columns,
+)
+from qguard_controller.results.statistics import Batches, Estimate, Histogram, Rate, Samples
+from qguard_controller.results.unserved import UnservedTotals
+from qguard_core.network import Label
+from qguard_wire.control import Closing
+from qguard_wire.reports import PHASES
+
+HEADLINES = ("swapped", "qualified", "served")
+MOST_LISTED = 20
+MOST_DISSENT_SLOTS = 100
+
+
+class SlotAmounts(Struct, frozen=True):
+    """What one slot adds to the totals behind the means."""
+
+    swapped: int
+    qualified: int
+    served: int
+    key_bits: float
+    seconds: float
+    jobs: JobAmounts
+
+
+class Totals:
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment = experiment
+        self.slots = 0
+        self.sums: Counter[str] = Counter()
+        self.samples = {name: Samples() for name in HEADLINES}
+        self.burst = 1  # the most pairs that came through for one request in one slot
+        self.wall_seconds = self.emulated_ms = self.longest_slot_ms = 0.0
+        self.phase_ends = {phase: Histogram() for phase in PHASES}
+        self.stored = Histogram()
+        self.digest = sha256()
+        self.dissent: dict[Label, list[int]] = {}
+        self.refutations: list[Violation] = []
+        self.unserved = UnservedTotals(experiment)
+        self.ends = EndsTotals()
+        requests = experiment.scenario.requests
+        has_deadlines = any([requests.deadline_ms, *[r.deadline_ms for r in requests.fixed or ()]])
+        self.jobs = JobTotals(has_deadlines) if experiment.workload.has_jobs else None
+        ratio = Batches if experiment.slots_depend else Rate
+        self.pairs_in_time, self.key_in_time, self.key_in_slots = ratio(), ratio(), ratio()
+        self.batches = {name: Batches() for name in HEADLINES if experiment.slots_depend}
+
+    def add(self, result: SlotResult) -> SlotAmounts:
+        row = asdict(result.row)
+        self.slots += 1
+        self.sums.update({name: int(n) for name, n in row.items() if isinstance(n, int)})
+        self.sums["disagreeing"] += result.row.dissenters > 0
+        self.sums["out_of_step"] += result.out_of_step
+        self.wall_seconds += result.row.wall_seconds
+        for name in HEADLINES:
+            self.samples[name].add(row[name])
+        for name, batches in self.batches.items():
+            batches.add(row[name], 1)
+        for phase, histogram in self.phase_ends.items():
+            histogram.add(row[f"{phase}_end_ms"])
+        for each in result.deliveries:
+            self.stored.add(each.stored_ms)
+            line = (
+                f"{each.slot}|{each.request}|{each.threshold!r}|{each.fidelity:.9f}|{each.path}\n"
+            )
+            self.digest.update(line.encode())
+        for violation in result.violations:
+            if violation.kind == "dissent":
+                slots = self.dissent.setdefault(violation.node, [])
+                if len(slots) < MOST_DISSENT_SLOTS:
+                    slots.append(violation.slot)
+            elif violation.kind == "refuted" and len(self.refutations) < MOST_LISTED:
+                self.refutations.append(violation)
+        for outcome in result.outcomes:
+            self.burst = max(self.burst, outcome.swapped)
+        self.unserved.add(result)
+        amounts = SlotAmounts(
+            swapped=result.row.swapped,
+            qualified=result.row.qualified,
+            served=result.row.served,
+            key_bits=self.ends.add(result),
+            seconds=result.row.duration_ms / 1000 if result.row.takes_time else 0.0,
+            jobs=JobAmounts() if self.jobs is None else self.jobs.add(result),
+        )
+        self.pairs_in_time.add(amounts.qualified, amounts.seconds)
+        self.key_in_time.add(amounts.key_bits, amounts.seconds)
+        self.key_in_slots.add(amounts.key_bits, 1)
+        self.emulated_ms += result.row.duration_ms
+        self.longest_slot_ms = max(self.longest_slot_ms, result.row.duration_ms)
+        return amounts
+
+    @property
+    def untimed_slots(self) -> int:
+        """With any, the run has no rates per second: their pairs would have come for free."""
+        return self.slots - self.sums["takes_time"]
+
+    def add_closing(self, closing: Closing) -> None:
+        self.sums.update(count_columns(closing.counts))
+
+    def estimate(self, name: str) -> Estimate:
+        samples, step = self.samples[name], 1 if name == "served" else self.burst
+        in_batches = self.batches[name].estimate(samples.unseen(step)) if self.batches else None
+        return in_batches or samples.estimate(step).within()
+
+    def in_use(self, names: tuple[str, ...]) -> list[str]:
+        is_central = self.experiment.setup.rules.coordinator is not None
+        return [name for name in names if name != "orders" or is_central]
+
+    def fates(self) -> tuple[str, ...]:
+        keeps = self.experiment.scenario.protocol.keep_slots > 0
+        fates = FATES + KEEPING_FATES * keeps + JOB_FATES * (self.jobs is not None)
+        return fates + ("unexplained",) * bool(self.sums["pairs_unexplained"])
+
+    def ends_rows(self) -> Iterator[Ends]:
+        return self.ends.rows(self.slots, 0.0 if self.untimed_slots else self.emulated_ms)
