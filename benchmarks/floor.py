@@ -49,7 +49,7 @@ def record(experiment: Experiment) -> list[Script]:
             output = super().flush()
             for item in output:
                 if isinstance(item, Send):
-                    size = len(codec.encode(codec.Envelope(1, 2**51, self.node, 0.0, item.message)))
+                    size = len(codec.encode_envelope(2**51, self.node, 0.0, item.message))
                     scripts[self.node] += [(self.received, to, size) for to in item.receivers]
                 elif isinstance(item, Report):
                     size = len(codec.encode_control(item))
@@ -104,7 +104,9 @@ def work(pipe: Connection, scripts: dict[int, Script]) -> None:
 
 def floor_seconds_per_slot(experiment: Experiment, scripts: list[Script]) -> float:
     context, workers, ports = get_context("spawn"), [], {}
-    broadcast = codec.encode_control(Broadcast(0, experiment.workload.requests(0)))
+    broadcast = codec.encode_broadcast(
+        Broadcast(0, experiment.workload.requests(0)), experiment.setup.rules
+    )
     with Sockets() as sockets:
         router, ports[CONTROLLER] = sockets.listen(zmq.ROUTER, LOOPBACK, 0, 2**20)
         router.setsockopt(zmq.RCVTIMEO, 30_000)

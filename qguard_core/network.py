@@ -48,21 +48,11 @@ class Link(Struct, frozen=True, array_like=True):
 
 
 class Request(Struct, frozen=True, array_like=True):
+    """As of the start of a slot. With `pairs`, it is a job."""
+
     source: int
     destination: int
     threshold: float
-
-    # One that is no job has these.
-    job = None  # type: int | None
-    pairs = None  # type: int | None
-    delivered = 0
-    waited_ms = 0.0
-    left_ms = None  # type: float | None
-
-
-class Job(Request, frozen=True):
-    """A request of a run with jobs, as of the start of a slot."""
-
     job: int | None = None  # its number in the run
     pairs: int | None = None  # still owed. None: it takes all that it can in this slot
     delivered: int = 0

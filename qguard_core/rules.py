@@ -47,6 +47,8 @@ class Rules(Struct, frozen=True):
     fidelity_noise: float = 0.01
     least_slot_ms: float = 0.0
     requests_recur: bool = False  # several listed requests come in every slot
+    slots_depend: bool = False  # jobs or kept pairs outlive their slot
+    # For plug-ins and released agents. qguard itself asks `Tables.control`, made from these.
     coordinator: int | None = None  # set if the algorithm routes centrally
     tree_height: int = 0  # the hops from it to its deepest node
 

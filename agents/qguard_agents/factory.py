@@ -4,6 +4,7 @@ from qguard_agents.core.agent import Agent
 from qguard_agents.core.device import Device
 from qguard_agents.watchdog import start_watchdog
 from qguard_core.physics.chance import Chance
+from qguard_core.physics.hardware import physics_of
 from qguard_core.planning.tables import Tables
 from qguard_wire.control import Setup
 
@@ -18,13 +19,15 @@ class AgentFactory:
     agent_type = Agent
 
     def __init__(self, setup: Setup, tables: Tables | None = None) -> None:
+        """`tables` hold the known network. Unless they are given, it is the true one."""
         self.setup = setup
         self.tables = tables or Tables.of(setup.network, setup.rules)
+        self.true_physics = physics_of(setup.network, setup.rules)
         if setup.algorithm.is_plugin:
             start_watchdog()
 
     def device(self, node: int) -> Device:
-        return Device(node, self.tables.physics, chance_of(self.setup))
+        return Device(node, self.true_physics, chance_of(self.setup))
 
     def agent(self, node: int) -> Agent:
         algorithm = self.setup.algorithm.create(f"node {self.setup.network.labels[node]}")

@@ -179,7 +179,7 @@ class Shell:
 
     def on_frame(self, frame: bytes) -> None:
         try:
-            envelope = codec.decode_envelope(frame, self.factory.tables.physics.is_werner)
+            envelope = codec.decode_envelope(frame, self.factory.true_physics.is_werner)
         except codec.FrameError:
             self.agent.count("malformed")
             return
@@ -210,7 +210,7 @@ class Shell:
             self.disarm()
             self.armed_ms = wake_ms
             after_ms = wall_ms(
-                self.broadcast.pace, self.agent.rules, wake_ms - self.agent.mailbox.start_ms
+                self.broadcast.pace, self.agent.tables, wake_ms - self.agent.mailbox.start_ms
             )
             self.timer = self.loop.call_at(self.received_at + after_ms / 1000, self.on_timer)
 

@@ -30,10 +30,11 @@ from qguard_controller.results.records import (
 )
 from qguard_controller.run_clock import RunClock, SlotTime, holders, takes_time
 from qguard_controller.runtimes.runtime import Played
-from qguard_core.central.orders import routed_plan
 from qguard_core.physics.chance import Chance
+from qguard_core.physics.hardware import physics_of
+from qguard_core.planning.known import KnownNetwork
 from qguard_core.planning.plan import Plan
-from qguard_wire.control import NO_EVENTS, Broadcast
+from qguard_wire.control import NO_EVENTS, Broadcast, Setup
 from qguard_wire.faults import Injector
 from qguard_wire.reports import PHASES, Routing
 
@@ -47,12 +48,18 @@ class Collector:
         self.setup = setup = experiment.setup
         self.chance = chance
         self.labels = setup.network.labels
-        self.tables = experiment.conditions.tables
+        self.true_physics = physics_of(setup.network, setup.rules)
+        self.tables = experiment.conditions.tables  # as known in the slot that is being collected
+        self.known = KnownNetwork(self.tables)
         self.hops_between = lru_cache(maxsize=10_000)(setup.network.hops_between)
         self.unplanned = Unplanned(setup, self.tables)
         self.experiment = experiment
         self.fates = trace.Fates()
         self.clock = RunClock(setup, queue)
+
+    def amend(self, setup: Setup) -> None:
+        self.setup = setup
+        self.known.amend(setup.rules)
 
     def collect(
         self,
@@ -66,6 +73,7 @@ class Collector:
         # Reports come in any order, but a pair's rounding depends on the end it is replayed from.
         reports = {node: played.reports[node] for node in sorted(played.reports)}
         played = replace(played, reports=reports)
+        self.tables = self.known.in_slot(true.slot, true.now_ms)
         accord = agreement.compare(played.plan, played.plan_digest, reports)
         replay = self.replay(played, accord, injector)
         routing = self.routing(played)
@@ -112,7 +120,7 @@ class Collector:
         violations = self.violations(true.slot, accord, findings)
         events = [event for report in reports.values() for event in report.events]
         if true.detail != NO_EVENTS:
-            more = trace.central_facts(self.tables.tree, bound)
+            more = trace.central_facts(self.tables.control, bound)
             more |= trace.kept_facts(self.carried.pairs)
             events += trace.slot_events(true, played, losses.chosen, findings, more)
             events = self.fates.given_to(events, injector)
@@ -130,24 +138,22 @@ class Collector:
         )
 
     def close_slot(self, true: Broadcast, played: Played, findings: Findings) -> SlotTime:
-        tables = replace(self.tables, rules=self.setup.rules).in_slot(true.slot, true.now_ms)
         faults = self.experiment.conditions.timeline.values_in(true.slot)
         is_timed = takes_time(self.experiment.scenario, faults)
         delivered_ms = max([pair.at_ms for pair in findings.confirmed], default=0.0)
-        return self.clock.close_slot(tables, true, played, is_timed, delivered_ms)
+        return self.clock.close_slot(self.tables, true, played, is_timed, delivered_ms)
 
     def routing(self, played: Played) -> Routing | None:
-        coordinator = self.setup.rules.coordinator
-        report = None if coordinator is None else played.reports.get(coordinator)
-        return None if report is None else report.routing
+        coordinator = self.tables.control.coordinator
+        return played.reports[coordinator].routing if coordinator in played.reports else None
 
     def as_routed(self, played: Played) -> Played:
-        """Under central control, with the coordinator's orders as its plan."""
-        if self.setup.rules.coordinator is None:
-            return played
-        bound, routing = played.plan, self.routing(played)
-        routed = routed_plan(self.setup.network, bound, routing.orders if routing else ())
-        return replace(played, plan=routed or Plan(bound.requests, (), bound.active))
+        """With the paths that Phase 5 followed: under central control, the coordinator's."""
+        routing, tables = self.routing(played), self.tables
+        orders = routing.orders if routing else ()
+        return replace(
+            played, plan=tables.control.followed(tables.network, played.plan, lambda: orders)
+        )
 
     def replay(self, played: Played, accord: Accord, injector: Injector) -> Replay:
         network, rules = self.setup.network, self.setup.rules
@@ -157,7 +163,10 @@ class Collector:
             keep_slots=rules.keep_slots,
             carried=self.carried,
         )
-        arrivals, physics = Arrivals(network, rules, injector), self.tables.physics
+        arrivals, physics = (
+            Arrivals(network, rules, injector, self.tables.control.coordinator),
+            self.true_physics,
+        )
         return Replay(
             network, self.chance, physics, injector.slot, arrivals, played.reports, bounds
         )
@@ -198,7 +207,7 @@ class Collector:
         self, slot: int, played: Played, losses: Losses, bound: Plan, routing: Routing | None
     ) -> list[Outcome]:
         """`bound` is Phase 2's plan, where `played` has a coordinator's."""
-        rules = self.setup.rules.in_slot(slot)
+        rules = self.tables.rules
         why_no_path = self.unplanned.in_slot(rules, bound, played.plan, routing)
         paths = Counter(major.request for major in played.plan.majors)
         outcomes = []

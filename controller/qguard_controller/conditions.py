@@ -30,6 +30,7 @@ class Conditions:
 
     @cached_property
     def tables(self) -> Tables:
+        """The network as its nodes know it when the run begins."""
         return Tables.of(self.setup.network, self.setup.rules)
 
     def setup_in(self, slot: int) -> Setup:

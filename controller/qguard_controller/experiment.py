@@ -56,7 +56,8 @@ class Experiment:
         # Episodes are left out, because one must change nothing outside its own slots.
         has_run_clock = self.slots_depend and takes_time(scenario, scenario.faults.values)
         faults = fault_plan(scenario.faults, network, has_run_clock)
-        rules = timed(_rules(scenario, network, recur), faults, scenario.protocol.timeout_ms)
+        rules = replace(_rules(scenario, network, recur), slots_depend=self.slots_depend)
+        rules = timed(rules, faults, scenario.protocol.timeout_ms)
         algorithm = find_algorithm(
             scenario.algorithm, scenario.protocol.plugin_timeout_s, scenario.algorithm_options
         )
@@ -64,7 +65,8 @@ class Experiment:
         root = None if named is None else network.find(named, "protocol.coordinator")
         instance = algorithm.create()
         self.ignored_keys = ignored_by(unwrapped(instance))
-        if replaces(unwrapped(instance), "route_centrally"):
+        self.is_central = replaces(unwrapped(instance), "route_centrally")
+        if self.is_central:
             tree = tree_of(network, rules, centre(network, rules) if root is None else root)
             rules = replace(rules, coordinator=tree.root, tree_height=tree.heights[tree.root])
             self._tell_of(tree, chosen=root is not None)

@@ -2,21 +2,21 @@
 succeeds, no message is lost and nothing is purified. Each node could work it out from the plan.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import partial
 from itertools import pairwise
 
 from msgspec.structs import replace
 
 from qguard_agents.core.timing import Timing
 from qguard_core import schedule
+from qguard_core.central.orders import Order
 from qguard_core.central.router import Router, orders_of
 from qguard_core.physics import ids
 from qguard_core.planning.plan import Plan
 from qguard_core.planning.tables import Tables
 from qguard_core.rules import Rules
 from qguard_wire.control import Setup
-
-Route = tuple[int, ...]
 
 
 class Signalling:
@@ -40,27 +40,24 @@ class Signalling:
         rules, operation_ms = tables.rules, tables.physics.operation_ms
         if not (rules.delay_bounds_ms or operation_ms):
             return 0.0
-        timing = Timing(0, tables, plan)
-        if tables.tree is None:
-            rules = rules if plan.k is None else replace(rules, k=plan.k)
-            routes = [major.nodes for major in plan.majors]
-        else:
-            timing.ordered_ms = plan.heard_ms[1][tables.tree.root] if plan.heard_ms else 0.0
-            routes = self._ordered_routes(tables, plan, channels)
+        if plan.k is not None:
+            tables = replace(tables, rules=replace(rules, k=plan.k))
+        timing, orders = Timing(0, tables, plan), partial(self._orders, tables, plan, channels)
+        majors = tables.control.followed(tables.network, plan, orders).majors
 
         # Nobody waits past a deadline for a link that is slower than the timeout.
-        deadline_ms = schedule.purification_window(rules, 0) * rules.timeout_ms
+        deadline_ms = schedule.purification_window(tables) * rules.timeout_ms
         links = tables.network.links
         routed_ms = {
             node: min(timing.routed_ms(node), deadline_ms)
             for node in {end for k in channels for end in (links[k].source, links[k].target)}
         }
         times_ms = list(routed_ms.values())
-        for major in plan.majors if tables.tree is None else ():
+        for major in majors:
             for detour in major.detours:  # its repeaters swap, whether it is taken or not
                 times_ms += [routed_ms[node] + operation_ms for node in detour.nodes[1:-1]]
-        for route in routes:
-            deadline_ms = (schedule.swap_window(rules) + len(route) - 1) * rules.timeout_ms
+            route = major.nodes
+            deadline_ms = (schedule.swap_window(tables) + len(route) - 1) * rules.timeout_ms
             for towards in (route, route[::-1]):
                 news_ms = 0.0
                 for node, onward in pairwise(towards[1:]):
@@ -69,17 +66,16 @@ class Signalling:
                 times_ms.append(min(news_ms, deadline_ms))
         return max(times_ms, default=0.0)
 
-    def _ordered_routes(self, tables: Tables, plan: Plan, channels: dict[int, int]) -> list[Route]:
+    def _orders(self, tables: Tables, plan: Plan, channels: dict[int, int]) -> Sequence[Order]:
         """The paths that the coordinator would order if every reserved channel had a pair."""
-        assert tables.tree is not None
         pairs = {
             link: [replace(tables.physics.fresh(link), id=pair) for pair in _ids(link, count)]
             for link, count in channels.items()
-            if tables.tree.depths[tables.network.links[link].source] is not None
+            if tables.control.reaches(tables.network.links[link].source)
         }
         router = Router(tables, plan, pairs)
         self._route(router)
-        return [order.nodes for order in orders_of(router)]
+        return orders_of(router)
 
 
 def _ids(link: int, channels: int) -> Iterable[int]:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from time import perf_counter
 from typing import Protocol
 
-from msgspec.structs import astuple, replace
+from msgspec.structs import replace
 
 from qguard_agents.factory import chance_of
 from qguard_controller.collector import Collector
@@ -13,9 +13,9 @@ from qguard_controller.demand.jobs import Queue
 from qguard_controller.experiment import Experiment
 from qguard_controller.results.records import SlotResult
 from qguard_controller.runtimes.runtime import Played, Runtime
-from qguard_core.network import Job, Request
+from qguard_core.network import Request
 from qguard_core.physics.chance import Chance
-from qguard_wire.control import DECISIONS, MESSAGES, NO_EVENTS, Broadcast, ClockedBroadcast
+from qguard_wire.control import DECISIONS, MESSAGES, NO_EVENTS, Broadcast
 from qguard_wire.faults import Injector
 
 
@@ -65,7 +65,7 @@ class SlotLoop:
         setup = self.experiment.conditions.setup_in(slot)
         if setup is not self.collector.setup:
             self.runtime.amend(setup)
-            self.collector.setup = setup
+            self.collector.amend(setup)
         now_ms = self.collector.clock.now_ms
         injector = Injector(setup.faults, setup.network, setup.seed, slot, now_ms)
         detail = DECISIONS if slot in self.explained_slots else NO_EVENTS
@@ -86,13 +86,8 @@ class SlotLoop:
 
     def broadcast(self, slot: int, at_ms: float, detail: int) -> Broadcast:
         workload, now_ms = self.experiment.workload, self.collector.clock.now_ms
-        if not self.experiment.slots_depend:
-            return Broadcast(slot, workload.requests(slot), at_ms, detail)
-        if self.queue is None:
-            jobs = tuple(Job(*astuple(request)) for request in workload.requests(slot))
-        else:
-            jobs = self.queue.open(slot, now_ms)
-        return ClockedBroadcast(slot, jobs, at_ms, detail, now_ms=now_ms)
+        requests = workload.requests(slot) if self.queue is None else self.queue.open(slot, now_ms)
+        return Broadcast(slot, requests, at_ms, detail, now_ms=now_ms)
 
     def last_requests(self, slot: int) -> tuple[Request, ...]:
         if self.last_broadcast is not None and self.experiment.slots_depend:

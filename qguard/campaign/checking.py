@@ -20,7 +20,6 @@ from qguard_controller.slot_loop import SlotLoop
 from qguard_core.errors import AlgorithmError
 from qguard_core.planning.tables import Tables
 from qguard_core.plugins.checked import plans_its_own_way
-from qguard_core.rules import Rules
 from qguard_core.scenario.faults import Faults
 from qguard_wire.control import Broadcast, Setup
 from qguard_wire.faults import Injector
@@ -54,7 +53,7 @@ class _Watched(_Counted):
     def __init__(self, setup: Setup, tables: Tables) -> None:
         super().__init__(WatchedFactory(setup, tables), plan_apart=True)
         self.broadcasts: list[Broadcast] = []
-        self.slots: list[tuple[Rules, Injector, Played]] = []
+        self.slots: list[tuple[Tables, Injector, Played]] = []
 
     def keeps_order(self, injector: Injector) -> bool:
         """Always, so that an ask that comes too early shows."""
@@ -63,7 +62,7 @@ class _Watched(_Counted):
     def play(self, true: Broadcast, heard: Mapping[int, Broadcast], injector: Injector) -> Played:
         self.broadcasts.append(true)
         played = super().play(true, heard, injector)
-        self.slots.append((self.planner.tables.rules, injector, played))
+        self.slots.append((self.planner.tables, injector, played))
         for node, broadcast in heard.items():
             if node not in played.reports:
                 raise BrokenRule("no hang", f"node {node} never reported slot {true.slot}")
@@ -146,7 +145,7 @@ def _without_faults(experiment: Experiment) -> Experiment:
     """A coordinator's tree stays. It follows the delays of the faulty slots, in all slots."""
     scenario, faulty = experiment.scenario, experiment.setup.rules
     sound = Experiment(scenario.model_copy(update={"faults": Faults()}), experiment.network)
-    if faulty.coordinator is not None:
+    if experiment.is_central:
         kept = ("coordinator", "tree_height", "delay_bounds_ms", "delayed_slots")
         rules = replace(sound.setup.rules, **{name: getattr(faulty, name) for name in kept})
         sound.setup = replace(sound.setup, rules=rules)

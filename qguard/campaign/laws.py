@@ -21,7 +21,7 @@ from qguard_controller.slot_loop import SlotLoop
 from qguard_core.network import Link, Network
 from qguard_core.physics import ids
 from qguard_core.physics.attempts import FIBRE_US_PER_KM
-from qguard_core.rules import Rules
+from qguard_core.planning.tables import Tables
 from qguard_core.scenario.faults import DELAY_KEYS
 from qguard_core.scenario.settings import Scenario
 from qguard_core.schedule import ROUNDING_MS
@@ -34,9 +34,10 @@ DEAD_END_KM = 500.0  # longer than any other link of a case
 
 
 def check_slot_length(
-    network: Network, rules: Rules, injector: Injector, played: Played, duration_ms: float
+    network: Network, tables: Tables, injector: Injector, played: Played, duration_ms: float
 ) -> None:
     """Bounds from the links' own lengths and latencies, which do not rely on the clock's sums."""
+    rules = tables.rules
     for report in played.reports.values():
         for link, channels in report.attempts:
             fibre_us = network.links[link].length_km * FIBRE_US_PER_KM
@@ -55,7 +56,7 @@ def check_slot_length(
 
     links = [network.links[link] for link in played.plan.reserved_channels()]
     routes: list[Sequence[int]] = [(each.source, each.target) for each in links]  # for heralds
-    if rules.coordinator is None:  # a herald to the first repeater, and then its swap result
+    if tables.control.coordinator is None:  # a herald, and then a swap result to the far end
         routes += [major.nodes for major in played.plan.majors]
     signalling_ms = max([delay_ms(way) for r in routes for way in (r, r[::-1])], default=0.0)
     heralds_leave_ms = injector.broadcast_latency_ms + rules.generation_ms

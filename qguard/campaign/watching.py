@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from qguard_agents.core.agent import Agent
 from qguard_agents.factory import AgentFactory
+from qguard_core.control import CentralControl
 from qguard_core.network import Network, Request
 from qguard_core.planning.plan import Plan
 from qguard_core.schedule import slot_windows
@@ -52,13 +53,14 @@ class WatchedAgent(Agent):
     @cached_property
     def nearby(self) -> set[int]:
         """Those whose link state it may hear."""
-        if (tree := self.tables.tree) is not None:
+        if isinstance(self.tables.control, CentralControl):
+            tree = self.tables.control.tree
             return {n for n in range(len(self.network.nodes)) if self.node in tree.route_to(n)}
         return {n for ring in self.network.rings(self.node, self.rules.k) for n in ring}
 
     def plan(self, requests: tuple[Request, ...]) -> tuple[Plan, bytes]:
         plan, digest = super().plan(requests)
-        self.steps, self.windows = 0, slot_windows(self.rules, plan)
+        self.steps, self.windows = 0, slot_windows(self.tables, plan)
         if self.node == 0 and (what := overbooking(self.network, plan)):
             raise BrokenRule("agreement", f"the plan overbooks {what}")
         return plan, digest

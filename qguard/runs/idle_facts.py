@@ -31,7 +31,7 @@ class Run:
             return float(max(*(values[key] for values in in_force), *on_links, 0))
 
         self.is_built_in = not setup.algorithm.is_plugin  # a plug-in may read any rule or length
-        self.is_central = setup.rules.coordinator is not None
+        self.is_central = self.experiment.is_central
         self.decays = setup.rules.coherence_ms is not None  # at any node
         self.takes_time = any(takes_time(scenario, values) for values in in_force)
         self.loses_messages = most("loss") > 0

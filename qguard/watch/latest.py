@@ -25,7 +25,7 @@ def map_data(latest: Latest, collector: Collector) -> dict[str, Any]:
         return sample_data(sample_from(true.slot, result.events), result, network)
 
     played = latest.played
-    more = trace.central_facts(collector.tables.tree, played.plan)
+    more = trace.central_facts(collector.tables.control, played.plan)
     more |= trace.kept_facts(collector.carried.pairs)
     played = collector.as_routed(played)
     followers = [each for each in played.reports.values() if each.plan_digest == played.plan_digest]

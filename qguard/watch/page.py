@@ -16,8 +16,7 @@ SCRIPTS = ("lasso.js", "live_map.js", "levers.js", "watch.js")  # the last one s
 
 def render(experiment: Experiment, name: str, runtime: str, more: dict[str, Any]) -> bytes:
     scenario, setup = experiment.scenario, experiment.setup
-    is_central = setup.rules.coordinator is not None
-    data = fixed_data(scenario, experiment.network, setup.algorithm.name, is_central)
+    data = fixed_data(scenario, experiment.network, setup.algorithm.name, experiment.is_central)
     data |= {"jobs": experiment.workload.has_jobs, "samples": [], "faults": [], **more}
     return (
         report.environment()

@@ -8,7 +8,7 @@ from msgspec import Meta, Struct
 from qguard_core.errors import AlgorithmError
 from qguard_core.network import Network
 from qguard_core.planning.checks import ends_of, links_along
-from qguard_core.planning.plan import NotedPath, Plan
+from qguard_core.planning.plan import Path, Plan
 
 Number = Annotated[int, Meta(ge=0, lt=2**31)]
 
@@ -32,7 +32,7 @@ def routed_plan(network: Network, plan: Plan, orders: Sequence[Order]) -> Plan |
             return None
         if len(order.channels) != len(links):
             return None
-        path = NotedPath(
+        path = Path(
             index=index,
             request=order.request,
             nodes=order.nodes,

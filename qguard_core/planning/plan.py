@@ -1,9 +1,9 @@
 """The result of Phase 2, which every agent must reach to the bit."""
 
-from hashlib import blake2b
+from collections.abc import Iterable
 from typing import cast
 
-from msgspec import Struct, msgpack
+from msgspec import Struct
 
 from qguard_core.network import Network, Request
 from qguard_core.physics.hardware import Physics
@@ -22,18 +22,11 @@ class Path(Struct, frozen=True, array_like=True, gc=False):
     start: int  # it stands for the hops from `start` up to `end` of that path
     end: int
     detours: tuple["Path", ...] = ()
-
-    note = ()  # type: tuple[float, ...]
+    note: tuple[float, ...] = ()  # numbers that the algorithm left for its later phases
 
     @property
     def is_detour(self) -> bool:
         return self.index != self.major
-
-
-class NotedPath(Path, frozen=True):
-    """With numbers that the algorithm left for its later phases, which the digest covers."""
-
-    note: tuple[float, ...] = ()
 
 
 class Plan(Struct, frozen=True):
@@ -66,13 +59,18 @@ class Plan(Struct, frozen=True):
                 channels[link] = channels.get(link, 0) + len(pool)
         return channels
 
-    def digest(self) -> bytes:
-        content: list[object] = [self.requests, self.majors]
-        if self.bound or self.k is not None:
-            content.append(self.bound)
-        if self.k is not None:
-            content.append(self.k)
-        return blake2b(msgpack.encode(content), digest_size=16).digest()
+
+def longest_stretch(major: Path, start: int, end: int) -> int:
+    """No route between two positions on a major path has more hops than this."""
+    hops = end - start
+    for detour in major.detours:
+        if start <= detour.start and detour.end <= end:
+            hops += max(0, len(detour.links) - (detour.end - detour.start))
+    return hops
+
+
+def longest_route(majors: Iterable[Path]) -> int:
+    return max((longest_stretch(major, 0, major.end) for major in majors), default=0)
 
 
 class Reserved(Struct, frozen=True, gc=False):

@@ -34,4 +34,4 @@ cdef class Planning:
     cdef tuple _last
 
     @cython.locals(planner=Planner)
-    cpdef tuple plan(self, tables, tuple requests)
+    cpdef plan(self, tables, tuple requests)

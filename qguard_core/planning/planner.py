@@ -16,7 +16,6 @@ from qguard_core.planning.reservations import Draft, Ledger
 from qguard_core.planning.scores import Callback, Ext
 from qguard_core.planning.spread import LinkStateSpread
 from qguard_core.planning.tables import Tables
-from qguard_core.rules import Rules
 
 # A function of a candidate path, or one of the compiled scores.
 Score = Callable[[Candidate], float] | type[Ext]
@@ -230,19 +229,18 @@ class Planning:
     """One node's Phase 2, slot after slot. Its last plan serves while no input has changed."""
 
     def __init__(self, reserve: Callable[[Planner], None], has_memory: bool) -> None:
-        """`has_memory` is for a plug-in, which may."""
+        """`has_memory` is true of a plug-in, which may remember earlier slots."""
         self._reserve = reserve
         self._has_memory = has_memory
-        self._last: tuple[Rules, tuple[Plan, bytes]] | None = None
+        self._last: tuple[object, Plan] | None = None
 
-    def plan(self, tables: Tables, requests: tuple[Request, ...]) -> tuple[Plan, bytes]:
-        """The plan, and its digest."""
-        last = self._last
-        if last is not None and last[1][0].requests == requests and last[0] == tables.rules:
-            return last[1]
+    def plan(self, tables: Tables, requests: tuple[Request, ...]) -> Plan:
+        # The other tables follow from these. A plan that has read the clock is not kept.
+        inputs = (requests, tables.rules, tables.network, tables.physics, tables.control)
+        if self._last is not None and self._last[0] == inputs:
+            return self._last[1]
         planner = Planner(tables, requests)
         self._reserve(planner)
-        plan = planner._ledger.close()
-        planned = plan, plan.digest()
-        self._last = None if self._has_memory or planner._saw_clock else (tables.rules, planned)
-        return planned
+        plan: Plan = planner._ledger.close()
+        self._last = None if self._has_memory or planner._saw_clock else (inputs, plan)
+        return plan

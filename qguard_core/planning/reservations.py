@@ -1,10 +1,8 @@
 # cython: boundscheck=False, initializedcheck=False, cdivision=True
 """The ledger of a plan in the making: which channels each path holds."""
 
-from msgspec.structs import asdict
-
 from qguard_core.network import Request
-from qguard_core.planning.plan import NotedPath, Path, Plan
+from qguard_core.planning.plan import Path, Plan
 from qguard_core.planning.search import Residual
 from qguard_core.planning.spread import LinkStateSpread
 from qguard_core.planning.tables import Tables
@@ -29,7 +27,7 @@ class Draft:
         self.note: tuple[float, ...] = ()
 
     def freeze(self, index: int, major: int, detours: tuple[Path, ...]) -> Path:
-        path = Path(
+        return Path(
             index=index,
             request=self.request,
             nodes=self.nodes,
@@ -40,8 +38,8 @@ class Draft:
             start=self.start,
             end=self.end,
             detours=detours,
+            note=self.note,
         )
-        return NotedPath(**asdict(path), note=self.note) if self.note else path
 
 
 class Ledger:
@@ -111,10 +109,9 @@ class Ledger:
         for link in range(len(reserved)):
             reserved[link] = self.residual.channels[link] < self.all_channels[link]
         spread = LinkStateSpread(self.tables, origins, reserved)
-        is_delayed = bool(self.tables.rules.delay_bounds_ms)
-        if self.tables.tree is None:
-            return spread.news(self.k), spread.heard_ms(self.k) if is_delayed else ()
-        if not is_delayed:
-            return (), ()
-        (heralded_ms,) = spread.heard_ms(0)
-        return (), (heralded_ms, spread.gathered_ms(heralded_ms))
+        network, rules, control = self.tables.network, self.tables.rules, self.tables.control
+        rounds = control.rounds(self.k)
+        news = spread.news(rounds)
+        if not rules.delay_bounds_ms:
+            return news, ()
+        return news, control.heard_ms(network, rules, origins, spread.heard_ms(rounds))

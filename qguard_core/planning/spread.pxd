@@ -5,7 +5,7 @@ ctypedef unsigned long long bits
 
 @cython.final
 cdef class LinkStateSpread:
-    cdef object tables
+    cdef tuple bounds_ms
     cdef const int[::1] first, neighbour, link
     cdef Py_ssize_t size
     cdef list origins
@@ -23,4 +23,3 @@ cdef class LinkStateSpread:
         node=Py_ssize_t, edge=Py_ssize_t, near=Py_ssize_t, way=Py_ssize_t,
     )
     cdef tuple heard_ms(self, int k)
-    cdef tuple gathered_ms(self, tuple heralded_ms)

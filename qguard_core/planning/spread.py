@@ -15,7 +15,7 @@ ORIGINS_AT_ONCE = 64  # a bit for each
 class LinkStateSpread:
     def __init__(self, tables: Tables, origins: list[int], reserved: bytearray) -> None:
         """`origins` are the nodes with a reserved link. `reserved` has a flag for each link."""
-        self.tables = tables
+        self.bounds_ms = tables.rules.delay_bounds_ms
         self.first, self.neighbour, self.link = tables.first, tables.neighbour, tables.link
         self.size = len(tables.qubits)
         self.origins = origins
@@ -52,7 +52,7 @@ class LinkStateSpread:
         A link's delay counts only if the node waits, directly or not, for a message over it.
         Times count from when the heralds leave. Call `news` first.
         """
-        bounds_ms, rows = self.tables.rules.delay_bounds_ms, []
+        bounds_ms, rows = self.bounds_ms, []
         before = array("d", bytes(8 * self.size))
         for round_ in range(k + 1):
             now = array("d", bytes(8 * self.size))
@@ -67,17 +67,3 @@ class LinkStateSpread:
             rows.append(tuple([now[node] for node in range(self.size)]))
             before = now
         return tuple(rows)
-
-    def gathered_ms(self, heralded_ms: tuple[float, ...]) -> tuple[float, ...]:
-        """Under central control: by when each node has the link state of all below it."""
-        tables, tree = self.tables, self.tables.tree
-        assert tree is not None
-        times_ms, takes_part = list(heralded_ms), set(self.origins)
-        depths = [(depth, node) for node, depth in enumerate(tree.depths) if depth]
-        for _, node in sorted(depths, reverse=True):
-            if node in takes_part:
-                parent = tree.parents[node]
-                takes_part.add(parent)
-                delay_ms = tables.rules.delay_bound_ms(tables.network, (node, parent))
-                times_ms[parent] = max(times_ms[parent], times_ms[node] + delay_ms)
-        return tuple(times_ms)

@@ -1,4 +1,4 @@
-"""The static network as read-only flat arrays, which is how the path search reads it."""
+"""The known network as read-only flat arrays, which is how the path search reads it."""
 
 from array import array
 from collections.abc import Iterable
@@ -7,7 +7,7 @@ from itertools import accumulate
 from msgspec import Struct
 from msgspec.structs import replace
 
-from qguard_core.central.tree import Tree, tree_of
+from qguard_core.control import Control, control_of
 from qguard_core.network import Network
 from qguard_core.physics.hardware import Physics, physics_of
 from qguard_core.physics.states import werner
@@ -50,7 +50,7 @@ class Tables(Struct, frozen=True, eq=False):
     purified: "memoryview[float]"  # the predicted w of a link's pair after 0 to max_rounds rounds
     swap_success: "memoryview[float]"  # by node
     swaps_succeed: "memoryview[float]"  # no run of 0, 1, ... swaps has better odds
-    tree: Tree | None  # under central control
+    control: Control
     slot: int = 0
     now_ms: float = 0.0  # the slot's start on the clock, in a run with jobs or kept pairs
 
@@ -85,9 +85,5 @@ class Tables(Struct, frozen=True, eq=False):
             ),
             swap_success=_floats(physics.swap_odds),
             swaps_succeed=_floats(accumulate(factors, lambda a, b: a * b, initial=1.0)),
-            tree=None if rules.coordinator is None else tree_of(network, rules, rules.coordinator),
+            control=control_of(network, rules),
         )
-
-    def in_slot(self, slot: int, now_ms: float = 0.0) -> "Tables":
-        """The same tables, with the rules that are in force in a slot."""
-        return replace(self, rules=self.rules.in_slot(slot), slot=slot, now_ms=now_ms)

@@ -47,6 +47,8 @@ MOVED_APART = {
     for name in ("LinkFault", "NodeFault", "Partition", "SlotRange")
 }
 RENAMED = {
+    ("qguard_core.network", "Job"): "Request",
+    ("qguard_core.planning.plan", "NotedPath"): "Path",
     ("controller.statistics", "Spread"): "MedianAndWorst",
     ("qguard_controller.statistics", "Spread"): "MedianAndWorst",
     ("qguard_core.scenario", "Physics"): "PhysicsSettings",

@@ -13,6 +13,7 @@ from qguard_core.algorithms.plus import lanes
 from qguard_core.network import Link, Network, Node, Request
 from qguard_core.planning.tables import Tables
 from qguard_core.rules import Rules
+from qguard_wire.released import plan_digest
 from tests.algorithms.support import summary
 from tests.plans import make_plan
 
@@ -125,7 +126,7 @@ def test_the_plan_is_the_same_on_every_machine():
     experiment = prepare(qguard.Scenario())
     tables = Tables.of(experiment.network, experiment.setup.rules)
     plan = make_plan(tables, qguard.QGuardPlus().reserve, experiment.workload.requests(0))
-    assert plan.digest().hex() == "d237eacc65ea5b6dc05ac8be35606db5"
+    assert plan_digest(plan, Rules()).hex() == "d237eacc65ea5b6dc05ac8be35606db5"
 
 
 def carry_out(pool, needs, rounds):

@@ -13,7 +13,7 @@ from qguard_core.algorithms.plus.allotment import Allotment
 from qguard_core.algorithms.plus.promise import Outlook
 from qguard_core.algorithms.plus.routes import Finder
 from qguard_core.errors import AlgorithmError
-from qguard_core.network import Job, Link, Network, Node, Request
+from qguard_core.network import Link, Network, Node, Request
 from qguard_core.planning.planner import Planner
 from qguard_core.planning.tables import Tables
 from qguard_core.rules import Rules
@@ -28,7 +28,7 @@ def line(hops, channels=8, success=0.7, eta=9.5):
 
 
 def plan_of(network, *requests, slot=0, **rules):
-    tables = Tables.of(network, Rules(**rules)).in_slot(slot, float(slot))
+    tables = replace(Tables.of(network, Rules(**rules)), slot=slot, now_ms=float(slot))
     return make_plan(tables, qguard.QGuardPlus().reserve, requests)
 
 
@@ -137,7 +137,7 @@ def test_one_round_is_enough_although_pairs_decay():
     ("asked", "success", "rules", "stocked"),
     [
         (Request(0, 1, 0.75), 0.7, {"keep_slots": 2}, True),
-        (Job(0, 1, 0.75, 0, 3), 0.7, {"keep_slots": 2}, True),
+        (Request(0, 1, 0.75, 0, 3), 0.7, {"keep_slots": 2}, True),
         (Request(0, 1, 0.75), 0.7, {}, False),
         (Request(0, 1, 0.75), 0.7, {"keep_slots": 2, "coherence_ms": 20.0}, False),
         (Request(0, 1, 0.75), 0.2, {"keep_slots": 2, "coherence_ms": 20.0}, True),
@@ -213,7 +213,10 @@ def test_a_route_that_only_luck_can_qualify_is_tried_if_fidelities_scatter_widel
 
 def test_deadlines_are_judged_by_slots_no_shorter_than_slot_ms():
     def first(**rules):
-        asked = [Job(0, 1, 0.75, 0, 5, 5, 1.0, 110.0), Job(0, 1, 0.75, 1, 10, 0, 1.0, 110.0)]
+        asked = [
+            Request(0, 1, 0.75, 0, 5, 5, 1.0, 110.0),
+            Request(0, 1, 0.75, 1, 10, 0, 1.0, 110.0),
+        ]
         plan = plan_of(line(1, 1, 1.0), *asked, slot=1, delay_bounds_ms=(0.1, 0.1), **rules)
         return plan.majors[0].request
 
@@ -222,7 +225,7 @@ def test_deadlines_are_judged_by_slots_no_shorter_than_slot_ms():
 
 def test_a_job_has_more_to_spare_from_channels_that_no_one_else_wants():
     def channels(*others):
-        plan = plan_of(line(1, channels=20, success=0.5), Job(0, 1, 0.75, 0, 2), *others)
+        plan = plan_of(line(1, channels=20, success=0.5), Request(0, 1, 0.75, 0, 2), *others)
         return len(plan.majors[0].channels[0])
 
     assert 4 < channels(Request(0, 1, 0.75)) < channels() < 20
@@ -230,7 +233,7 @@ def test_a_job_has_more_to_spare_from_channels_that_no_one_else_wants():
 
 def first_served(*jobs):
     """Of jobs that compete for a pair a slot. Each is its pairs owed and got, and its time left."""
-    asked = [Job(0, 1, 0.75, n, owed, got, 1.0, ms) for n, (owed, got, ms) in enumerate(jobs)]
+    asked = [Request(0, 1, 0.75, n, owed, got, 1.0, ms) for n, (owed, got, ms) in enumerate(jobs)]
     (path,) = plan_of(line(1, 1, 1.0), *asked, slot=1).majors
     return path.request
 
@@ -253,7 +256,7 @@ def test_under_overload_it_serves_the_jobs_that_can_meet_their_deadlines(jobs, f
 @pytest.mark.parametrize(("left_ms", "served"), [(100.0, [0, 1]), (6.0, [0, 0])])
 def test_under_overload_a_job_takes_both_ways_before_the_next_gets_one(left_ms, served):
     ring = Network(line(3).nodes, tuple(Link(n, (n + 1) % 4, 1.0, 1, 1.0, 50.0) for n in range(4)))
-    jobs = [Job(0, 2, 0.75, number, 10, 0, 1.0, left_ms) for number in range(2)]
+    jobs = [Request(0, 2, 0.75, number, 10, 0, 1.0, left_ms) for number in range(2)]
     assert [path.request for path in plan_of(ring, *jobs, slot=1).majors] == served
 
 
@@ -266,7 +269,7 @@ def test_jobs_that_are_due_together_do_not_all_expire():
 
 @pytest.mark.parametrize(("waited_ms", "first"), [(5.0, 1), (500.0, 0)])
 def test_a_job_that_yields_little_leads_only_after_a_longer_wait(waited_ms, first):
-    jobs = Job(0, 3, 0.6, 0, 50, 0, waited_ms), Job(0, 1, 0.6, 1, 50, 0, 1.0)
+    jobs = Request(0, 3, 0.6, 0, 50, 0, waited_ms), Request(0, 1, 0.6, 1, 50, 0, 1.0)
     assert plan_of(line(3, 1), *jobs, slot=600).majors[0].request == first
 
 

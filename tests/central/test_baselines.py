@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from qguard_core.algorithms.built_in import BUILT_IN
 from qguard_core.algorithms.central import q_path
 from qguard_core.central.router import Router, orders_of
-from qguard_core.network import Job, Link, Network, Node, Request
+from qguard_core.network import Link, Network, Node, Request
 from qguard_core.physics import ids
 from qguard_core.planning.plan import Plan
 from qguard_core.planning.tables import Tables
@@ -44,7 +44,7 @@ def ordered(algorithm, links, *asked, **rules):
     """`links` maps "AB" to its pairs' fidelities. Gives each order's path and pairs by hop."""
     network = network_of(dict.fromkeys(links, (8, 0.9)))
     names = network.labels
-    requests = [Job(*map(names.index, ends), least, 0, *pairs) for ends, least, *pairs in asked]
+    requests = [Request(*map(names.index, ends), least, 0, *pairs) for ends, least, *pairs in asked]
     router = router_of(network, links.values(), requests, **rules)
     BUILT_IN[algorithm]().route_centrally(router)
     return [
@@ -149,7 +149,7 @@ def test_q_path_needs_few_steps_among_countless_paths(threshold, is_found, monke
     grid = networkx.convert_node_labels_to_integers(networkx.grid_2d_graph(8, 8))
     links = tuple(Link(a, b, 1.0, 8, 0.5, 9.5) for a, b in grid.edges)
     network = Network(tuple(Node(node, 99) for node in grid), links)
-    router = router_of(network, [[0.97] * 8] * len(links), [Job(0, 63, threshold, 0, 1)])
+    router = router_of(network, [[0.97] * 8] * len(links), [Request(0, 63, threshold, 0, 1)])
     BUILT_IN["q-path"]().route_centrally(router)
     assert [len(each.nodes) for each in orders_of(router)] == [15] * is_found
 

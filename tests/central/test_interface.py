@@ -9,6 +9,7 @@ from qguard_core.algorithms.built_in import BUILT_IN
 from qguard_core.network import Request
 from qguard_core.planning.tables import Tables
 from qguard_core.rules import Rules
+from qguard_wire.released import plan_digest
 from tests.algorithms.support import plugin_file
 from tests.core.harness import Scripted, network_of, play, request
 from tests.core.harness import qguard as cli
@@ -62,7 +63,7 @@ def test_bound_channels_and_notes_are_in_the_digest():
             planner.annotate(planner.reserve_path(0, (A, B, C), 1), note)
             planner.bind(2, bound)
 
-        return planned(reserving).digest()
+        return plan_digest(planned(reserving), Rules())
 
     assert len({reserve(bound, note) for bound in (0, 1) for note in ((), [1], [2])}) == 6
 

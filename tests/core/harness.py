@@ -83,7 +83,7 @@ def play(network=None, *, chance=None, agent=Agent, apart=False, trace=False, **
         agent_type = agent
 
         def device(self, node):
-            return Device(node, self.tables.physics, chance) if chance else super().device(node)
+            return Device(node, self.true_physics, chance) if chance else super().device(node)
 
     results = []
     runtime = VirtualRuntime(Factory(experiment.setup), apart)

@@ -140,6 +140,7 @@ def test_the_last_plan_serves_only_while_nothing_could_change_it(reads_clock, ha
     planning = Planning(reserve, has_memory)
     network = network_of({"AB": (2, 0.9), "BC": (2, 0.9)})
     first, other = (Request(0, 1, 0.75),), (Request(0, 2, 0.75),)
+    by_k = {k: Tables.of(network, Rules(k=k)) for k in (2, 3)}
     for requests, k in ((first, 3), (first, 3), (other, 3), (other, 2)):
-        assert planning.plan(Tables.of(network, Rules(k=k)), requests)[0].requests == requests
+        assert planning.plan(by_k[k], requests).requests == requests
     assert len(made) == plans

@@ -115,3 +115,12 @@ def test_agents_of_the_release_take_part_beside_todays(roles, released_code, nam
 def test_a_pickle_finds_the_algorithms_that_have_moved(module, name, today):
     saved = f"{PICKLE_HEADER}\ncqguard_core.algorithms.{module}\n{name}\n."
     assert from_pickle(saved.encode()).__name__ == today
+
+
+def test_todays_agents_serve_a_controller_of_the_release(roles, released_code):
+    name, algorithm = "all on a fixed cycle", "q-guard-plus"
+    roles.scenario.write_text(tomli_w.dumps(PINNED[name]["scenario"] | {"algorithm": algorithm}))
+    controller = roles.controller(code=released_code)
+    for role in (roles.agent("--agents", 14), controller):
+        role.exits(0)
+    assert summary(roles.out)["deliveries_digest"] == PINNED[name]["results"][algorithm][0]

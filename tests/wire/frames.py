@@ -21,7 +21,7 @@ def real_traffic():
 
     class Tapped(Agent):
         def receive(self, sender, message, at_ms):
-            frame = codec.encode(codec.Envelope(codec.VERSION, 0, sender, at_ms, message))
+            frame = codec.encode_envelope(0, sender, at_ms, message)
             traffic.append((self.node, frame))
             return super().receive(sender, message, at_ms)
 
@@ -57,7 +57,7 @@ def play_with_spoilt_frames(random, share):
         def receive(self, sender, message, at_ms):
             output = []
             if random.random() < share:
-                frame = codec.encode(codec.Envelope(codec.VERSION, 0, sender, at_ms, message))
+                frame = codec.encode_envelope(0, sender, at_ms, message)
                 try:
                     bad = codec.decode_envelope(spoil(frame, random))
                 except codec.FrameError:

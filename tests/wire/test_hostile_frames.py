@@ -57,7 +57,8 @@ def test_plain_msgpack_reads_and_writes_our_frames():
     traffic = [frame for _, frame in frames.real_traffic()]
     assert {msgpack.unpackb(frame)[4][0] for frame in traffic} == set(KIND_NAMES)
     for frame in traffic:
-        assert codec.encode(codec.decode_envelope(msgpack.packb(msgpack.unpackb(frame)))) == frame
+        read = codec.decode_envelope(msgpack.packb(msgpack.unpackb(frame)))
+        assert codec.encode_envelope(read.run, read.sender, read.arrival_ms, read.message) == frame
 
 
 @pytest.mark.parametrize("name", BAD_FRAMES)

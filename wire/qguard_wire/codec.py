@@ -5,16 +5,17 @@ from typing import Any, TypeVar
 
 import msgspec
 from msgspec import msgpack
-from msgspec.structs import asdict, astuple
+from msgspec.structs import replace
 
 from qguard_core.physics.pairs import BellPair, Pair
-from qguard_wire.control import Refused, Setup, ToAgent, ToController
+from qguard_core.rules import Rules
+from qguard_wire import released
+from qguard_wire.control import Broadcast, Refused, Setup, ToAgent, ToController
 from qguard_wire.messages import (
     Final,
     Herald,
     Index,
     Instant,
-    KeptHerald,
     LinkState,
     Message,
     NodeId,
@@ -22,14 +23,15 @@ from qguard_wire.messages import (
     Purify,
     Record,
     Retry,
+    Send,
     Swap,
     SwapRecord,
 )
+from qguard_wire.released import ClockedBroadcastFrame, KeptHeraldFrame
 
 VERSION = 1
 MAX_PEER_FRAME_BYTES = 4 * 2**20
 MAX_CONTROL_FRAME_BYTES = 64 * 2**20
-PLAIN_NODE_ENTRIES = 5
 
 T = TypeVar("T")
 
@@ -49,7 +51,7 @@ class Envelope(Record, frozen=True):
     run: int
     sender: NodeId
     arrival_ms: Instant
-    message: Message | None
+    message: Message | KeptHeraldFrame | None
 
 
 # The same, for a run whose pairs are not all Werner states.
@@ -62,7 +64,13 @@ class _BellSwap(Swap, tag="swap", frozen=True):
 
 
 class _BellEnvelope(Envelope, frozen=True):
-    message: Herald | KeptHerald | LinkState | Orders | Purify | _BellSwap | Final | Retry | None
+    message: (
+        Herald | KeptHeraldFrame | LinkState | Orders | Purify | _BellSwap | Final | Retry | None
+    )
+
+
+class _TracedSend(Send, frozen=True):
+    message: Message | KeptHeraldFrame
 
 
 class _Header(msgspec.Struct, array_like=True):
@@ -79,7 +87,7 @@ _links = msgpack.Decoder(dict[Index, Unread])
 _pairs = msgpack.Decoder(tuple[Pair, ...])
 _bell_envelopes = msgpack.Decoder(_BellEnvelope)
 _bell_pairs = msgpack.Decoder(tuple[BellPair, ...])
-_to_agent = msgpack.Decoder(tuple[int, ToAgent])
+_to_agent = msgpack.Decoder(tuple[int, ToAgent | ClockedBroadcastFrame])
 _to_controller = msgpack.Decoder(tuple[int, ToController])
 _setups = msgpack.Decoder(Setup)
 
@@ -96,10 +104,23 @@ def _check_version(version: int) -> None:
         raise VersionError(f"protocol version {version} cannot be used with version {VERSION}")
 
 
+def encode_envelope(run: int, sender: int, arrival_ms: float, message: Message | None) -> bytes:
+    frame = released.herald_frame(message) if type(message) is Herald else message
+    return encode((VERSION, run, sender, arrival_ms, frame))
+
+
 def decode_envelope(frame: bytes, is_werner: bool = True) -> Envelope:
     envelope = _decode(_envelopes, frame) if is_werner else _decode(_bell_envelopes, frame)
     _check_version(envelope.version)
+    if type(envelope.message) is KeptHeraldFrame:
+        return replace(envelope, message=released.from_frame(envelope.message))
     return envelope
+
+
+def decode_traced(send: bytes) -> Send:
+    """From an agent's trace event."""
+    traced = msgpack.decode(send, type=_TracedSend)
+    return Send(traced.receivers, released.from_frame(traced.message), traced.at_ms, traced.serial)
 
 
 def decode_links(announcement: bytes) -> Mapping[int, Unread]:
@@ -112,15 +133,15 @@ def decode_pairs(pairs: Unread, is_werner: bool = True) -> tuple[Pair, ...]:
 
 
 def encode_setup(setup: Setup) -> bytes:
-    """A run that needs no ability gives each node just the entries that every agent knows."""
-    if setup.needs:
-        return encode(setup)
-    nodes = [astuple(node)[:PLAIN_NODE_ENTRIES] for node in setup.network.nodes]
-    return encode(asdict(setup) | {"network": (nodes, setup.network.links)})
+    return encode(released.setup_frame(setup))
 
 
 def decode_setup(blob: bytes) -> Setup:
-    return _decode(_setups, blob)
+    return released.from_setup_frame(_decode(_setups, blob))
+
+
+def encode_broadcast(broadcast: Broadcast, rules: Rules) -> bytes:
+    return encode((VERSION, released.broadcast_frame(broadcast, rules)))
 
 
 def encode_control(message: ToAgent | ToController) -> bytes:
@@ -139,7 +160,7 @@ def _decode_control(decoder: "msgpack.Decoder[tuple[int, Any]]", frame: bytes) -
 
 
 def decode_to_agent(frame: bytes) -> ToAgent:
-    message: ToAgent = _decode_control(_to_agent, frame)
+    message: ToAgent = released.from_frame(_decode_control(_to_agent, frame))
     return message
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from msgspec import Meta, Struct
 
-from qguard_core.network import Job, Network, Request
+from qguard_core.network import Network, Request
 from qguard_core.plugins.spec import AlgorithmSpec
 from qguard_core.rules import Rules
 from qguard_wire.faults import FaultPlan
@@ -96,19 +96,13 @@ class Pace(Record, frozen=True):
 
 
 class Broadcast(Record, tag="broadcast", frozen=True):
+    """Starts a slot. It tells a node that has missed earlier slots all that it needs."""
+
     slot: Index
     requests: tuple[Request, ...]
     at_ms: Instant = 0.0
     detail: int = NO_EVENTS
     pace: Pace = Pace()
-
-    now_ms = 0.0
-
-
-class ClockedBroadcast(Broadcast, tag="clocked_broadcast", frozen=True):
-    """In a run with jobs or kept pairs. It tells a node that missed a slot all that it needs."""
-
-    requests: tuple[Job, ...]
     now_ms: Annotated[float, Meta(ge=0, le=1e18)] = 0.0  # when it leaves, on the run's clock
 
 
@@ -168,17 +162,5 @@ class Failure(Record, tag="failure", frozen=True):
     reason: Text
 
 
-ToAgent = (
-    Welcome
-    | Refused
-    | Peers
-    | Amend
-    | Broadcast
-    | ClockedBroadcast
-    | Lockstep
-    | Advance
-    | Hurry
-    | Ping
-    | Stop
-)
+ToAgent = Welcome | Refused | Peers | Amend | Broadcast | Lockstep | Advance | Hurry | Ping | Stop
 ToController = Abilities | Register | Ready | Idle | Planned | Report | Closing | Failure

@@ -33,12 +33,8 @@ class Herald(Record, tag="herald", frozen=True):
     step: Index
     channels: Annotated[int, Meta(ge=0, le=limits.MAX_CHANNELS)]
     at_ms: Instant
-
-
-class KeptHerald(Herald, tag="kept_herald", frozen=True):
-    """The sender also has these pairs from the slot before: a channel, and the pair's id then."""
-
-    kept: Annotated[tuple[tuple[Index, PairId], ...], Meta(max_length=limits.MAX_CHANNELS)]
+    # The pairs that the sender has from the slot before: each one's channel, and its id then
+    kept: Annotated[tuple[tuple[Index, PairId], ...], Meta(max_length=limits.MAX_CHANNELS)] = ()
 
 
 class LinkState(Record, tag="link_state", frozen=True):
@@ -122,7 +118,7 @@ class Retry(Record, tag="retry", frozen=True):
     upstream: Route
 
 
-Message = Herald | KeptHerald | LinkState | Orders | Purify | Swap | Final | Retry
+Message = Herald | LinkState | Orders | Purify | Swap | Final | Retry
 
 
 class Send(Struct, frozen=True, gc=False):

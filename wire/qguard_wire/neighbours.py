@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import zmq
 
-from qguard_wire.codec import VERSION, Envelope, encode
+from qguard_wire.codec import encode_envelope
 from qguard_wire.control import Peer
 from qguard_wire.faults import Injector
 from qguard_wire.messages import Send
@@ -36,7 +36,7 @@ class Neighbours:
                 self.peers[peer.node] = peer
                 self._pushes[peer.node] = self._sockets.caller(zmq.PUSH)
                 self._pushes[peer.node].connect(f"tcp://{peer.address}")
-                self._push(peer.node, encode(Envelope(VERSION, self._run, self._node, 0.0, None)))
+                self._push(peer.node, encode_envelope(self._run, self._node, 0.0, None))
 
     def send(self, send: Send, injector: Injector, sent: list[tuple[int, float]] | None) -> None:
         """In lockstep the receiver holds frames back, so they leave at once, and go on `sent`."""
@@ -63,7 +63,7 @@ class Neighbours:
         self.update(())
 
     def _frame(self, send: Send, delay_ms: float) -> bytes:
-        return encode(Envelope(VERSION, self._run, self._node, send.at_ms + delay_ms, send.message))
+        return encode_envelope(self._run, self._node, send.at_ms + delay_ms, send.message)
 
     def _push(self, receiver: int, frame: bytes) -> bool:
         try:

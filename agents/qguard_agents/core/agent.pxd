@@ -7,7 +7,7 @@ from qguard_agents.core.timing cimport Timing
 
 cdef class Agent:
     cdef readonly object node, tables, network, rules, algorithm, device
-    cdef object static_tables, planning
+    cdef object known, planning
     cdef public object keeping, leftovers
     cdef readonly frozenset neighbours
     cdef readonly Mailbox mailbox
@@ -17,7 +17,7 @@ cdef class Agent:
     cdef bytes plan_digest
     cdef dict early
 
-    @cython.locals(mailbox=Mailbox, slot=Slot)
+    @cython.locals(mailbox=Mailbox, slot=Slot, steps=Steps)
     cpdef list start(self, broadcast, planned=*, bint in_order=*)
 
     @cython.locals(slot=cython.longlong)

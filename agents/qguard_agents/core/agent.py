@@ -15,6 +15,7 @@ from qguard_agents.core.steps import Steps
 from qguard_agents.core.timing import Timing
 from qguard_core.algorithms.base import Algorithm
 from qguard_core.network import Request
+from qguard_core.planning.known import KnownNetwork
 from qguard_core.planning.plan import Plan
 from qguard_core.planning.tables import Tables
 from qguard_core.plugins.checked import note_slot, planning_of
@@ -22,6 +23,7 @@ from qguard_core.rules import Rules
 from qguard_core.schedule import MAX_FINAL_ROUNDS
 from qguard_wire.control import DECISIONS, MESSAGES, Broadcast, Closing
 from qguard_wire.messages import Final, Message, Retry
+from qguard_wire.released import plan_digest
 from qguard_wire.reports import Output, Planned
 
 
@@ -29,8 +31,10 @@ class Agent:
     """Decides from the static network, the broadcast, its own device and its inbox alone."""
 
     def __init__(self, node: int, tables: Tables, algorithm: Algorithm, device: Device) -> None:
+        """`tables` hold what it knows of the network. Only `device` meets the true one."""
         self.node = node
-        self.static_tables = self.tables = tables
+        self.known = KnownNetwork(tables)
+        self.tables = tables  # of the current slot
         self.network = tables.network
         self.rules = tables.rules
         self.algorithm = algorithm
@@ -53,11 +57,12 @@ class Agent:
 
     def amend(self, rules: Rules) -> None:
         """Follow another timetable, from the next slot on."""
-        self.static_tables = replace(self.static_tables, rules=rules)
+        self.known.amend(rules)
 
     def plan(self, requests: tuple[Request, ...]) -> tuple[Plan, bytes]:
         """Phase 2, and the digest of its result."""
-        return self.planning.plan(self.tables, requests)
+        plan = self.planning.plan(self.tables, requests)
+        return plan, plan_digest(plan, self.rules)
 
     def start(
         self,
@@ -73,7 +78,7 @@ class Agent:
         if broadcast.slot <= self.mailbox.slot:
             self.count("duplicate")
             return []
-        self.tables = self.static_tables.in_slot(broadcast.slot, broadcast.now_ms)
+        self.tables = self.known.in_slot(broadcast.slot, broadcast.now_ms)
         self.rules = self.tables.rules
         self.log.slot = broadcast.slot
         note_slot(self.algorithm, broadcast.slot)
@@ -95,13 +100,14 @@ class Agent:
         slot = self.slot = Slot(
             self.node, self.tables, self.algorithm, self.device, mailbox, plan, broadcast.at_ms
         )
-        per_neighbour = 3 + self.rules.k + self.rules.max_rounds
-        per_path = 2 + 2 * MAX_FINAL_ROUNDS
-        paths = len(slot.sides) if self.tables.tree is None else sum(slot.attempts.values())
-        mailbox.capacity = len(self.neighbours) * per_neighbour + paths * per_path
         if self.rules.keep_slots:
             self.keeping = Keeping(broadcast.slot, broadcast.now_ms, self.leftovers)
-        Steps(slot, self.keeping).generate()
+        steps = Steps(slot, self.keeping)
+        per_neighbour = 3 + self.rules.k + self.rules.max_rounds
+        per_path = 2 + 2 * MAX_FINAL_ROUNDS
+        paths = steps.exchange.most_paths()
+        mailbox.capacity = len(self.neighbours) * per_neighbour + paths * per_path
+        steps.generate()
         if self.early:
             by_sender, self.early = self.early, {}
             for sender in sorted(by_sender):
@@ -137,7 +143,8 @@ class Agent:
         if sender not in self.neighbours:
             self.count("stray")
         elif slot > self.mailbox.slot:
-            room = (self.rules.k + 2) * (self.rules.retries + 1) * 2  # for all it can say till then
+            # Room for every message that a neighbour can send before our slot starts
+            room = (self.rules.k + 2) * (self.rules.retries + 1) * 2
             early = self.early.setdefault(sender, deque(maxlen=room))
             if len(early) == early.maxlen:
                 self.count("stray")

@@ -11,10 +11,10 @@ from qguard_agents.core.link_state import Heard
 from qguard_agents.core.slot import STATE_HEARD, Slot
 from qguard_core.central.orders import routed_plan
 from qguard_core.central.router import Router, orders_of
-from qguard_core.central.tree import NO_PARENT, Tree
+from qguard_core.central.tree import NO_PARENT
+from qguard_core.control import CentralControl
 from qguard_core.physics.pairs import Pair
 from qguard_core.planning.plan import Plan
-from qguard_core.schedule import ascent_window, orders_window
 from qguard_core.view import View
 from qguard_wire.codec import encode
 from qguard_wire.messages import LINK_STATE, ORDERS, LinkState, Orders
@@ -22,32 +22,36 @@ from qguard_wire.reports import Routing
 
 
 class Coordination:
-    def __init__(
-        self,
-        slot: Slot,
-        tree: Tree,
-        own: dict[int, tuple[Pair, ...]],
-        then: Callable[[View, float], None],
-    ) -> None:
+    def __init__(self, slot: Slot, then: Callable[[View, float], None]) -> None:
+        assert isinstance(slot.tables.control, CentralControl)
         self.slot = slot
-        self.tree = tree
+        self.control = slot.tables.control
         self.then = then
+        tree, active = self.control.tree, slot.plan.active
         self.parent = tree.parents[slot.node]
-        active = slot.plan.active
         self.below = tuple([n for n in tree.children[slot.node] if tree.has_active(n, active)])
-        self.announcements = {slot.node: encode(own)} if own else {}
-        self.own = own
+        self.announcements: dict[int, bytes] = {}
 
-    def start(self, at_ms: float) -> None:
-        slot, tree = self.slot, self.tree
-        if tree.depths[slot.node] is None or not (self.own or self.below):
+    def most_paths(self) -> int:
+        return sum(self.slot.attempts.values())
+
+    def listen(self) -> None:
+        """The paths of Phase 2 only said which channels try. Those to follow are yet to come."""
+        plan = self.slot.plan
+        self.slot.follow(Plan(plan.requests, (), plan.active))
+
+    def start(self, own: dict[int, tuple[Pair, ...]], at_ms: float) -> None:
+        slot = self.slot
+        if not (self.control.reaches(slot.node) and (own or self.below)):
             slot.sits_out = True
             return
+        if own:
+            self.announcements[slot.node] = encode(own)
         slot.mailbox.expect(
             LINK_STATE,
             step=1,
             senders=self.below,
-            window=ascent_window(tree.heights[slot.node]),
+            window=self.control.ascent_window(slot.node),
             since_ms=at_ms,
             then=self.gathered,
         )
@@ -66,7 +70,7 @@ class Coordination:
             ORDERS,
             step=0,
             senders=(self.parent,),
-            window=orders_window(slot.rules, self.tree.depths[slot.node] or 0),
+            window=self.control.orders_window(slot.node),
             since_ms=at_ms,
             then=self.ordered,
         )
@@ -92,14 +96,14 @@ class Coordination:
             slot.mailbox.send(self.below, message, at_ms)
         slot.reach(STATE_HEARD, at_ms)
         plan = None
-        if message.orders is not None and self.own:
+        if message.orders is not None and slot.own:
             plan = routed_plan(slot.network, slot.plan, message.orders)
         if plan is None or not self.fits(plan):
             slot.sits_out = True
             return
         slot.obey(plan, message.at_ms)
         self.then(
-            View(slot.node, slot.network, slot.rules, plan, self.own.get, slot.physics), at_ms
+            View(slot.node, slot.network, slot.rules, plan, slot.own.get, slot.physics), at_ms
         )
 
     def fits(self, plan: Plan) -> bool:
@@ -111,7 +115,7 @@ class Coordination:
                 for hop, link in enumerate(path.links):
                     if node in path.nodes[hop : hop + 2]:
                         channels = {(link, channel) for channel in path.channels[hop]}
-                        if link not in self.own or not seen.isdisjoint(channels):
+                        if link not in self.slot.own or not seen.isdisjoint(channels):
                             return False
                         seen |= channels
         return True

@@ -11,8 +11,8 @@ from qguard_agents.core import explain
 from qguard_agents.core.slot import QUALIFIED, Hop, Slot
 from qguard_core.physics import ids, states
 from qguard_core.physics.pairs import Couple, Pair
-from qguard_core.planning.plan import Path
-from qguard_core.schedule import MAX_FINAL_ROUNDS, longest_route, swap_window
+from qguard_core.planning.plan import Path, longest_route
+from qguard_core.schedule import MAX_FINAL_ROUNDS
 from qguard_core.view import View
 from qguard_wire.messages import FINAL, Final, SwapRecord
 from qguard_wire.reports import Chain, Claim
@@ -88,8 +88,8 @@ class RequestEnd:
             self.first_route = (major.index, route)
         physics, swapped_ms = slot.physics, 0.0
         agreed_ms = slot.mailbox.start_ms if records else self.both_ready_ms(hop)
-        if slot.tables.tree is not None:  # an end may get its orders after the swap results
-            agreed_ms = max(agreed_ms, self.routed_ms(slot.node), self.routed_ms(self.far))
+        for end in (slot.node, self.far):  # an end may get its orders after the swap results
+            agreed_ms = max(agreed_ms, slot.mailbox.start_ms + slot.mailbox.timing.orders_ms(end))
         for place, record in enumerate(records, 1):
             swapped_ms += record.at_ms * physics.paces[record.node]
             delay_ms = max(self.delay_ms(route[place:]), self.delay_ms(route[place::-1]))
@@ -131,9 +131,6 @@ class RequestEnd:
                 max(there_ms, here_ms + self.delay_ms((here, there))),
             )
         return slot.mailbox.start_ms + max(here_ms, there_ms)
-
-    def routed_ms(self, node: int) -> float:
-        return self.slot.mailbox.start_ms + self.slot.mailbox.timing.routed_ms(node)
 
     def delay_ms(self, route: Sequence[int]) -> float:
         return self.slot.rules.delay_bound_ms(self.slot.network, route)
@@ -178,7 +175,9 @@ class RequestEnd:
         message = Final(slot.number, mine, outputs, self.now_ms, route)
         slot.mailbox.send((route[1],), message, self.now_ms)
         window = (
-            swap_window(slot.rules) + longest_route(self.majors) + self.round * (len(route) - 1)
+            slot.mailbox.timing.swap_window
+            + longest_route(self.majors)
+            + self.round * (len(route) - 1)
         )
         slot.mailbox.expect(
             FINAL,

@@ -6,7 +6,7 @@ from qguard_agents.core.keeping import Keeping
 from qguard_agents.core.slot import HERALDED, Slot
 from qguard_core.physics.pairs import Pair
 from qguard_core.schedule import HERALD_WINDOW
-from qguard_wire.messages import HERALD, Herald, KeptHerald
+from qguard_wire.messages import HERALD, Herald
 
 
 class Heralding:
@@ -27,11 +27,8 @@ class Heralding:
         for link, channels in slot.attempts.items():
             far = slot.far_end(link)
             neighbours.append(far)
-            herald = Herald(slot.number, step=0, channels=channels, at_ms=start_ms)
-            if self.keeping is not None and (kept := self.keeping.offer(link, channels)):
-                herald = KeptHerald(
-                    slot.number, step=0, channels=channels, at_ms=start_ms, kept=kept
-                )
+            kept = () if self.keeping is None else self.keeping.offer(link, channels)
+            herald = Herald(slot.number, step=0, channels=channels, at_ms=start_ms, kept=kept)
             slot.mailbox.send((far,), herald, start_ms)
         slot.mailbox.expect(
             HERALD,
@@ -59,7 +56,7 @@ class Heralding:
         far, window_ms = slot.far_end(link), slot.physics.generation_ms
         opened_ms, far_opened_ms = slot.mailbox.start_ms - window_ms, herald.at_ms - window_ms
         made = slot.device.generate(slot.number, link, far, channels, opened_ms, far_opened_ms)
-        if self.keeping is None or not isinstance(herald, KeptHerald):
+        if self.keeping is None or not herald.kept:
             return made
         stamp_ms = slot.physics.stamp(slot.node, opened_ms, far, far_opened_ms)
         # A channel that holds a pair makes no new one.

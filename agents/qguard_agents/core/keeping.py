@@ -57,6 +57,7 @@ class Keeping:
 
     def close(self, slot: Slot) -> Leftovers:
         """Decide what to keep, and put that in the slot's report."""
+        _take_back_one_hop_pairs(slot)
         used, homes = _used(slot), self._homes(slot)
         by_link: dict[int, dict[int, Kept]] = {}
 
@@ -96,12 +97,16 @@ class Keeping:
         return homes
 
 
-def _used(slot: Slot) -> set[int]:
-    """On a path of one hop, a pair that fell short is a link pair still, and is taken back."""
+def _take_back_one_hop_pairs(slot: Slot) -> None:
+    """A pair that fell short on a path of one hop is still a link pair, and leaves the report."""
     unqualified = set(slot.unqualified)
     back = {each.id for each in slot.chains if len(each.link_pairs) == 1 and each.id in unqualified}
     slot.chains[:] = [chain for chain in slot.chains if chain.id not in back]
     slot.unqualified[:] = [pair for pair in slot.unqualified if pair not in back]
+
+
+def _used(slot: Slot) -> set[int]:
+    """The link pairs that this node has swapped, or made an end-to-end pair of."""
     used = {pair for chain in slot.chains for pair in chain.link_pairs}
     for record in slot.swaps:
         for left, right in record.joined:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from qguard_agents.core import explain
 from qguard_agents.core.slot import PURIFIED, Hop, Slot
 from qguard_core.physics.pairs import Couple
-from qguard_core.schedule import purification_window
 from qguard_wire.messages import PURIFY, Purify
 
 
@@ -43,7 +42,7 @@ class LinkPurification:
             PURIFY,
             step=self.round,
             senders=neighbour,
-            window=purification_window(slot.rules, self.round),
+            window=slot.mailbox.timing.purification_window + self.round,
             since_ms=measured_ms,
             then=self.end_round,
         )

@@ -31,7 +31,7 @@ cdef class LinkStateExchange:
         slot=Slot, node=Py_ssize_t, news=tuple, round_=int, bit=cython.longlong, link=Py_ssize_t,
         outward=Py_ssize_t, ways=list, told=cython.longlong, heard=cython.longlong,
     )
-    cdef listen(self)
+    cpdef listen(self)
     cpdef take(self, round_, list messages, double at_ms)
 
     @cython.locals(slot=Slot)

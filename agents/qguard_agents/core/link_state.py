@@ -41,6 +41,10 @@ class LinkStateExchange:
         self.announcements: dict[int, bytes] = {}  # by origin
         self.news: list[Announcement] = []  # its own
 
+    def most_paths(self) -> int:
+        """That this node can be on in Phase 5."""
+        return len(self.slot.sides)
+
     def listen(self) -> None:
         slot = self.slot
         node, news, start_ms = slot.node, slot.plan.news, slot.mailbox.start_ms

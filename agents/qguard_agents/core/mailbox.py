@@ -232,7 +232,7 @@ class Mailbox:
                 break
         if sent_ms == NEVER_MS:
             self.owed.append((asker, retry, at_ms))
-        # By emulated times, so that it is all one which of the two was taken in first.
+        # By emulated times, so the order in which the message and the request came does not matter.
         if retry.upstream and sent_ms > at_ms - ROUNDING_MS:
             self.ask(retry.upstream[0], replace(retry, upstream=retry.upstream[1:]), at_ms)
 

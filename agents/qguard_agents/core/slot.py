@@ -103,8 +103,6 @@ class Slot:
                 place = bisect_left(bound, (link,))
                 if place < len(bound) and bound[place][0] == link:
                     self.attempts[link] = self.attempts.get(link, 0) + bound[place][1]
-        if self.rules.coordinator is not None:  # Phase 2's paths only bound channels
-            self.follow(Plan(self.plan.requests, (), self.plan.active))
 
     def follow(self, plan: Plan) -> None:
         """Take up the paths that go through this node."""

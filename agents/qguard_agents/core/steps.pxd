@@ -1,7 +1,6 @@
 cimport cython
 from qguard_agents.core.heralds cimport Heralding
 from qguard_agents.core.link_purification cimport LinkPurification
-from qguard_agents.core.link_state cimport LinkStateExchange
 from qguard_agents.core.route cimport find_junctions, set_targets
 from qguard_agents.core.slot cimport Slot
 from qguard_agents.core.swapping cimport Junction, PathEnd
@@ -9,10 +8,9 @@ from qguard_agents.core.swapping cimport Junction, PathEnd
 @cython.final
 cdef class Steps:
     cdef Slot slot
-    cdef object keeping
+    cdef object keeping, exchange
     cdef dict waiting, ends
 
-    @cython.locals(slot=Slot, exchange=LinkStateExchange)
     cdef generate(self)
 
     @cython.locals(junction=Junction)

@@ -15,33 +15,28 @@ from qguard_agents.core.link_state import LinkStateExchange
 from qguard_agents.core.route import find_junctions, set_targets
 from qguard_agents.core.slot import Slot
 from qguard_agents.core.swapping import Junction, PathEnd, Records
-from qguard_core.physics.pairs import Pair
+from qguard_core.control import CentralControl, LocalControl
 from qguard_core.view import View
+
+EXCHANGES: dict[type, type[LinkStateExchange] | type[Coordination]] = {
+    LocalControl: LinkStateExchange,
+    CentralControl: Coordination,
+}
 
 
 class Steps:
     def __init__(self, slot: Slot, keeping: Keeping | None) -> None:
         self.slot = slot
         self.keeping = keeping
+        self.exchange = EXCHANGES[type(slot.tables.control)](slot, self.route)
         self.waiting: dict[int, list[Junction]] = {}  # for each link that is still being purified
         self.ends: dict[int, RequestEnd] = {}  # by request
 
-    # Phase 3: make pairs, and tell the neighbourhood
+    # Phase 3: make pairs, and tell the neighbourhood or the coordinator
 
     def generate(self) -> None:
-        slot = self.slot
-        if slot.tables.tree is None:
-            exchange = LinkStateExchange(slot, then=self.route)
-            exchange.listen()
-            Heralding(slot, self.keeping, then=exchange.start).start()
-        else:
-            Heralding(slot, self.keeping, then=self.coordinate).start()
-
-    def coordinate(self, own: dict[int, tuple[Pair, ...]], at_ms: float) -> None:
-        """Link state goes to the coordinator, whose orders are then the plan."""
-        tree = self.slot.tables.tree
-        assert tree is not None
-        Coordination(self.slot, tree, own, then=self.route).start(at_ms)
+        self.exchange.listen()
+        Heralding(self.slot, self.keeping, then=self.exchange.start).start()
 
     # Phase 4: targets and detours, from what was heard and with no message
 

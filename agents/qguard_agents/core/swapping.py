@@ -11,9 +11,8 @@ from typing import TypeAlias
 
 from qguard_agents.core import explain
 from qguard_agents.core.slot import SWAPPED, Hop, Slot
-from qguard_core.planning.plan import Path
+from qguard_core.planning.plan import Path, longest_stretch
 from qguard_core.scenario.limits import MAX_CHANNELS
-from qguard_core.schedule import longest_stretch, swap_window
 from qguard_wire.messages import SWAP, Swap, SwapRecord
 
 FORWARD, BACKWARD = 0, 1  # from the source, and to it
@@ -98,7 +97,7 @@ class Junction:
             SWAP,
             step=2 * hop.path.index + direction,
             senders=(hop.neighbour,),
-            window=swap_window(self.slot.rules) + behind - 1 - len(upstream),
+            window=self.slot.mailbox.timing.swap_window + behind - 1 - len(upstream),
             since_ms=self.ready_ms,
             then=self.forward if direction == FORWARD else self.backward,
             upstream=upstream,

@@ -3,15 +3,17 @@ from qguard_core.rules cimport direction
 
 @cython.final
 cdef class Timing:
-    cdef object node, network, rules, tree, plan
+    cdef object node, network, rules, control, plan
     cdef tuple heard_ms, bounds_ms
-    cdef public double ordered_ms
+    cdef double ordered_ms
+    cdef long long purification_window, swap_window
 
     cdef double delay_ms(self, sender, receiver) except? -1
 
     @cython.locals(total_ms=double)
     cdef double round_trip_ms(self, sender, tuple upstream) except? -1
     cpdef double routed_ms(self, node) except? -1
+    cdef double orders_ms(self, node) except? -1
     cdef double due_ms(self, int kind, long long step, sender, long long last_window) except? -1
 
     @cython.locals(start_ms=double, slowest_ms=double, route=tuple, place=Py_ssize_t)

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 
+from qguard_core import schedule
 from qguard_core.planning.plan import Path, Plan
 from qguard_core.planning.tables import Tables
 from qguard_core.rules import direction
-from qguard_core.schedule import MAX_FINAL_ROUNDS, purification_window
+from qguard_core.schedule import MAX_FINAL_ROUNDS
 from qguard_wire.messages import HERALD, LINK_STATE, ORDERS, PURIFY, SWAP
 
 
@@ -17,10 +18,13 @@ class Timing:
         self.network = tables.network
         self.rules = tables.rules
         self.bounds_ms = tables.rules.delay_bounds_ms
-        self.tree = tables.tree
+        self.control = tables.control
+        self.purification_window = schedule.purification_window(tables)
+        self.swap_window = schedule.swap_window(tables)
         self.heard_ms = plan.heard_ms
         self.plan = plan  # under central control, that of the orders once they are in
-        self.ordered_ms = 0.0  # when the coordinator gave them
+        # When the coordinator gave them. Until they are in, when it should.
+        self.ordered_ms = self.control.decided_ms(plan.heard_ms)
 
     def delay_ms(self, sender: int, receiver: int) -> float:
         return self.bounds_ms[direction(self.network, sender, receiver)] if self.bounds_ms else 0.0
@@ -34,24 +38,22 @@ class Timing:
 
     def routed_ms(self, node: int) -> float:
         """When a node is sure to have reached Phase 4."""
-        if self.tree is not None:
-            route = self.tree.route_to(node)
-            return self.ordered_ms + self.rules.delay_bound_ms(self.network, route)
-        return self.heard_ms[-1][node] if self.heard_ms else 0.0
+        return max(self.control.view_ms(self.heard_ms, node), self.orders_ms(node))
+
+    def orders_ms(self, node: int) -> float:
+        return self.control.orders_ms(self.network, self.rules, node, self.ordered_ms)
 
     def due_ms(self, kind: int, step: int, sender: int, last_window: int) -> float:
         """For a message whose deadline is at the end of `last_window`."""
         if kind == HERALD or (kind in (LINK_STATE, ORDERS) and not self.heard_ms):
             return self.delay_ms(sender, self.node)
         if kind == LINK_STATE:
-            before = step - 1 if self.tree is None else 1
-            return self.heard_ms[before][sender] + self.delay_ms(sender, self.node)
+            leaves_ms = self.control.link_state_leaves_ms(self.heard_ms, step, sender)
+            return leaves_ms + self.delay_ms(sender, self.node)
         if kind == ORDERS:
-            assert self.tree is not None
-            route = self.tree.route_to(self.node)
-            return self.heard_ms[1][route[0]] + self.rules.delay_bound_ms(self.network, route)
+            return self.orders_ms(self.node)
         # How many rounds other links purify for is unknown here, so each window counts in full.
-        exchanges = last_window + 1 - purification_window(self.rules, 0)
+        exchanges = last_window + 1 - self.purification_window
         if kind == PURIFY:
             return self.after_ms([(sender, self.node)], exchanges)
         return self.after_ms([path.nodes for path in self.paths_behind(kind, step)], exchanges)

@@ -10,11 +10,14 @@ from qguard_wire.messages import Herald, Send
 
 
 class Arrivals:
-    def __init__(self, network: Network, rules: Rules, injector: Injector) -> None:
+    def __init__(
+        self, network: Network, rules: Rules, injector: Injector, coordinator: int | None = None
+    ) -> None:
         self.opened_ms = injector.broadcast_latency_ms  # the generation window
         self.start_ms = self.opened_ms + rules.generation_ms
         self._network = network
         self._rules = rules
+        self._coordinator = coordinator
         self._injector = injector
         self._herald = Herald(injector.slot, step=0, channels=0, at_ms=self.start_ms)
         self._by_any_route_ms: dict[tuple[int, int], float] = {}
@@ -23,7 +26,7 @@ class Arrivals:
     def usable_ms(self, one: int, other: int) -> dict[int, float]:
         """When each end may use a link's pairs: after its herald, and after any orders."""
         heralded_ms = {one: self.herald_ms(other, one), other: self.herald_ms(one, other)}
-        root = self._rules.coordinator
+        root = self._coordinator
         if root is None:
             return heralded_ms
         if self._coordinator_ms is None:

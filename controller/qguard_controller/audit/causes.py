@@ -88,7 +88,7 @@ class Unplanned:
 
         def cause(request: Request) -> str:
             alone = self._alone(_bare(request), rules.delay_bounds_ms)
-            if self.tables.tree is not None:
+            if self.tables.control.coordinator is not None:
                 return self._cause_at_coordinator(request, alone, plan, routed, routing)
             if (
                 self.stands_in
@@ -113,8 +113,7 @@ class Unplanned:
     def _cause_at_coordinator(
         self, request: Request, alone: str, plan: Plan, routed: Plan, routing: Routing | None
     ) -> str:
-        assert self.tables.tree is not None
-        if self.tables.tree.depths[request.source] is None:
+        if not self.tables.control.reaches(request.source):
             return "no_route"
         bound = plan.reserved_channels()
         if not self._joins(request, bound):
@@ -142,7 +141,7 @@ class Unplanned:
         trials.append(("threshold", tables, replace(request, threshold=ANY_FIDELITY)))
         for suspect, changed, asked in trials:
             if suspect == "other_requests" or not self.plans_once:
-                plan, _ = self.planning.plan(changed, (asked,))
+                plan = self.planning.plan(changed, (asked,))
             decays = changed.rules.coherence_ms is not None
             if plan.majors and self._is_in_reach(plan.majors, asked.threshold, delays_ms, decays):
                 return suspect if self._chance_unbroken(plan) >= LEAST_CHANCE else "loss"

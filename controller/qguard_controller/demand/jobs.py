@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from qguard_controller.demand.workload import Wish, Workload
 from qguard_controller.results.records import JobRow
 from qguard_core.errors import RunError
-from qguard_core.network import Job, Label
+from qguard_core.network import Label, Request
 from qguard_core.schedule import ROUNDING_MS
 
 MOST_ARRIVALS_IN_A_SLOT = 200_000
@@ -30,9 +30,9 @@ class Entry:
     def due_ms(self) -> float:
         return inf if self.wish.deadline_ms is None else self.arrival_ms + self.wish.deadline_ms
 
-    def as_of(self, now_ms: float) -> Job:
+    def as_of(self, now_ms: float) -> Request:
         wish = self.wish
-        return Job(
+        return Request(
             *wish.ends,
             wish.threshold,
             job=self.job,
@@ -57,7 +57,7 @@ class Queue:
         self._due_again = list(workload.standing)
         self._ended: list[JobRow] = []
 
-    def open(self, slot: int, now_ms: float) -> tuple[Job, ...]:
+    def open(self, slot: int, now_ms: float) -> tuple[Request, ...]:
         self._slot = slot
         self._admit_arrivals(now_ms)
         due, self._due_again = self._due_again, []

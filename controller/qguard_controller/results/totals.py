@@ -119,8 +119,7 @@ class Totals:
         return in_batches or samples.estimate(step).within()
 
     def in_use(self, names: tuple[str, ...]) -> list[str]:
-        is_central = self.experiment.setup.rules.coordinator is not None
-        return [name for name in names if name != "orders" or is_central]
+        return [name for name in names if name != "orders" or self.experiment.is_central]
 
     def fates(self) -> tuple[str, ...]:
         keeps = self.experiment.scenario.protocol.keep_slots > 0

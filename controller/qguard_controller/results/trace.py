@@ -8,10 +8,12 @@ import msgspec
 
 from qguard_controller.audit.claims import Findings
 from qguard_controller.runtimes.runtime import Played
-from qguard_core.central.tree import NO_PARENT, Tree
+from qguard_core.central.tree import NO_PARENT
+from qguard_core.control import CentralControl, Control
 from qguard_core.physics.ids import link_of
 from qguard_core.planning.plan import Plan
 from qguard_core.schedule import MAX_FINAL_ROUNDS
+from qguard_wire.codec import decode_traced
 from qguard_wire.control import Broadcast
 from qguard_wire.faults import Injector
 from qguard_wire.messages import KIND_NAMES, Final, LinkState, Orders, Retry, Send, Swap
@@ -19,10 +21,11 @@ from qguard_wire.messages import KIND_NAMES, Final, LinkState, Orders, Retry, Se
 Event = dict[str, Any]
 
 
-def central_facts(tree: Tree | None, bound: Plan) -> Event:
+def central_facts(control: Control, bound: Plan) -> Event:
     """For the plan event, so that a reader needs neither the algorithm nor its rules."""
-    if tree is None:
+    if not isinstance(control, CentralControl):
         return {}
+    tree = control.tree
     return {
         "coordinator": tree.root,
         "parents": [None if parent == NO_PARENT else parent for parent in tree.parents],
@@ -101,7 +104,7 @@ class Fates:
             if event["event"] != "send":
                 finished.append(event)
             elif (injector := injectors.get(event["slot"])) is not None:
-                send = msgspec.msgpack.decode(event.pop("send"), type=Send)
+                send = decode_traced(event.pop("send"))
                 for receiver in send.receivers:
                     delays_ms = injector.delays_ms(event["node"], receiver, send)
                     fate = {"to": receiver, "arrives_ms": [send.at_ms + ms for ms in delays_ms]}

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from typing import Protocol
 
 from msgspec import Struct
-from msgspec.structs import replace
 
+from qguard_core.planning.known import KnownNetwork
 from qguard_core.planning.plan import Plan
 from qguard_core.planning.tables import Tables
 from qguard_core.plugins.checked import note_slot, planning_of
 from qguard_wire.control import Broadcast, Closing, Setup
 from qguard_wire.faults import Injector
+from qguard_wire.released import plan_digest
 from qguard_wire.reports import Report
 
 
@@ -18,17 +19,19 @@ class ReferencePlanner:
     """The controller's own Phase 2, which the agents' plans are held against."""
 
     def __init__(self, setup: Setup, tables: Tables) -> None:
-        self.tables = tables
+        self.known = KnownNetwork(tables)
+        self.tables = tables  # of the last broadcast
         self.algorithm = setup.algorithm.create()
         self.planning = planning_of(self.algorithm)
 
     def amend(self, setup: Setup) -> None:
-        self.tables = replace(self.tables, rules=setup.rules)
+        self.known.amend(setup.rules)
 
     def plan(self, broadcast: Broadcast) -> tuple[Plan, bytes]:
         note_slot(self.algorithm, broadcast.slot)
-        tables = self.tables.in_slot(broadcast.slot, broadcast.now_ms)
-        return self.planning.plan(tables, broadcast.requests)
+        self.tables = self.known.in_slot(broadcast.slot, broadcast.now_ms)
+        plan = self.planning.plan(self.tables, broadcast.requests)
+        return plan, plan_digest(plan, self.tables.rules)
 
 
 class Played(Struct, frozen=True):

@@ -126,7 +126,7 @@ class SocketRuntime:
         planning_ms = 1000 * (self.clock.now() - began)
         time.sleep(true.at_ms / 1000)
         self.roster.listen(0.0)
-        slot = SocketSlot(self.roster, true.slot, digest)
+        slot = SocketSlot(self.roster, self.setup.rules, true.slot, digest)
         self.welcome_back(slot)
 
         injected = injector.may_keep_waiting(self.setup.rules)
@@ -211,8 +211,8 @@ class SocketRuntime:
 
     def deadline(self, plan: Plan, pace: Pace) -> float:
         """By when every agent will have reported, if the timetable starts now."""
-        rules = self.setup.rules
-        longest_ms = wall_ms(pace, rules, slot_windows(rules, plan) * rules.timeout_ms)
+        tables = self.planner.tables
+        longest_ms = wall_ms(pace, tables, slot_windows(tables, plan) * tables.rules.timeout_ms)
         return self.clock.now() + CLOSING_SECONDS + longest_ms / 1000
 
     def check_reports(

@@ -5,14 +5,16 @@ from collections.abc import Mapping
 from msgspec.structs import replace
 
 from qguard_controller.runtimes.roster import Roster
+from qguard_core.rules import Rules
 from qguard_wire import codec
 from qguard_wire.control import Broadcast, Hurry, Pace
 from qguard_wire.reports import Report
 
 
 class SocketSlot:
-    def __init__(self, roster: Roster, number: int, plan_digest: bytes) -> None:
+    def __init__(self, roster: Roster, rules: Rules, number: int, plan_digest: bytes) -> None:
         self.roster = roster
+        self.rules = rules
         self.number = number
         self.plan_digest = plan_digest
         self.present = roster.ready()
@@ -26,7 +28,8 @@ class SocketSlot:
     def broadcast(self, heard: Mapping[int, Broadcast], pace: Pace) -> None:
         roster = self.roster
         frames = {
-            each: codec.encode_control(replace(each, pace=pace)) for each in set(heard.values())
+            each: codec.encode_broadcast(replace(each, pace=pace), self.rules)
+            for each in set(heard.values())
         }
         roster.reports.clear()
         roster.plans.clear()

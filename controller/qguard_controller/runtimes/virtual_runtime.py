@@ -5,14 +5,10 @@ from collections.abc import Mapping
 from qguard_agents.core.agent import Agent
 from qguard_agents.factory import AgentFactory
 from qguard_controller.runtimes.runtime import Played, ReferencePlanner
-from qguard_core.network import Request
-from qguard_core.planning.plan import Plan
 from qguard_core.plugins.checked import plans_its_own_way
 from qguard_wire.control import Broadcast, Closing, Setup
 from qguard_wire.faults import Injector
 from qguard_wire.virtual import VirtualSlot
-
-Requests = tuple[Request, ...]
 
 
 class VirtualRuntime:
@@ -59,15 +55,15 @@ class VirtualRuntime:
         if self.second_planner is not None:
             apart = self.second_planner.plan(true)[1] != digest
             apart = apart or true.slot == 0 or self.loners.issuperset(heard)
-        plans: dict[Requests, tuple[Plan, bytes]] = {true.requests: (plan, digest)}
+        plans = {true: (plan, digest)}  # a broadcast holds all that a plan depends on in this slot
         in_order = self.keeps_order(injector)
         slot = VirtualSlot(self.agents, injector, in_order)
         for node, broadcast in heard.items():
             shared = None
             if not apart and node not in self.loners:
-                if broadcast.requests not in plans:
-                    plans[broadcast.requests] = self.planner.plan(broadcast)
-                shared = plans[broadcast.requests]
+                if broadcast not in plans:
+                    plans[broadcast] = self.planner.plan(broadcast)
+                shared = plans[broadcast]
             slot.dispatch(node, self.agents[node].start(broadcast, shared, in_order))
         reports = slot.run(list(heard))
         for agent in self.agents:
