@@ -6,7 +6,6 @@ from math import inf
 from numbers import Real
 
 from qguard_core.errors import AlgorithmError
-from qguard_core.interrupts import checkpoint
 from qguard_core.network import Network
 
 LinkCost = Callable[[int], float]  # 0 or more. An infinite cost bars the link
@@ -30,7 +29,6 @@ def cheapest_path(
         so_far, hops, node, before = heappop(frontier)
         if node in came_from:
             continue
-        checkpoint()
         came_from[node] = before
         for near, link in neighbours[node].items():
             if near not in came_from and is_open(link, near):

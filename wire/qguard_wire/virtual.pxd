@@ -1,7 +1,6 @@
 cimport cython
 from qguard_core.interrupts cimport checkpoint
 from qguard_wire.faults cimport Injector
-from qguard_wire.witness cimport Witness
 
 cdef class VirtualSlot:
     cdef object agents, now
@@ -17,6 +16,5 @@ cdef class VirtualSlot:
     cdef deliver_now(self)
     cdef arm(self, node)
 
-    @cython.locals(witness=Witness)
     cpdef dispatch(self, sender, list output)
     cdef impair(self, sender, send)

@@ -6,16 +6,16 @@ from qguard_agents.core.steps cimport Steps
 from qguard_agents.core.timing cimport Timing
 
 cdef class Agent:
-    cdef readonly object node, tables, network, rules, algorithm, device
-    cdef object known, planning
+    cdef public object node, tables, network, rules, algorithm, device
+    cdef public object known, planning
     cdef public object keeping, leftovers
-    cdef readonly frozenset neighbours
-    cdef readonly Mailbox mailbox
-    cdef Mailbox last_mailbox
-    cdef Log log
-    cdef Slot slot
-    cdef bytes plan_digest
-    cdef dict early
+    cdef public frozenset neighbours
+    cdef public Mailbox mailbox
+    cdef public Mailbox last_mailbox
+    cdef public Log log
+    cdef public Slot slot
+    cdef public bytes plan_digest
+    cdef public dict early
 
     @cython.locals(mailbox=Mailbox, slot=Slot, steps=Steps)
     cpdef list start(self, broadcast, planned=*, bint in_order=*)

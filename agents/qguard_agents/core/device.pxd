@@ -3,8 +3,8 @@ from qguard_core.physics cimport ids
 from qguard_core.physics.chance cimport Chance
 
 cdef class Device:
-    cdef Chance _chance
-    cdef object _node, _physics
+    cdef public Chance _chance
+    cdef public object _node, _physics
 
     @cython.locals(success=double, mean_fidelity=double, repeats=bint, channel=int, pair=cython.ulonglong)
     cpdef tuple generate(self, long long slot, int link, far, int channels, opened_ms, far_opened_ms)

@@ -3,13 +3,13 @@ from qguard_agents.core.slot cimport Hop, Slot
 from qguard_core.physics cimport ids, states
 
 cdef class RequestEnd:
-    cdef readonly Slot slot
-    cdef object view, index, request, far, first_route, couples, now_ms, agreed_ms
-    cdef readonly list majors
-    cdef list pool
-    cdef tuple route
-    cdef bint is_source
-    cdef int paths_done, round
+    cdef public Slot slot
+    cdef public object view, index, request, far, first_route, couples, now_ms, agreed_ms
+    cdef public list majors
+    cdef public list pool
+    cdef public tuple route
+    cdef public bint is_source
+    cdef public int paths_done, round
 
     @cython.locals(slot=Slot, route=tuple, runs=list, run=list, place=int)
     cdef take(self, major, Hop hop, tuple records, at_ms)

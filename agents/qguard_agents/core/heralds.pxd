@@ -3,8 +3,8 @@ from qguard_agents.core.slot cimport Slot
 
 @cython.final
 cdef class Heralding:
-    cdef Slot slot
-    cdef object keeping, then
+    cdef public Slot slot
+    cdef public object keeping, then
 
     @cython.locals(slot=Slot)
     cdef start(self)

@@ -3,10 +3,10 @@ from qguard_agents.core.slot cimport Hop, Slot
 
 @cython.final
 cdef class LinkPurification:
-    cdef Slot slot
-    cdef list hops, couples
-    cdef int round
-    cdef object measured_ms, then
+    cdef public Slot slot
+    cdef public list hops, couples
+    cdef public int round
+    cdef public object measured_ms, then
 
     @cython.locals(slot=Slot, hop=Hop, outputs=list, rounds_left=int)
     cdef start_round(self, at_ms)

@@ -20,12 +20,12 @@ cdef class Heard:
 
 @cython.final
 cdef class LinkStateExchange:
-    cdef Slot slot
-    cdef object then
-    cdef int round
-    cdef double now_ms
-    cdef dict announcements, complete
-    cdef list receivers, news
+    cdef public Slot slot
+    cdef public object then
+    cdef public int round
+    cdef public double now_ms
+    cdef public dict announcements, complete
+    cdef public list receivers, news
 
     @cython.locals(
         slot=Slot, node=Py_ssize_t, news=tuple, round_=int, bit=cython.longlong, link=Py_ssize_t,

@@ -2,7 +2,7 @@ cdef class Log:
     cdef public int node
     cdef public long long slot
     cdef public bint decisions, messages
-    cdef dict counts
-    cdef list events
+    cdef public dict counts
+    cdef public list events
 
     cpdef count(self, str what, long long times)

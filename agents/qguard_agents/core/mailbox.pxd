@@ -8,34 +8,34 @@ cdef long long code_of(long long kind, long long step, long long neighbour) noex
 
 @cython.final
 cdef class Wait:
-    cdef int kind, missing
-    cdef long long step, window
-    cdef object then
-    cdef list letters
-    cdef tuple upstream
-    cdef double since_ms, last_ms, deadline_ms
+    cdef public int kind, missing
+    cdef public long long step, window
+    cdef public object then
+    cdef public list letters
+    cdef public tuple upstream
+    cdef public double since_ms, last_ms, deadline_ms
 
 @cython.final
 cdef class Letter:
-    cdef Wait wait
-    cdef object message
-    cdef int sender, asks
-    cdef double at_ms, next_ms, overdue_ms, round_trip_ms
+    cdef public Wait wait
+    cdef public object message
+    cdef public int sender, asks
+    cdef public double at_ms, next_ms, overdue_ms, round_trip_ms
 
 @cython.final
 cdef class Mailbox:
-    cdef readonly long long slot
-    cdef readonly double start_ms, wake_ms
-    cdef double timeout_ms, first_ask_ms
-    cdef int retries, blocking
-    cdef long long capacity
-    cdef readonly Log log
-    cdef object network, rules
-    cdef list output, sent, owed, awaited
-    cdef dict letters
-    cdef set asked
-    cdef Timing timing
-    cdef bint is_patient
+    cdef public long long slot
+    cdef public double start_ms, wake_ms
+    cdef public double timeout_ms, first_ask_ms
+    cdef public int retries, blocking
+    cdef public long long capacity
+    cdef public Log log
+    cdef public object network, rules
+    cdef public list output, sent, owed, awaited
+    cdef public dict letters
+    cdef public set asked
+    cdef public Timing timing
+    cdef public bint is_patient
 
     @cython.locals(letter=Letter)
     cdef close(self)

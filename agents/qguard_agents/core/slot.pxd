@@ -6,25 +6,25 @@ from qguard_core.physics cimport ids
 
 @cython.final
 cdef class Hop:
-    cdef readonly object path, index, link, neighbour, known
-    cdef readonly list fresh, pairs
-    cdef readonly int rounds, link_rounds
-    cdef bint missed
+    cdef public object path, index, link, neighbour, known
+    cdef public list fresh, pairs
+    cdef public int rounds, link_rounds
+    cdef public bint missed
 
 @cython.final
 cdef class Slot:
-    cdef readonly object node, network, rules, physics, algorithm, number, plan
-    cdef readonly bint decays
+    cdef public object node, network, rules, physics, algorithm, number, plan
+    cdef public bint decays
     cdef public bint sits_out
     cdef public object tables, routing
     cdef public dict own
-    cdef set unheralded
-    cdef Device device
-    cdef readonly Mailbox mailbox
-    cdef readonly Log log
-    cdef readonly dict sides, hops_by_link, attempts
-    cdef list majors, detours, chosen, choices
-    cdef readonly list purifications, swaps, chains, claims, unqualified, held, kept, phase_ends_ms
+    cdef public set unheralded
+    cdef public Device device
+    cdef public Mailbox mailbox
+    cdef public Log log
+    cdef public dict sides, hops_by_link, attempts
+    cdef public list majors, detours, chosen, choices
+    cdef public list purifications, swaps, chains, claims, unqualified, held, kept, phase_ends_ms
 
     @cython.locals(hop=Hop, hops=list, channels=int)
     cdef bind(self)

@@ -7,9 +7,9 @@ from qguard_agents.core.swapping cimport Junction, PathEnd
 
 @cython.final
 cdef class Steps:
-    cdef Slot slot
-    cdef object keeping, exchange
-    cdef dict waiting, ends
+    cdef public Slot slot
+    cdef public object keeping, exchange
+    cdef public dict waiting, ends
 
     cdef generate(self)
 

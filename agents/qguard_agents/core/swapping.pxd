@@ -4,12 +4,12 @@ from qguard_agents.core.slot cimport Hop, Slot
 cdef int FORWARD, BACKWARD
 
 cdef class Junction:
-    cdef Slot slot
-    cdef object path, record
-    cdef int position, lanes
-    cdef list links
-    cdef Hop left, right
-    cdef double ready_ms
+    cdef public Slot slot
+    cdef public object path, record
+    cdef public int position, lanes
+    cdef public list links
+    cdef public Hop left, right
+    cdef public double ready_ms
 
     cdef bint is_ready_after(self, link, double at_ms) except -1
     cdef await_results(self, then)
@@ -31,8 +31,8 @@ cdef class DetourRepeater(Junction):
     cdef await_results(self, then)
 
 cdef class PathEnd(Junction):
-    cdef object then
-    cdef Hop hop
+    cdef public object then
+    cdef public Hop hop
 
     cdef await_results(self, then)
     cdef wave(self, int direction, tuple records, at_ms)

@@ -3,10 +3,10 @@ from qguard_core.rules cimport direction
 
 @cython.final
 cdef class Timing:
-    cdef object node, network, rules, control, plan
-    cdef tuple heard_ms, bounds_ms
-    cdef double ordered_ms
-    cdef long long purification_window, swap_window
+    cdef public object node, network, rules, control, plan
+    cdef public tuple heard_ms, bounds_ms
+    cdef public double ordered_ms
+    cdef public long long purification_window, swap_window
 
     cdef double delay_ms(self, sender, receiver) except? -1
 

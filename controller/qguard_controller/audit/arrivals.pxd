@@ -1,11 +1,11 @@
 from qguard_wire.faults cimport Injector
 
 cdef class Arrivals:
-    cdef readonly object opened_ms, start_ms
-    cdef object _network, _rules, _coordinator, _herald
-    cdef Injector _injector
-    cdef dict _by_any_route_ms
-    cdef tuple _coordinator_ms
+    cdef public object opened_ms, start_ms
+    cdef public object _network, _rules, _coordinator, _herald
+    cdef public Injector _injector
+    cdef public dict _by_any_route_ms
+    cdef public tuple _coordinator_ms
 
     cpdef dict usable_ms(self, one, other)
     cpdef herald_ms(self, sender, receiver)

@@ -5,18 +5,18 @@ from qguard_core.physics.chance cimport Chance
 
 @cython.final
 cdef class Operations:
-    cdef dict attempts, purifications, chains, swapped_ms
-    cdef long long qubits_used
-    cdef frozenset held
-    cdef set used_twice
+    cdef public dict attempts, purifications, chains, swapped_ms
+    cdef public long long qubits_used
+    cdef public frozenset held
+    cdef public set used_twice
 
 cdef class Replay:
-    cdef readonly object network, physics, bounds, reports, slot
-    cdef readonly bint decays
-    cdef Chance chance
-    cdef Arrivals arrivals
-    cdef dict indexed, known, links
-    cdef int depth
+    cdef public object network, physics, bounds, reports, slot
+    cdef public bint decays
+    cdef public Chance chance
+    cdef public Arrivals arrivals
+    cdef public dict indexed, known, links
+    cdef public int depth
 
     cdef Operations operations(self, node)
 

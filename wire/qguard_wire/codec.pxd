@@ -1,2 +1,0 @@
-cdef _decode(decoder, frame)
-cdef _check_version(version)
