@@ -74,6 +74,8 @@ CAUSE_WORDS = {
     "threshold": "threshold",
     "decay": "decay",
     "faults": "faults",
+    "end_down": "an end was down",
+    "cut_off": "cut off by failures",
     "deadline": "deadline",
     "algorithm": "the algorithm's choice",
 }

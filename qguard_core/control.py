@@ -1,6 +1,6 @@
 """Who decides Phase 4, and so how link state is exchanged, in which windows and by when.
 
-Times count from when the heralds leave. `heard_ms` is the plan's, and is empty without delays.
+Times count from when the last heralds leave. `heard_ms` is the plan's, and is empty without delays.
 """
 
 from collections.abc import Callable, Sequence
@@ -40,17 +40,17 @@ class LocalControl(Struct, frozen=True, eq=False):
     def link_state_leaves_ms(self, heard_ms: HeardMs, step: int, sender: int) -> float:
         return heard_ms[step - 1][sender]
 
-    def decided_ms(self, heard_ms: HeardMs) -> float:
-        """By when any orders are given."""
-        return 0.0
+    def decided_ms(self, rules: Rules, heard_ms: HeardMs) -> float:
+        """Before this nobody has decided. Under central control, the orders are given by then."""
+        return rules.compute_us / 1000
 
     def orders_ms(self, network: Network, rules: Rules, node: int, decided_ms: float) -> float:
         """By when a node has any orders that were given at `decided_ms`."""
         return 0.0
 
-    def view_ms(self, heard_ms: HeardMs, node: int) -> float:
-        """By when a node has the link state that it decides on."""
-        return heard_ms[-1][node] if heard_ms else 0.0
+    def own_choice_ms(self, rules: Rules, heard_ms: HeardMs, node: int) -> float:
+        """By when a node that decides for itself has done so."""
+        return (heard_ms[-1][node] if heard_ms else 0.0) + rules.compute_us / 1000
 
     def longest_route(self, plan: Plan) -> int:
         """In hops, of all that Phase 5 may take."""
@@ -104,13 +104,13 @@ class CentralControl(Struct, frozen=True, eq=False):
     def link_state_leaves_ms(self, heard_ms: HeardMs, step: int, sender: int) -> float:
         return heard_ms[1][sender]
 
-    def decided_ms(self, heard_ms: HeardMs) -> float:
-        return heard_ms[1][self.tree.root] if heard_ms else 0.0
+    def decided_ms(self, rules: Rules, heard_ms: HeardMs) -> float:
+        return (heard_ms[1][self.tree.root] if heard_ms else 0.0) + rules.compute_us / 1000
 
     def orders_ms(self, network: Network, rules: Rules, node: int, decided_ms: float) -> float:
         return decided_ms + rules.delay_bound_ms(network, self.tree.route_to(node))
 
-    def view_ms(self, heard_ms: HeardMs, node: int) -> float:
+    def own_choice_ms(self, rules: Rules, heard_ms: HeardMs, node: int) -> float:
         return 0.0
 
     def longest_route(self, plan: Plan) -> int:

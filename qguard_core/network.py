@@ -45,6 +45,7 @@ class Link(Struct, frozen=True, array_like=True):
     channels: int
     success: float  # of one attempt. Algorithms see that of the whole generation window
     eta: float
+    is_down: bool = False  # only in a known network. It then has no channels, and joins nobody
 
 
 class Request(Struct, frozen=True, array_like=True):
@@ -89,7 +90,8 @@ class Network(Struct, _Derived, frozen=True, array_like=True):
         except AttributeError:
             found: list[dict[int, int]] = [{} for _ in self.nodes]
         for index, link in enumerate(self.links):
-            found[link.source][link.target] = found[link.target][link.source] = index
+            if not link.is_down:
+                found[link.source][link.target] = found[link.target][link.source] = index
         ordered = (MappingProxyType(dict(sorted(each.items()))) for each in found)
         return self._keep("_neighbours", tuple(ordered))
 
@@ -134,6 +136,17 @@ class Network(Struct, _Derived, frozen=True, array_like=True):
             f"such as {self.labels[0]!r} or {self.labels[-1]!r}."
         )
         raise InputError(f"{place}: the network has no node {label!r}. {remedy}")
+
+    def find_link(self, one: Label, other: Label, place: str) -> int:
+        """The link between the nodes with these ids or names."""
+        near = self.neighbours[self.find(one, place)]
+        if (link := near.get(self.find(other, place))) is None:
+            names = ", ".join(str(self.labels[node]) for node in list(near)[:20])
+            raise InputError(
+                f"{place}: there is no link from {one!r} to {other!r}. "
+                f"The neighbours of {one!r} are: {names or 'none'}."
+            )
+        return link
 
     def uneven_keys(self) -> list[str]:
         """The `[physics]` keys for which some node has a value of its own."""

@@ -47,10 +47,17 @@ class Rules(Struct, frozen=True):
     fidelity_noise: float = 0.01
     least_slot_ms: float = 0.0
     requests_recur: bool = False  # several listed requests come in every slot
-    slots_depend: bool = False  # jobs or kept pairs outlive their slot
+    carries_over: bool = False  # jobs or kept pairs outlive their slot
+    compute_us: float = 0.0
+    skew_ms: float = 0.0  # no node starts a slot later than this
     # For plug-ins and released agents. qguard itself asks `Tables.control`, made from these.
     coordinator: int | None = None  # set if the algorithm routes centrally
     tree_height: int = 0  # the hops from it to its deepest node
+
+    @property
+    def busy_ms(self) -> float:
+        """The longest that a node works before it can send its next message."""
+        return (self.operation_us + self.compute_us) / 1000
 
     def in_slot(self, slot: int) -> "Rules":
         """Those that are in force in a slot."""

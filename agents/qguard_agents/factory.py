@@ -4,9 +4,11 @@ from qguard_agents.core.agent import Agent
 from qguard_agents.core.device import Device
 from qguard_agents.watchdog import start_watchdog
 from qguard_core.physics.chance import Chance
-from qguard_core.physics.hardware import physics_of
+from qguard_core.physics.hardware import physics_of, with_links
 from qguard_core.planning.tables import Tables
+from qguard_core.rules import Rules
 from qguard_wire.control import Setup
+from qguard_wire.faults import FaultPlan
 
 
 def chance_of(setup: Setup) -> Chance:
@@ -22,12 +24,21 @@ class AgentFactory:
         """`tables` hold the known network. Unless they are given, it is the true one."""
         self.setup = setup
         self.tables = tables or Tables.of(setup.network, setup.rules)
-        self.true_physics = physics_of(setup.network, setup.rules)
+        self.true_physics = self._static_physics = physics_of(setup.network, setup.rules)
+        self._true_links = setup.faults.links
         if setup.algorithm.is_plugin:
             start_watchdog()
 
+    def amend(self, agent: Agent, rules: Rules, faults: FaultPlan) -> None:
+        """Give an agent a new timetable, and its device the links as they now truly are."""
+        if faults.links != self._true_links:
+            self._true_links = faults.links
+            self.true_physics = with_links(self._static_physics, rules, faults.links)
+        agent.amend(rules)
+        agent.device.amend(self.true_physics)
+
     def device(self, node: int) -> Device:
-        return Device(node, self.true_physics, chance_of(self.setup))
+        return Device(node, self._static_physics, chance_of(self.setup))
 
     def agent(self, node: int) -> Agent:
         algorithm = self.setup.algorithm.create(f"node {self.setup.network.labels[node]}")

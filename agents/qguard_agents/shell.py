@@ -120,7 +120,7 @@ class Shell:
                     self.start(message, received_at)
             case Amend():
                 self.faults = message.faults
-                self.agent.amend(message.rules)
+                self.factory.amend(self.agent, message.rules, message.faults)
             case Hurry():
                 self.broadcast = replace(self.broadcast, pace=message.pace)
                 follower, self.follower = self.follower, None

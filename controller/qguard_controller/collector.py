@@ -13,10 +13,12 @@ from qguard_controller.audit import agreement
 from qguard_controller.audit.agreement import Accord
 from qguard_controller.audit.arrivals import Arrivals
 from qguard_controller.audit.carried import carry
-from qguard_controller.audit.causes import Unplanned, cause_on_paths
+from qguard_controller.audit.causes import Unplanned, cause_on_paths, cut_off_by
 from qguard_controller.audit.claims import Confirmed, Findings, audit
 from qguard_controller.audit.losses import Losses, shared_chains
 from qguard_controller.audit.replay import Bounds, Carried, Replay
+from qguard_controller.changes.hindsight import Hindsight
+from qguard_controller.changes.monitor import Monitor
 from qguard_controller.demand.jobs import Queue
 from qguard_controller.experiment import Experiment
 from qguard_controller.results import trace
@@ -28,10 +30,10 @@ from qguard_controller.results.records import (
     Violation,
     count_columns,
 )
-from qguard_controller.run_clock import RunClock, SlotTime, holders, takes_time
+from qguard_controller.run_clock import RunClock, SlotTime, holders
 from qguard_controller.runtimes.runtime import Played
 from qguard_core.physics.chance import Chance
-from qguard_core.physics.hardware import physics_of
+from qguard_core.physics.hardware import physics_of, with_links
 from qguard_core.planning.known import KnownNetwork
 from qguard_core.planning.plan import Plan
 from qguard_wire.control import NO_EVENTS, Broadcast, Setup
@@ -48,7 +50,7 @@ class Collector:
         self.setup = setup = experiment.setup
         self.chance = chance
         self.labels = setup.network.labels
-        self.true_physics = physics_of(setup.network, setup.rules)
+        self.true_physics = self.static_physics = physics_of(setup.network, setup.rules)
         self.tables = experiment.conditions.tables  # as known in the slot that is being collected
         self.known = KnownNetwork(self.tables)
         self.hops_between = lru_cache(maxsize=10_000)(setup.network.hops_between)
@@ -56,10 +58,14 @@ class Collector:
         self.experiment = experiment
         self.fates = trace.Fates()
         self.clock = RunClock(setup, queue)
+        detect_slots = experiment.scenario.protocol.detect_slots
+        self.monitor = Monitor(self.tables, detect_slots, experiment.named_coordinator)
+        self.hindsight = Hindsight(setup.network)
 
     def amend(self, setup: Setup) -> None:
         self.setup = setup
         self.known.amend(setup.rules)
+        self.true_physics = with_links(self.static_physics, setup.rules, setup.faults.links)
 
     def collect(
         self,
@@ -73,12 +79,15 @@ class Collector:
         # Reports come in any order, but a pair's rounding depends on the end it is replayed from.
         reports = {node: played.reports[node] for node in sorted(played.reports)}
         played = replace(played, reports=reports)
-        self.tables = self.known.in_slot(true.slot, true.now_ms)
+        self.tables = self.known.in_slot(true.slot, true.now_ms, true.news)
+        if self.tables.physics is not self.unplanned.tables.physics:
+            self.unplanned = Unplanned(self.setup, self.tables)
         accord = agreement.compare(played.plan, played.plan_digest, reports)
         replay = self.replay(played, accord, injector)
         routing = self.routing(played)
         findings = audit(replay, true.requests, {node: heard[node].requests for node in reports})
-        time = self.close_slot(true, played, findings)
+        delivered_ms = max([pair.at_ms for pair in findings.confirmed], default=0.0)
+        time = self.clock.close_slot(self.tables, true, played, delivered_ms)
         bound = played.plan
         played = self.as_routed(played)
         confirmed = {each.pair.id for each in findings.confirmed}
@@ -88,10 +97,16 @@ class Collector:
 
         deliveries = self.deliveries(true, findings, losses, time)
         columns |= {f"pairs_{fate}": count for fate, count in losses.close().items()}
-        outcomes = self.outcomes(true.slot, played, losses, bound, routing)
+        outcomes = self.outcomes(true, played, losses, bound, routing)
         if self.setup.rules.keep_slots:
             self.carried = carry(replay, time.duration_ms, unheard=heard.keys() - reports.keys())
         jobs = [] if self.queue is None else self.queue.close(self.clock.now_ms)
+        gone, now = heard.keys() - reports.keys(), (true.slot, time.start_ms)
+        news = self.hindsight.announced(true.news, now)
+        faults = self.experiment.conditions.faults
+        new_faults = self.hindsight.see(faults, self.setup, injector, gone, now)
+        if true.news is not None:
+            self.hindsight.judge(self.monitor.observe(reports, accord.followers))
 
         row = SlotRow(
             slot=true.slot,
@@ -111,6 +126,8 @@ class Collector:
             dissenters=len(accord.dissenters),
             detour_choices=accord.detour_choices,
             split_detour_choices=accord.split_detour_choices,
+            new_faults=new_faults,
+            dead_links_planned=self.hindsight.dead_links_in(bound),
             pairs_planned=losses.planned,
             kept_pairs=len(self.carried.pairs),
             jobs_waiting=0 if self.queue is None else self.queue.count_waiting(),
@@ -121,7 +138,7 @@ class Collector:
         events = [event for report in reports.values() for event in report.events]
         if true.detail != NO_EVENTS:
             more = trace.central_facts(self.tables.control, bound)
-            more |= trace.kept_facts(self.carried.pairs)
+            more |= trace.kept_facts(self.carried.pairs) | trace.news_facts(true, self.setup)
             events += trace.slot_events(true, played, losses.chosen, findings, more)
             events = self.fates.given_to(events, injector)
             self.fates.add(injector, reports)
@@ -134,14 +151,9 @@ class Collector:
             jobs=jobs,
             out_of_step=played.out_of_step,
             newcomers=[] if self.queue is None else self.queue.newcomers(),
+            news=news,
             is_empty=time.is_empty,
         )
-
-    def close_slot(self, true: Broadcast, played: Played, findings: Findings) -> SlotTime:
-        faults = self.experiment.conditions.timeline.values_in(true.slot)
-        is_timed = takes_time(self.experiment.scenario, faults)
-        delivered_ms = max([pair.at_ms for pair in findings.confirmed], default=0.0)
-        return self.clock.close_slot(self.tables, true, played, is_timed, delivered_ms)
 
     def routing(self, played: Played) -> Routing | None:
         coordinator = self.tables.control.coordinator
@@ -163,10 +175,8 @@ class Collector:
             keep_slots=rules.keep_slots,
             carried=self.carried,
         )
-        arrivals, physics = (
-            Arrivals(network, rules, injector, self.tables.control.coordinator),
-            self.true_physics,
-        )
+        coordinator, physics = self.tables.control.coordinator, self.true_physics
+        arrivals = Arrivals(network, rules, injector, coordinator, self.chance.lateness)
         return Replay(
             network, self.chance, physics, injector.slot, arrivals, played.reports, bounds
         )
@@ -204,7 +214,7 @@ class Collector:
         )
 
     def outcomes(
-        self, slot: int, played: Played, losses: Losses, bound: Plan, routing: Routing | None
+        self, true: Broadcast, played: Played, losses: Losses, bound: Plan, routing: Routing | None
     ) -> list[Outcome]:
         """`bound` is Phase 2's plan, where `played` has a coordinator's."""
         rules = self.tables.rules
@@ -217,6 +227,12 @@ class Collector:
             fates, cause = losses.fates[index], None
             if hops is None:
                 cause = "no_route"
+            elif (
+                true.news
+                and not paths[index]
+                and (failure := cut_off_by(true.news, self.tables, request))
+            ):
+                cause = failure
             elif paths[index] and not fates["delivered"]:
                 cause = cause_on_paths(fates, swapped, decayed=index in losses.decayed)
                 falls_short = cause in ("threshold", "decay")
@@ -225,7 +241,7 @@ class Collector:
             elif not fates["delivered"]:
                 cause = why_no_path(request)
             outcome = Outcome(
-                slot=slot,
+                slot=true.slot,
                 request=index,
                 source=self.labels[request.source],
                 destination=self.labels[request.destination],

@@ -7,6 +7,7 @@ from statistics import fmean
 from msgspec.structs import replace
 
 from qguard_agents.watchdog import start_watchdog
+from qguard_controller.changes.in_force import is_general_in_setup
 from qguard_controller.conditions import Conditions, fault_plan, timed
 from qguard_controller.demand.workload import Workload
 from qguard_controller.run_clock import takes_time
@@ -14,6 +15,7 @@ from qguard_core.algorithms.base import Algorithm, ignored_by, replaces
 from qguard_core.algorithms.built_in import BUILT_IN
 from qguard_core.algorithms.plus import QGuardPlus
 from qguard_core.central.tree import Tree, centre, tree_of
+from qguard_core.errors import InputError
 from qguard_core.network import Network
 from qguard_core.plugins.checked import CheckedPlugin, unwrapped
 from qguard_core.plugins.spec import find_algorithm
@@ -23,12 +25,15 @@ from qguard_core.scenario.settings import Scenario
 from qguard_wire.control import (
     BURSTS,
     CENTRAL,
+    CHANGES,
     EPISODES,
     HARDWARE,
     JOBS,
     KEPT_PAIRS,
     OPTIONS,
     PLUS,
+    REROUTE,
+    SLOW_NODES,
     TIME,
     Setup,
 )
@@ -51,21 +56,23 @@ class Experiment:
         self.workload = Workload(scenario.requests, network, scenario.seed)
         if scenario.algorithm not in tuple(BUILT_IN):
             start_watchdog()
-        self.slots_depend = self.workload.has_jobs or scenario.protocol.keep_slots > 0
+        carries_over = self.workload.has_jobs or scenario.protocol.keep_slots > 0
         recur = len(self.workload.standing) > 1
         # Episodes are left out, because one must change nothing outside its own slots.
-        has_run_clock = self.slots_depend and takes_time(scenario, scenario.faults.values)
+        has_run_clock = carries_over and takes_time(scenario, scenario.faults.values)
         faults = fault_plan(scenario.faults, network, has_run_clock)
-        rules = replace(_rules(scenario, network, recur), slots_depend=self.slots_depend)
+        rules = replace(_rules(scenario, network, recur), carries_over=carries_over)
         rules = timed(rules, faults, scenario.protocol.timeout_ms)
         algorithm = find_algorithm(
             scenario.algorithm, scenario.protocol.plugin_timeout_s, scenario.algorithm_options
         )
         named = scenario.protocol.coordinator
         root = None if named is None else network.find(named, "protocol.coordinator")
+        self.named_coordinator = root
         instance = algorithm.create()
         self.ignored_keys = ignored_by(unwrapped(instance))
         self.is_central = replaces(unwrapped(instance), "route_centrally")
+        _check_clock(scenario, self.workload.has_jobs)
         if self.is_central:
             tree = tree_of(network, rules, centre(network, rules) if root is None else root)
             rules = replace(rules, coordinator=tree.root, tree_height=tree.heights[tree.root])
@@ -89,6 +96,17 @@ class Experiment:
     def setup(self, setup: Setup) -> None:
         self.conditions = Conditions(self.scenario, setup)
 
+    @property
+    def slots_depend(self) -> bool:
+        """Whether a slot depends on those before it, so that they must run in order."""
+        faults = self.scenario.faults
+        return bool(
+            self.setup.rules.carries_over
+            or self.scenario.protocol.reroute
+            or faults.link_down_slots
+            or faults.follows_the_clock
+        )
+
     def allow_amendments(self) -> None:
         """Before the runtime is made: take only agents that can follow a change of faults."""
         needs = tuple(dict.fromkeys((*(self.setup.needs or ()), EPISODES)))
@@ -111,6 +129,24 @@ class Experiment:
             )
 
 
+def _check_clock(scenario: Scenario, has_jobs: bool) -> None:
+    """A clock that never moves would never bring a fault that is due at a time, nor end one."""
+    faults = scenario.faults
+    if has_jobs or not faults.follows_the_clock:
+        return
+    rows = faults.from_files.changes
+    starting = [each for each in [Faults(), *faults.general] if not each.from_ms]
+    if not (
+        any(takes_time(scenario, Faults().values | each.values) for each in starting)
+        or any(each.latency_ms or each.jitter_ms for each in faults.links if not each.from_ms)
+        or any(row.latency_ms or row.jitter_ms for row in rows if not row.at_ms)
+    ):
+        raise InputError(
+            "faults: some are due at a time in ms, but nothing takes time before then, so the "
+            "clock would stay at 0. Set protocol.slot_ms or a latency, or give slots instead."
+        )
+
+
 def _with_gaps_filled(network: Network, scenario: Scenario) -> Network:
     """Where some nodes have a value of their own, the others get the scenario's."""
     nodes = network.nodes
@@ -123,7 +159,7 @@ def _with_gaps_filled(network: Network, scenario: Scenario) -> Network:
 def _needs(
     scenario: Scenario, network: Network, rules: Rules, instance: Algorithm, has_jobs: bool
 ) -> tuple[str, ...]:
-    plain = Rules()
+    plain, faults = Rules(), scenario.faults
     keys = ("purification", "memory", "gate_fidelity", "measurement_fidelity")
     needed = {
         HARDWARE: network.uneven_keys()
@@ -134,8 +170,14 @@ def _needs(
         PLUS: isinstance(unwrapped(instance), QGuardPlus),
         CENTRAL: rules.coordinator is not None,
         OPTIONS: scenario.algorithm_options and isinstance(instance, CheckedPlugin),
-        BURSTS: scenario.faults.loss_burst_ms,
-        EPISODES: scenario.faults.episodes,
+        BURSTS: faults.loss_burst_ms,
+        EPISODES: faults.episodes
+        or any(each.times_ms for each in faults.ranged)
+        or any(each.has_own_range for each in faults.links)
+        or not is_general_in_setup(faults),
+        CHANGES: faults.cut or faults.link_down_slots or faults.from_files.changes,
+        REROUTE: scenario.protocol.reroute,
+        SLOW_NODES: rules.compute_us or any(each.skew_us for each in faults.general),
     }
     return tuple(ability for ability, is_needed in needed.items() if is_needed)
 
@@ -164,5 +206,6 @@ def _rules(scenario: Scenario, network: Network, requests_recur: bool) -> Rules:
         fidelity_noise=physics.fidelity_noise,
         least_slot_ms=protocol.slot_ms,
         retries=protocol.retries,
+        compute_us=protocol.compute_us,
         requests_recur=requests_recur,
     )

@@ -21,12 +21,13 @@ NOMINAL_SLOT_MS = 1.0  # jobs need a clock, even in a slot that takes no time
 
 
 def takes_time(scenario: Scenario, faults: Mapping[str, Any]) -> bool:
-    """Whether a slot takes time, given the values of the faults that are in force in it."""
-    physics = scenario.physics
+    """Before a run, or for an old one: whether these general faults make a slot take time."""
+    physics, protocol = scenario.physics, scenario.protocol
     return (
-        bool(physics.generation_ms or physics.operation_us or scenario.protocol.slot_ms)
+        any((physics.generation_ms, physics.operation_us, protocol.slot_ms, protocol.compute_us))
         or any(faults[key] for key in DELAY_KEYS)
         or any(link.latency_ms or link.jitter_ms for link in faults["links"])
+        or any(own.latency_ms or own.jitter_ms for own in scenario.faults.from_files.delays)
     )
 
 
@@ -53,14 +54,15 @@ class RunClock:
         self._last_planned_ms = 0.0  # the length of the last slot whose plan was not empty
 
     def close_slot(
-        self, tables: Tables, true: Broadcast, played: Played, is_timed: bool, delivered_ms: float
+        self, tables: Tables, true: Broadcast, played: Played, delivered_ms: float
     ) -> SlotTime:
         """Move on to the next slot. `delivered_ms` is the time of this one's last delivery."""
         plan, rules, needed_ms = played.plan, tables.rules, None
         is_empty = not (plan.requests and plan.active)
-        if is_timed:
+        heralds_leave_ms = true.at_ms + rules.skew_ms + rules.generation_ms
+        if heralds_leave_ms or rules.busy_ms or rules.least_slot_ms or rules.delay_bounds_ms:
             signalling_ms, attempt_ms = self._signalling.of(tables, plan)
-            planned_ms = max(true.at_ms + rules.generation_ms + signalling_ms, rules.least_slot_ms)
+            planned_ms = max(heralds_leave_ms + signalling_ms, rules.least_slot_ms)
             # With jitter, a pair's ends may be sure of it only after the last agent is done.
             busy_ms = max(planned_ms, _done_ms(holders(played.reports)), delivered_ms)
             duration_ms = max(self._empty_slot_ms(busy_ms) if is_empty else busy_ms, attempt_ms)

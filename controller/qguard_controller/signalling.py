@@ -38,7 +38,7 @@ class Signalling:
 
     def _signalling_ms(self, tables: Tables, plan: Plan, channels: dict[int, int]) -> float:
         rules, operation_ms = tables.rules, tables.physics.operation_ms
-        if not (rules.delay_bounds_ms or operation_ms):
+        if not (rules.delay_bounds_ms or rules.busy_ms):
             return 0.0
         if plan.k is not None:
             tables = replace(tables, rules=replace(rules, k=plan.k))
@@ -46,7 +46,9 @@ class Signalling:
         majors = tables.control.followed(tables.network, plan, orders).majors
 
         # Nobody waits past a deadline for a link that is slower than the timeout.
-        deadline_ms = schedule.purification_window(tables) * rules.timeout_ms
+        deadline_ms = (
+            schedule.purification_window(tables) * rules.timeout_ms + rules.compute_us / 1000
+        )
         links = tables.network.links
         routed_ms = {
             node: min(timing.routed_ms(node), deadline_ms)

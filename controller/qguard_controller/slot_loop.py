@@ -62,11 +62,14 @@ class SlotLoop:
 
     def _play(self, slot: int) -> SlotResult:
         began = perf_counter()
-        setup = self.experiment.conditions.setup_in(slot)
+        conditions, now_ms = self.experiment.conditions, self.collector.clock.now_ms
+        if slot and self.last_broadcast is None:  # a batch of a sweep
+            conditions.setup_in(slot - 1)
+            self.collector.hindsight.follow_on(conditions.faults)
+        setup = conditions.setup_in(slot, now_ms)
         if setup is not self.collector.setup:
             self.runtime.amend(setup)
             self.collector.amend(setup)
-        now_ms = self.collector.clock.now_ms
         injector = Injector(setup.faults, setup.network, setup.seed, slot, now_ms)
         detail = DECISIONS if slot in self.explained_slots else NO_EVENTS
         true = self.broadcast(
@@ -87,9 +90,13 @@ class SlotLoop:
     def broadcast(self, slot: int, at_ms: float, detail: int) -> Broadcast:
         workload, now_ms = self.experiment.workload, self.collector.clock.now_ms
         requests = workload.requests(slot) if self.queue is None else self.queue.open(slot, now_ms)
-        return Broadcast(slot, requests, at_ms, detail, now_ms=now_ms)
+        broadcast = Broadcast(slot, requests, at_ms, detail, now_ms=now_ms)
+        protocol, monitor = self.experiment.scenario.protocol, self.collector.monitor
+        if protocol.reroute and slot >= protocol.reroute_from_slot:
+            return replace(broadcast, news=monitor.news, probes=monitor.probes(slot))
+        return broadcast
 
     def last_requests(self, slot: int) -> tuple[Request, ...]:
-        if self.last_broadcast is not None and self.experiment.slots_depend:
+        if self.last_broadcast is not None and self.experiment.setup.rules.carries_over:
             return self.last_broadcast.requests
         return self.experiment.workload.requests(slot - 1) if slot else ()

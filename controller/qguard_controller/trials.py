@@ -20,6 +20,7 @@ from qguard_core.errors import QGuardError
 from qguard_core.network import Network
 from qguard_core.scenario import limits
 from qguard_core.scenario.faults import Faults
+from qguard_core.scenario.link_values import FromFiles
 from qguard_core.scenario.settings import FixedRequest
 
 # Trials may play as many slots as the run did. A short run gets this many, counted once per agent.
@@ -27,6 +28,7 @@ LEAST_BUDGET = 20_000
 SETUP_SLOTS = 2  # what it costs to start a trial
 # Where either of two would do, the earlier is named: a low threshold makes up for almost anything.
 SUSPECTS = ("deadline", "faults", "decay", "swap", "loss", "threshold", "algorithm")
+KNOWN_FAILURES = ("end_down", "cut_off")  # these are faults, and say more
 
 
 class OutOfBudget(Exception):
@@ -60,6 +62,11 @@ class Trials:
 
     def causes(self) -> list[str]:
         seen = [cause for cause, _ in self.starved.seen.most_common()]
+        failures = [cause for cause in seen if cause in KNOWN_FAILURES]
+        found = self._search(["faults" if cause in KNOWN_FAILURES else cause for cause in seen])
+        return [failures[0] if failures and each == "faults" else each for each in found]
+
+    def _search(self, seen: list[str]) -> list[str]:
         seen += ["threshold"] * ("decay" in seen)  # pairs decay below a threshold
         # A request that is served when it is alone has nothing wrong with it.
         ranked = dict.fromkeys(["other_requests", *seen, *SUSPECTS])
@@ -160,13 +167,15 @@ class Trials:
 
 
 def _harmless(faults: Faults) -> Faults:
-    """Messages take as long as before, but all arrive, and every node is up."""
+    """Messages take as long as before, but all arrive, and no node or link fails or changes."""
 
     def lossless(section: Any) -> Any:
         lost = [key for key in ("loss", "broadcast_loss") if getattr(section, key, None)]
         return section.model_copy(update=dict.fromkeys(lost, 0.0))
 
-    on_nodes = dict.fromkeys(("crash", "partition", "stale_requests"), ())
+    outages: dict[str, Any] = dict.fromkeys(("crash", "partition", "stale_requests", "cut"), ())
+    outages |= {"link_up_slots": None, "link_down_slots": None}
     lists = {key: tuple(map(lossless, getattr(faults, key))) for key in ("links", "episodes")}
-    harmless: Faults = lossless(faults.model_copy(update=on_nodes | lists))
-    return harmless
+    harmless: Faults = lossless(faults.model_copy(update=outages | lists))
+    delays = tuple(replace(each, message_loss=0.0) for each in faults.from_files.delays)
+    return harmless.with_files(FromFiles((), delays))

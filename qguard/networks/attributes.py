@@ -21,9 +21,9 @@ from qguard.networks.draft import (
     Remarks,
 )
 from qguard.wording import counted
-from qguard_core import portable
 from qguard_core.errors import InputError
 from qguard_core.network import NODE_PHYSICS, Label
+from qguard_core.physics.states import eta_for
 from qguard_core.scenario import limits
 from qguard_core.scenario.settings import NetworkSettings
 
@@ -206,11 +206,6 @@ def _implied(key: str, value: float, length_km: float | None) -> float:
     if key.startswith("loss"):
         return exp(-log(10) / 10 * value * (1 if key == "loss_db" else length_km or 0))
     return value
-
-
-def eta_for(fidelity: float) -> float:
-    """Solves F = 1/4 + 3/4 exp(-1/eta)."""
-    return 1 / max(-portable.ln((4 * fidelity - 1) / 3), 1 / limits.MAX_ETA)
 
 
 def tell_of_names(nodes: list[DraftNode], remarks: Remarks) -> None:

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from math import fsum, sqrt
 
 from qguard.networks import doubts
-from qguard.networks.attributes import eta_for
 from qguard.networks.draft import Draft, DraftLink, DraftNode, Remarks
 from qguard.networks.draws import Stream
 from qguard.wording import counted
 from qguard_core import portable
+from qguard_core.physics.states import eta_for
 from qguard_core.scenario import limits
 from qguard_core.scenario.settings import NetworkSettings
 

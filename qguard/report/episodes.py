@@ -1,28 +1,16 @@
 """A scenario's faults as ranges of slots, each in words."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from qguard.wording import counted
+from qguard_controller.changes.words import GENERAL_WORDS
 from qguard_core.network import Label, Network
 from qguard_core.scenario.faults import FIRST_EPISODE, Faults, SlotRange
 
 MOST_NAMED = 3
-IMPAIRMENT_WORDS: dict[str, Callable[[Any], str]] = {
-    "loss": lambda share: f"{100 * share:g}% loss",
-    "loss_burst_ms": lambda ms: f"loss in bursts of {ms:g} ms" if ms else "no bursts",
-    "latency_ms": lambda ms: f"{ms:g} ms a hop",
-    "latency_us_per_km": lambda us: f"{us:g} µs a km",
-    "jitter_ms": lambda ms: f"{ms:g} ms jitter",
-    "duplicate": lambda share: f"{100 * share:g}% duplicated",
-    "broadcast_latency_ms": lambda ms: f"{ms:g} ms broadcast latency",
-    "broadcast_loss": lambda share: f"{100 * share:g}% broadcast loss",
-    "links": lambda links: f"{counted(len(links), 'link direction')} set apart",
-}
 
 
 class Episode(Struct, frozen=True):
@@ -68,10 +56,10 @@ def _impairments(faults: Faults, slots: int) -> list[Episode]:
     for first, end in pairwise([*timeline.turns_before(slots), slots]):
         winners, values = timeline.winners_in(first), timeline.values_in(first)
         for rank in sorted(set(winners.values())):
-            keys = [key for key in IMPAIRMENT_WORDS if winners[key] == rank]
+            keys = [key for key in GENERAL_WORDS if winners[key] == rank]
             # An episode that sets a fault to 0 switches it off, which is worth showing.
             shown = [key for key in keys if values[key] or rank >= FIRST_EPISODE]
-            text = ", ".join(IMPAIRMENT_WORDS[key](values[key]) for key in shown)
+            text = ", ".join(GENERAL_WORDS[key](values[key]) for key in shown)
             before = found[open_places[rank]] if rank in open_places else None
             if before is not None and (before.text, before.last) == (text, first - 1):
                 found[open_places[rank]] = replace(before, last=end - 1)

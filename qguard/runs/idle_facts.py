@@ -22,7 +22,7 @@ class Run:
 
     def __post_init__(self) -> None:
         scenario, setup = self.experiment.scenario, self.experiment.setup
-        faults, timeline = scenario.faults, self.experiment.conditions.timeline
+        faults, timeline = scenario.faults, scenario.faults.timeline()
         in_force = [timeline.values_in(turn) for turn in timeline.turns_before(scenario.slots)]
         links = faults.links if faults.from_slot < scenario.slots else ()
 

@@ -142,7 +142,7 @@ def _listed_faults(run: Run) -> Reasons:
         for index, stale in enumerate(faults.stale_requests):
             if stale.from_slot:
                 yield f"faults.stale_requests[{index}]", "every slot has the same requests"
-    acts_from = run.experiment.conditions.timeline.acts_from
+    acts_from = scenario.faults.timeline().acts_from
     for index, episode in enumerate(faults.episodes):
         if acts_from.get(FIRST_EPISODE + index, scenario.slots) >= scenario.slots:
             yield f"faults.episodes[{index}]", "its slots would have the same faults without it"

@@ -23,7 +23,9 @@ def faster_than_light(scenario: Scenario, network: Network) -> list[str]:
     def on_longest_link_ms(faults: dict[str, Any]) -> float:
         return float(faults["latency_ms"] + faults["latency_us_per_km"] * longest_km / 1000)
 
-    by_direction = impairments(min(in_force, key=on_longest_link_ms), network)
+    by_direction = impairments(
+        min(in_force, key=on_longest_link_ms), network, scenario.faults.from_files.delays
+    )
     fixed_ms = max(scenario.physics.generation_ms, scenario.protocol.slot_ms)
     too_fast = []
     for index, link in enumerate(network.links):

@@ -19,6 +19,7 @@ from qguard_controller.results.records import (
     UNRECORDED,
     Delivery,
     JobRow,
+    NewsRow,
     Outcome,
     SlotResult,
     SlotRow,
@@ -34,7 +35,7 @@ from qguard_core.physics.pairs import Pair
 from qguard_core.scenario.settings import Scenario
 
 Table = list[dict[str, Any]]
-Row = TypeVar("Row", Delivery, JobRow, Outcome, Violation)
+Row = TypeVar("Row", Delivery, JobRow, NewsRow, Outcome, Violation)
 
 UNFINISHED = "the run was killed, or is still going"
 
@@ -80,6 +81,11 @@ class Result:
         return [asdict(row) for each in self._results() for row in each.outcomes]
 
     @cached_property
+    def news(self) -> Table:
+        """A row for each thing that the controller announced, under `protocol.reroute`."""
+        return [asdict(row) for each in self._results() for row in each.news]
+
+    @cached_property
     def ends(self) -> Table:
         """A row for each pair of nodes that made a request."""
         totals, slots, emulated_ms, has_rates = EndsTotals(), 0, 0.0, True
@@ -115,7 +121,9 @@ def _rows_by_slot(path: Path, row_type: type[Row], network: Network) -> Iterator
     """The rows of slot 0, 1, 2, ... without end. CSV has no types, so labels are looked up."""
     labels = {str(label): label for label in network.labels}
     named = [
-        name for name in ("source", "destination", "node") if name in row_type.__struct_fields__
+        name
+        for name in ("source", "destination", "target", "node")
+        if name in row_type.__struct_fields__
     ]
     next_slot = 0
     for slot, rows in groupby(read_table(path, row_type), lambda row: row.slot):
@@ -138,14 +146,17 @@ def read_slots(folder: Path, network: Network, scenario: Scenario) -> Iterator[S
         _rows_by_slot(folder / run_folder.VIOLATIONS, Violation, network),
         strict=False,
     )
-    jobs: Iterator[list[JobRow]] = repeat([])
-    if (folder / run_folder.JOBS).exists():
-        jobs = _rows_by_slot(folder / run_folder.JOBS, JobRow, network)
+
+    def if_there(name: str, row_type: type[Row]) -> Iterator[list[Row]]:
+        path = folder / name
+        return _rows_by_slot(path, row_type, network) if path.exists() else repeat([])
+
+    more = zip(if_there(run_folder.JOBS, JobRow), if_there(run_folder.NEWS, NewsRow), strict=False)
     clock_ms, timeline = 0.0, scenario.faults.timeline()
-    for (row, deliveries, outcomes, violations), ended in zip(tables, jobs, strict=False):
+    for (row, deliveries, outcomes, violations), (ended, news) in zip(tables, more, strict=False):
         if row.takes_time is None:
             row = replace(row, takes_time=takes_time(scenario, timeline.values_in(row.slot)))
-        result = SlotResult(row, deliveries, outcomes, violations, jobs=ended)
+        result = SlotResult(row, deliveries, outcomes, violations, jobs=ended, news=news)
         if row.duration_ms == UNRECORDED:
             result = _completed(result, clock_ms)
         clock_ms += result.row.duration_ms

@@ -72,6 +72,16 @@ def tree_of(network: Network, rules: Rules, root: int) -> Tree:
     )
 
 
+def largest_part(network: Network) -> set[int]:
+    """The nodes of the largest connected part. Of equal ones, that with the first node."""
+    parts, left = [], set(range(len(network.nodes)))
+    for node in range(len(network.nodes)):
+        if node in left:
+            parts.append({each for ring in network.rings(node, len(left)) for each in ring})
+            left -= parts[-1]
+    return max(parts, key=len)
+
+
 def centre(network: Network, rules: Rules) -> int:
     """The node of the network's largest part with the least delay to the farthest one."""
     return _centre(network, Rules(delay_bounds_ms=rules.delay_bounds_ms))
@@ -79,13 +89,9 @@ def centre(network: Network, rules: Rules) -> int:
 
 @lru_cache(maxsize=32)  # the points of a sweep share a few networks
 def _centre(network: Network, rules: Rules) -> int:
-    parts, left = [], set(range(len(network.nodes)))
-    for node in range(len(network.nodes)):
-        if node in left:
-            parts.append(_spread(network, rules, node))
-            left -= parts[-1].keys()
     # No node's farthest is nearer than any node is, so a few searches rule most nodes out.
-    at_least = {node: found[0] for node, found in max(parts, key=len).items()}
+    reached = _spread(network, rules, min(largest_part(network)))
+    at_least = {node: found[0] for node, found in reached.items()}
     searched: set[int] = set()
     while (node := min(at_least, key=lambda each: (at_least[each], each))) not in searched:
         searched.add(node)

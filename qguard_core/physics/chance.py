@@ -11,6 +11,7 @@ from qguard_core.physics import ids
 
 # Each use of chance has a stream of its own, so that no two uses share a draw.
 GENERATION, PURIFICATION, SWAP, REQUESTS, MESSAGES, BROADCAST, JOBS, ARRIVALS, BURSTS = range(1, 10)
+OUTAGES, SKEW = range(10, 12)
 
 
 def stream(seed: int, use: int, slot: int) -> int:
@@ -51,6 +52,10 @@ class Chance:
     def generation_draw(self, slot: int, pair: int) -> float:
         """The number that decided `generates`. It also tells which attempt succeeded."""
         return uniform(ids.mix(stream(self.seed, GENERATION, slot), pair), 0)
+
+    def lateness(self, node: int) -> float:
+        """The share of the skew by which a node starts every slot late."""
+        return uniform(stream(self.seed, SKEW, 0), node)
 
     def purifies(self, slot: int, output: int, success: float) -> bool:
         return uniform(stream(self.seed, PURIFICATION, slot), output) < success

@@ -7,9 +7,10 @@ state, and one number a pair is then all that is computed or sent.
 from collections.abc import Sequence
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from qguard_core import portable
-from qguard_core.network import Network
+from qguard_core.network import Link, Network
 from qguard_core.physics import bell, ids, states
 from qguard_core.physics.attempts import Attempts
 from qguard_core.physics.pairs import BellPair, Pair
@@ -35,6 +36,7 @@ class Physics(Struct, frozen=True, eq=False):
     # By link
     attempts: tuple[Attempts, ...]
     fresh_fidelities: tuple[float, ...]
+    channels: tuple[int, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Physics with {self.purification} and {self.memory} memories>"
@@ -187,4 +189,22 @@ def physics_of(network: Network, rules: Rules) -> Physics:
         measurements=measurements,
         attempts=tuple([Attempts.of(link, rules) for link in network.links]),
         fresh_fidelities=tuple([states.fresh_fidelity(link.eta) for link in network.links]),
+        channels=tuple([link.channels for link in network.links]),
+    )
+
+
+def with_links(static: Physics, rules: Rules, links: Sequence[tuple[int, Link]]) -> Physics:
+    """The physics while these links, given with their numbers, differ from the static ones."""
+    if not links:
+        return static
+    attempts, fidelities = list(static.attempts), list(static.fresh_fidelities)
+    channels = list(static.channels)
+    for index, link in links:
+        attempts[index], channels[index] = Attempts.of(link, rules), link.channels
+        fidelities[index] = states.fresh_fidelity(link.eta)
+    return replace(
+        static,
+        attempts=tuple(attempts),
+        fresh_fidelities=tuple(fidelities),
+        channels=tuple(channels),
     )

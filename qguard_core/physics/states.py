@@ -27,6 +27,11 @@ def fresh_fidelity(eta: float) -> float:
     return 1.0 if eta >= limits.MAX_ETA else fidelity_of(portable.exp(-1.0 / eta))
 
 
+def eta_for(fidelity: float) -> float:
+    """The inverse of `fresh_fidelity`. A fidelity of 0.25 has none, and gives one close to 0."""
+    return 1.0 / max(-portable.ln(max(werner(fidelity), 1e-300)), 1.0 / limits.MAX_ETA)
+
+
 def bbpssw_success(a: float, b: float) -> float:
     """The probability that purifying pairs of fidelities `a` and `b` yields a pair."""
     return a * b + (a * (1.0 - b) + (1.0 - a) * b) / 3.0 + 5.0 * ((1.0 - a) * (1.0 - b)) / 9.0

@@ -35,6 +35,7 @@ class Tables(Struct, frozen=True, eq=False):
     """Nothing in it can be written to, so agents in one process may share it."""
 
     network: Network  # as algorithms see it: a link's success is that of the generation window
+    given: Network  # as it was given, with the success of one attempt
     rules: Rules
     physics: Physics
     # Node n's neighbours, and the links to them, lie from first[n] up to first[n + 1].
@@ -56,7 +57,7 @@ class Tables(Struct, frozen=True, eq=False):
 
     @classmethod
     def of(cls, network: Network, rules: Rules) -> "Tables":
-        physics = physics_of(network, rules)
+        given, physics = network, physics_of(network, rules)
         if any(each.count > 1 for each in physics.attempts):
             windows = zip(network.links, physics.attempts, strict=True)
             network = Network(
@@ -67,6 +68,7 @@ class Tables(Struct, frozen=True, eq=False):
         factors = [max(physics.swap_odds)] * (2 * len(network.nodes))
         return cls(
             network=network,
+            given=given,
             rules=rules,
             physics=physics,
             first=_ints(accumulate(map(len, neighbours), initial=0)),

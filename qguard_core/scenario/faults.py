@@ -1,28 +1,77 @@
 """The scenario's `[faults]`."""
 
+from math import inf
 from typing import Annotated, Any, Self
 
-from pydantic import (
-    Field,
-    model_validator,
-)
+from pydantic import Field, PrivateAttr, model_validator
 
 from qguard_core.rules import Slots
-from qguard_core.scenario.section import Burst, Delay, NodeLabel, Probability, Section, Slot
+from qguard_core.scenario import limits
+from qguard_core.scenario.link_values import FromFiles
+from qguard_core.scenario.section import (
+    Burst,
+    Delay,
+    FilePath,
+    Instant,
+    Microseconds,
+    NodeLabel,
+    Probability,
+    Section,
+    Slot,
+)
 from qguard_core.timeline import Timeline
 
 LATENCY_KEYS = ("latency_ms", "latency_us_per_km")
-DELAY_KEYS = (*LATENCY_KEYS, "jitter_ms", "broadcast_latency_ms")
-# The faults that `from_slot` and `to_slot` bound.
+DELAY_KEYS = (*LATENCY_KEYS, "jitter_ms", "broadcast_latency_ms", "skew_us")
+# The general faults: those that the range of `[faults]` itself bounds.
 RANGED_KEYS = (
-    *LATENCY_KEYS,
-    *("jitter_ms", "loss", "loss_burst_ms", "duplicate"),
-    *("broadcast_latency_ms", "broadcast_loss", "links"),
+    *DELAY_KEYS,
+    *("loss", "loss_burst_ms", "duplicate", "broadcast_loss", "links"),
+    *("link_up_slots", "link_down_slots"),
 )
+RANGE_KEYS = ("from_slot", "to_slot", "from_ms", "to_ms")
 FIRST_EPISODE = 2  # in `Faults.timeline`, episodes follow the defaults and the general faults
 
+MeanSlots = Annotated[float, Field(strict=True, ge=1, le=10 * limits.MAX_SLOTS)]
 
-class LinkFault(Section):
+
+class SlotRange(Section):
+    """Either end may be a slot, or a time on the run's clock."""
+
+    from_slot: Slot = 0
+    to_slot: Slot | None = None  # included; unset: to the end
+    from_ms: Instant | None = None  # the range has the slots that start at or after this,
+    to_ms: Instant | None = None  # and before this
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.from_slot and self.from_ms is not None:
+            raise ValueError("from_slot and from_ms each say when it begins; keep only one")
+        if self.to_slot is not None and self.to_ms is not None:
+            raise ValueError("to_slot and to_ms each say when it ends; keep only one")
+        if self.to_slot is not None and self.to_slot < (self.from_slot or 0):
+            raise ValueError(f"to_slot {self.to_slot} is before from_slot {self.from_slot}")
+        if self.to_ms is not None and self.to_ms <= (self.from_ms or 0):
+            raise ValueError(f"to_ms {self.to_ms:g} is not after from_ms {self.from_ms or 0:g}")
+        return self
+
+    @property
+    def slots(self) -> Slots:
+        return Slots(self.from_slot or 0, self.to_slot)
+
+    @property
+    def times_ms(self) -> tuple[float, float] | None:
+        """None if the range is all in slots."""
+        if not self.from_ms and self.to_ms is None:
+            return None
+        return self.from_ms or 0.0, inf if self.to_ms is None else self.to_ms
+
+    def covers(self, slot: int) -> bool:
+        """For a range in slots."""
+        return slot in self.slots
+
+
+class LinkFault(SlotRange):
     """Replaces the general faults in one direction of one link."""
 
     sender: NodeLabel = Field(alias="from")
@@ -31,24 +80,19 @@ class LinkFault(Section):
     jitter_ms: Delay | None = None
     loss: Probability | None = None
     duplicate: Probability | None = None
-
-
-class SlotRange(Section):
-    from_slot: Slot = 0
-    to_slot: Slot | None = None  # included; unset: to the end
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.to_slot is not None and self.to_slot < self.from_slot:
-            raise ValueError(f"to_slot {self.to_slot} is before from_slot {self.from_slot}")
-        return self
+    from_slot: Slot | None = None  # type: ignore[assignment]
 
     @property
-    def slots(self) -> Slots:
-        return Slots(self.from_slot, self.to_slot)
+    def has_own_range(self) -> bool:
+        """If not, it has that of the general faults."""
+        return any(getattr(self, key, None) is not None for key in RANGE_KEYS)
 
-    def covers(self, slot: int) -> bool:
-        return slot in self.slots
+
+class Cut(SlotRange):
+    """Stops a link's pairs and its messages, in both directions."""
+
+    source: NodeLabel = Field(alias="from")
+    target: NodeLabel = Field(alias="to")
 
 
 class NodeFault(SlotRange):
@@ -70,14 +114,15 @@ class FaultEpisode(SlotRange):
     duplicate: Probability | None = None
     broadcast_latency_ms: Delay | None = None
     broadcast_loss: Probability | None = None
+    skew_us: Microseconds | None = None
 
     @property
     def values(self) -> dict[str, float]:
-        return self.model_dump(exclude={"from_slot", "to_slot"}, exclude_none=True)
+        return self.model_dump(exclude=set(RANGE_KEYS), exclude_none=True)
 
 
 class Faults(SlotRange):
-    """`from_slot` and `to_slot` bound the faults that have no slot range of their own."""
+    """Its own range bounds the faults that have none."""
 
     latency_ms: Delay = 0
     latency_us_per_km: Delay = 0
@@ -92,13 +137,64 @@ class Faults(SlotRange):
     partition: tuple[Partition, ...] = ()
     stale_requests: tuple[NodeFault, ...] = ()
     episodes: tuple[FaultEpisode, ...] = ()  # a later one wins
+    cut: tuple[Cut, ...] = ()
+    changes: FilePath | None = None  # a table of new values for links
+    link_up_slots: MeanSlots | None = None  # these two: the mean spells of random outages
+    link_down_slots: MeanSlots | None = None
+    file_delays: Annotated[bool, Field(strict=True)] = False
+    skew_us: Microseconds = 0
+
+    _from_files: FromFiles = PrivateAttr(FromFiles())
+
+    @model_validator(mode="after")
+    def _up_and_down(self) -> Self:
+        if (self.link_up_slots is None) != (self.link_down_slots is None):
+            raise ValueError(
+                "random outages need both link_up_slots and link_down_slots, the mean numbers of "
+                "slots for which a link stays up and down"
+            )
+        return self
+
+    @property
+    def from_files(self) -> FromFiles:
+        """What `changes` and `file_delays` stand for, once those files have been read."""
+        return self._from_files
+
+    def with_files(self, read: FromFiles) -> Self:
+        copy = self.model_copy()
+        copy._from_files = read
+        return copy
 
     @property
     def values(self) -> dict[str, Any]:
-        """The general faults, which hold from `from_slot` to `to_slot`."""
-        return {key: getattr(self, key) for key in RANGED_KEYS}
+        """The general faults."""
+        links = tuple([each for each in self.links if not each.has_own_range])
+        return {key: getattr(self, key) for key in RANGED_KEYS} | {"links": links}
+
+    @property
+    def general(self) -> "list[Faults | FaultEpisode]":
+        """All that sets general faults. A later one wins."""
+        return [self, *self.episodes]
+
+    @property
+    def ranged(self) -> list[SlotRange]:
+        """Everything that has a range, itself first."""
+        lists = (
+            self.episodes,
+            self.links,
+            self.crash,
+            self.partition,
+            self.stale_requests,
+            self.cut,
+        )
+        return [self, *[each for entries in lists for each in entries]]
+
+    @property
+    def follows_the_clock(self) -> bool:
+        rows = self.from_files.changes
+        return any(each.times_ms for each in self.ranged) or bool(rows and rows[-1].at_ms)
 
     def timeline(self) -> Timeline[str, Any]:
-        """The value of each general fault in each slot, with the episodes worked in."""
-        ranged = [(each.slots, each.values) for each in (Faults(), self)]
-        return Timeline(ranged + [(each.slots, each.values) for each in self.episodes])
+        """The general faults in each slot, with episodes. Ranges in time count as never."""
+        ranged = [Faults(), *self.general]
+        return Timeline([(each.slots, {} if each.times_ms else each.values) for each in ranged])

@@ -1,11 +1,13 @@
 """What all sections of a scenario share: strict checks, and the kinds of value."""
 
+import os
 from numbers import Integral
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     StrictInt,
@@ -36,6 +38,13 @@ NonNegative = Annotated[float, Field(strict=True, ge=0)]
 Delay = Annotated[float, Field(strict=True, ge=0, le=limits.MAX_DELAY_MS), NotTiny]
 Allowance = Annotated[float, Field(strict=True, ge=0.001, le=limits.MAX_DELAY_MS)]
 Burst = Annotated[float, Field(strict=True, ge=0, le=limits.MAX_CLOCK_MS), NotTiny]
+Microseconds = Annotated[NonNegative, Field(le=1000 * limits.MAX_DELAY_MS), NotTiny]
+Instant = Annotated[float, Field(strict=True, ge=0, le=limits.MAX_CLOCK_MS)]  # on the run's clock
+FilePath = Annotated[
+    StrictStr,
+    Field(min_length=1),
+    BeforeValidator(lambda path: os.fspath(path) if isinstance(path, os.PathLike) else path),
+]
 Slot = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 Seed = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 

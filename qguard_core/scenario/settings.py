@@ -1,10 +1,8 @@
 """The scenario: every setting of a run, with its default and its range."""
 
-import os
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    BeforeValidator,
     Field,
     JsonValue,
     StrictStr,
@@ -17,6 +15,9 @@ from qguard_core.scenario.faults import Faults
 from qguard_core.scenario.section import (
     Allowance,
     Delay,
+    FilePath,
+    Instant,
+    Microseconds,
     NodeLabel,
     NonNegative,
     NotTiny,
@@ -32,11 +33,6 @@ Pairs = Annotated[int, Field(strict=True, ge=1, lt=2**31)]
 Deadline = Annotated[float, Field(strict=True, gt=0, le=limits.MAX_CLOCK_MS), NotTiny]
 Qubits = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_QUBITS)]
 Channels = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_CHANNELS)]
-FilePath = Annotated[
-    StrictStr,
-    Field(min_length=1),
-    BeforeValidator(lambda path: os.fspath(path) if isinstance(path, os.PathLike) else path),
-]
 Generator = Literal["waxman", "grid", "ring", "line"]
 
 
@@ -96,7 +92,7 @@ class PhysicsSettings(Section):
     measurement_fidelity: Annotated[float, Field(strict=True, ge=0.5, le=1)] = 1
     generation_ms: Delay = 0
     attempt_us: Annotated[float, Field(strict=True, ge=1e-6, le=1000 * limits.MAX_DELAY_MS)] = 1
-    operation_us: Annotated[NonNegative, Field(le=1000 * limits.MAX_DELAY_MS), NotTiny] = 0
+    operation_us: Microseconds = 0
 
 
 class Protocol(Section):
@@ -111,6 +107,10 @@ class Protocol(Section):
     slot_ms: Delay = 0  # a slot lasts at least this long
     keep_slots: Annotated[int, Field(strict=True, ge=0, le=limits.MAX_SLOTS)] = 0
     coordinator: NodeLabel | None = None  # unset: the node nearest to the farthest
+    reroute: Annotated[bool, Field(strict=True)] = False
+    reroute_from_slot: Slot = 0
+    detect_slots: Annotated[int, Field(strict=True, ge=1, le=limits.MAX_SLOTS)] = 2
+    compute_us: Microseconds = 0  # what Phase 4 takes, at a node or at the coordinator
 
 
 class FixedRequest(Section):
@@ -118,7 +118,7 @@ class FixedRequest(Section):
     destination: NodeLabel
     threshold: Threshold | None = None
     slot: Slot | None = None  # with neither this nor `arrival_ms`, it comes again and again
-    arrival_ms: Annotated[float, Field(strict=True, ge=0, le=limits.MAX_CLOCK_MS)] | None = None
+    arrival_ms: Instant | None = None
     pairs: Pairs | None = None
     deadline_ms: Deadline | None = None  # from its arrival
 
@@ -202,10 +202,12 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _room_for_an_operation(self) -> Self:
-        timeout_ms, operation_us = self.protocol.timeout_ms, self.physics.operation_us
+        timeout_ms, compute_us = self.protocol.timeout_ms, self.protocol.compute_us
+        operation_us = self.physics.operation_us + compute_us
         if timeout_ms is not None and 1000 * timeout_ms <= operation_us:
             raise ValueError(
-                f"protocol.timeout_ms of {timeout_ms:g} is over before an operation of "
-                f"{operation_us:g} µs is, so no result could be sent; raise it or leave it out"
+                f"protocol.timeout_ms of {timeout_ms:g} is over before "
+                f"{'computing and ' * bool(compute_us)}an operation of {operation_us:g} µs is, "
+                "so no result could be sent; raise it or leave it out"
             )
         return self

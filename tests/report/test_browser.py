@@ -163,7 +163,7 @@ def test_the_figures_are_those_of_the_files(visit, run_folder):
     assert page.locator("#timeline .lane text").all_text_contents() == [
         "Node 7 down",
         "4 nodes cut off",
-        "10% loss, 2 ms a hop",
+        "10% loss, 2 ms per hop",
     ]
     crash = page.locator("#timeline .span").first
     page.evaluate("document.getElementById('timeline').scrollIntoView()")

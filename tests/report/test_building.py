@@ -61,13 +61,13 @@ def test_an_episode_is_shown_with_the_values_that_no_later_one_hides():
     scenario = qguard.Scenario(faults=faults)
     shown = episodes(scenario.faults, load_network(scenario.network, 1).network, slots=10)
     assert [(each.text, each.first, each.last) for each in shown] == [
-        ("10% loss, 1 ms a hop", 0, 1),
+        ("10% loss, 1 ms per hop", 0, 1),
         ("10% loss", 2, 3),
-        ("loss in bursts of 3 ms, 5 ms a hop", 2, 6),
+        ("loss in bursts of 3 ms, 5 ms per hop", 2, 6),
         ("0% loss", 4, 5),
         ("10% loss", 6, 9),
         ("loss in bursts of 3 ms", 7, 7),
-        ("9 ms a hop", 7, 9),
+        ("9 ms per hop", 7, 9),
     ]
 
 
@@ -312,7 +312,7 @@ def test_only_faults_in_finished_slots_are_marked(run_folder):
     assert [(each["text"], each["first"], each["last"]) for each in faults] == [
         ("Node 7 down", 2, 3),
         ("4 nodes cut off", 5, 6),
-        ("10% loss, 2 ms a hop", 9, 10),
+        ("10% loss, 2 ms per hop", 9, 10),
     ]
 
 

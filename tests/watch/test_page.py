@@ -79,7 +79,7 @@ def test_break_a_run_on_sockets_heal_it_and_replay_it(roles, watched, visit):
     means = [float(each.get_attribute("data-mean")) for each in (before, after)]
     assert means == pytest.approx([mean(qualified[first:slowed]), mean(qualified[slowed:])])
     assert means[1] < means[0] / 4
-    assert "5 ms a hop" in page.text_content("#timeline")
+    assert "5 ms per hop" in page.text_content("#timeline")
 
     page.click("#restore")
     page.mouse.click(*centre(page, 4))

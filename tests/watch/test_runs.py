@@ -67,7 +67,7 @@ def test_a_run_that_was_broken_and_stopped_by_hand_replays(roles, watched, name,
     assert absent == [0, 0, 1, 1, 1, 1, 0, 0]
     assert [each.node for each in qguard.load_run(roles.out).scenario.faults.crash] == [3]
     report = (roles.out / "report.html").read_text(encoding="utf-8")
-    assert f"20% loss, 2 ms a hop, 1 ms jitter, in slots {first + 2} to {first + 3}" in report
+    assert f"20% loss, 2 ms per hop, 1 ms jitter, in slots {first + 2} to {first + 3}" in report
     assert f'data-slot="{first + 2}"' in report
 
 

@@ -37,7 +37,7 @@ def test_a_broadcast_tells_the_time_only_where_slots_depend_on_each_other():
 
     for now_ms in (0.0, 12.0):
         broadcast = replace(broadcast, now_ms=now_ms)
-        clocked = codec.encode_broadcast(broadcast, Rules(slots_depend=True))
+        clocked = codec.encode_broadcast(broadcast, Rules(carries_over=True))
         job = [0, 1, 0.75, None, None, 0, 0.0, None]
         assert msgpack.unpackb(clocked)[1] == ["clocked_broadcast", 7, [job], 0.0, 0, PACE, now_ms]
         assert codec.decode_to_agent(clocked) == broadcast
@@ -54,7 +54,7 @@ def test_a_new_field_stays_off_the_wire_until_it_is_used():
 def test_a_released_controllers_setup_implies_that_slots_depend_on_each_other():
     setup = prepare(qguard.Scenario(network={"nodes": 8}, requests={"pairs": 2})).setup
     frame = msgpack.unpackb(codec.encode_setup(setup))
-    del frame["rules"]["slots_depend"]
+    del frame["rules"]["carries_over"]
     assert codec.decode_setup(msgpack.packb(frame)) == setup
 
 

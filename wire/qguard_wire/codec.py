@@ -28,6 +28,7 @@ from qguard_wire.messages import (
     SwapRecord,
 )
 from qguard_wire.released import ClockedBroadcastFrame, KeptHeraldFrame
+from qguard_wire.reports import Report
 
 VERSION = 1
 MAX_PEER_FRAME_BYTES = 4 * 2**20
@@ -145,7 +146,7 @@ def encode_broadcast(broadcast: Broadcast, rules: Rules) -> bytes:
 
 
 def encode_control(message: ToAgent | ToController) -> bytes:
-    return encode((VERSION, message))
+    return encode((VERSION, released.report_frame(message) if type(message) is Report else message))
 
 
 def _decode_control(decoder: "msgpack.Decoder[tuple[int, Any]]", frame: bytes) -> Any:

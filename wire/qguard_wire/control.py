@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from msgspec import Meta, Struct
 
 from qguard_core.network import Network, Request
+from qguard_core.news import News
 from qguard_core.plugins.spec import AlgorithmSpec
 from qguard_core.rules import Rules
 from qguard_wire.faults import FaultPlan
@@ -17,6 +18,7 @@ NO_EVENTS, DECISIONS, MESSAGES = range(3)
 # What an agent must be able to do, beyond what every agent of this version can, and for which keys.
 HARDWARE, TIME, JOBS, KEPT_PAIRS, PLUS = "hardware", "time", "jobs", "kept_pairs", "plus"
 CENTRAL, OPTIONS, BURSTS, EPISODES = "central", "options", "bursts", "episodes"
+CHANGES, REROUTE, SLOW_NODES = "changes", "reroute", "slow_nodes"
 ABILITIES = {
     HARDWARE: "DEJMPS, dephasing, noisy gates or measurements, or nodes that differ",
     TIME: "physics.generation_ms or physics.operation_us",
@@ -26,7 +28,10 @@ ABILITIES = {
     CENTRAL: "central control",
     OPTIONS: "algorithm_options",
     BURSTS: "faults.loss_burst_ms",
-    EPISODES: "faults.episodes or --watch",
+    EPISODES: "faults.episodes, ranges in time or for single links, or --watch",
+    CHANGES: "cuts, random outages or faults.changes",
+    REROUTE: "protocol.reroute",
+    SLOW_NODES: "protocol.compute_us or faults.skew_us",
 }
 
 LOCKSTEP = "lockstep"  # no run needs it, but it is used only if all agents have it
@@ -104,6 +109,8 @@ class Broadcast(Record, tag="broadcast", frozen=True):
     detail: int = NO_EVENTS
     pace: Pace = Pace()
     now_ms: Annotated[float, Meta(ge=0, le=1e18)] = 0.0  # when it leaves, on the run's clock
+    news: News | None = None  # set while the controller reroutes. Agents then report on their links
+    probes: tuple[tuple[Index, Index], ...] = ()  # links to try if idle, each with its channels
 
 
 class Amend(Record, tag="amend", frozen=True):

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from msgspec import Struct
 
-from qguard_core.network import Network
+from qguard_core.network import Link, Network
 from qguard_core.physics import chance, ids
 from qguard_core.rules import Rules, Slots, direction
 from qguard_core.schedule import ROUNDING_MS
@@ -40,10 +40,13 @@ class FaultPlan(Struct, frozen=True, dict=True):
     stale_requests: tuple[Episode, ...] = ()
     loss_burst_ms: float = 0.0
     has_run_clock: bool = False  # broadcasts tell its time, so that a burst can outlast a slot
+    cuts: frozenset[int] = frozenset()  # links that pass no message
+    links: tuple[tuple[int, Link], ...] = ()  # the true ones, where they differ from the setup's
+    skew_us: float = 0.0
 
     @property
     def does_harm(self) -> bool:
-        timed = (self.crashes, self.partitions, self.stale_requests)
+        timed = (self.crashes, self.partitions, self.stale_requests, self.cuts)
         return any((self.impairments, self.broadcast_latency_ms, self.broadcast_loss, *timed))
 
     @cached_property
@@ -78,13 +81,14 @@ class Injector:
         self.broadcast_latency_ms = plan.broadcast_latency_ms if in_force else 0.0
         self._broadcast_loss = plan.broadcast_loss if in_force else 0.0
         self._impairments = plan.impairments if in_force else ()
+        self._cuts = plan.cuts
         self._network = network
         self._seed = seed
         self._stream = chance.stream(seed, chance.MESSAGES, slot)
         self.burst_ms = plan.loss_burst_ms
         self._began_ms = now_ms if plan.has_run_clock else 0.0
         self._bursts = chance.stream(seed, chance.BURSTS, 0 if plan.has_run_clock else slot)
-        self.spares_messages = not (self._impairments or self._sides or self.crashed)
+        self.spares_messages = not (self._impairments or self._sides or self.crashed or self._cuts)
 
     def hears_broadcast(self, node: int) -> bool:
         if node in self.crashed:
@@ -94,10 +98,25 @@ class Injector:
 
     def may_keep_waiting(self, rules: Rules) -> bool:
         """Whether some agent may have to wait for a retry or a deadline in this slot."""
-        room_ms = rules.timeout_ms - rules.operation_us / 1000
-        return bool(self.crashed or self.stale or self._sides or self._broadcast_loss) or any(
+        room_ms = rules.timeout_ms - rules.busy_ms
+        on_nodes = self.crashed or self.stale or self._broadcast_loss
+        return bool(on_nodes or self._sides or self._cuts) or any(
             each.loss or each.latency_ms + each.jitter_ms >= room_ms for each in self._impairments
         )
+
+    def blocks(self, one: int, other: int, rules: Rules) -> bool:
+        """Whether no message can cross the link between two nodes in time, in some direction."""
+        if self._separates(one, other):
+            return True
+        link = self._network.neighbours[one][other]
+        both_ways = self._impairments[2 * link : 2 * link + 2]
+        return any(each.loss == 1 or each.latency_ms > rules.timeout_ms for each in both_ways)
+
+    def _separates(self, one: int, other: int) -> bool:
+        for side in self._sides:
+            if (one in side) != (other in side):
+                return True
+        return bool(self._cuts) and self._network.neighbours[one][other] in self._cuts
 
     def least_delay_ms(self, sender: int, receiver: int) -> float:
         if not self._impairments:
@@ -106,11 +125,8 @@ class Injector:
 
     def delays_ms(self, sender: int, receiver: int, send: Send) -> tuple[float, ...]:
         """The delay of each copy that arrives: none if the message is lost, two if it doubles."""
-        if receiver in self.crashed:
+        if receiver in self.crashed or self._separates(sender, receiver):
             return ()
-        for side in self._sides:
-            if (sender in side) != (receiver in side):
-                return ()
         if not self._impairments:
             return (0.0,)
         way = direction(self._network, sender, receiver)

@@ -16,10 +16,12 @@ from qguard_core.planning.plan import Path, Plan
 from qguard_core.rules import Rules
 from qguard_wire.control import JOBS, KEPT_PAIRS, Broadcast, Setup
 from qguard_wire.messages import Herald
+from qguard_wire.reports import Report
 
 # How many fields each frame had when it was first released
 HERALD_FIELDS, BROADCAST_FIELDS, CLOCKED_BROADCAST_FIELDS = 4, 5, 6
 REQUEST_FIELDS, JOB_FIELDS, PATH_FIELDS, NODE_FIELDS = 3, 8, 10, 5
+LINK_FIELDS, REPORT_FIELDS = 6, 18
 
 
 class KeptHeraldFrame(Herald, tag="kept_herald", frozen=True):
@@ -52,17 +54,21 @@ def herald_frame(herald: Herald) -> tuple[Any, ...]:
     return ("herald" if len(fields) == HERALD_FIELDS else "kept_herald", *fields)
 
 
+def report_frame(report: Report) -> tuple[Any, ...]:
+    return ("report", *_fields(report, REPORT_FIELDS))
+
+
 def broadcast_frame(broadcast: Broadcast, rules: Rules) -> tuple[Any, ...]:
     """Where slots are independent, no agent uses the time, and a released one would refuse it."""
     requests: Any = _requests(broadcast.requests, rules)
     broadcast = replace(broadcast, requests=requests)
-    if rules.slots_depend:
+    if rules.carries_over:
         return ("clocked_broadcast", *_fields(broadcast, CLOCKED_BROADCAST_FIELDS))
     return ("broadcast", *_fields(replace(broadcast, now_ms=0.0), BROADCAST_FIELDS))
 
 
 def _requests(requests: tuple[Request, ...], rules: Rules) -> list[tuple[Any, ...]]:
-    at_least = JOB_FIELDS if rules.slots_depend else REQUEST_FIELDS
+    at_least = JOB_FIELDS if rules.carries_over else REQUEST_FIELDS
     return [_fields(request, at_least) for request in requests]
 
 
@@ -83,13 +89,12 @@ def _path(path: Path) -> tuple[Any, ...]:
 
 def setup_frame(setup: Setup) -> object:
     """A run that needs no ability gives each node just the entries that every agent knows."""
-    if setup.needs:
-        return setup
-    nodes = [astuple(node)[:NODE_FIELDS] for node in setup.network.nodes]
-    return asdict(setup) | {"network": (nodes, setup.network.links)}
+    nodes = [astuple(node)[: None if setup.needs else NODE_FIELDS] for node in setup.network.nodes]
+    links = [_fields(link, LINK_FIELDS) for link in setup.network.links]
+    return asdict(setup) | {"network": (nodes, links)}
 
 
 def from_setup_frame(setup: Setup) -> Setup:
     """A controller of 0.2.0 says only by its needs that slots depend on each other."""
-    slots_depend = setup.rules.slots_depend or not {JOBS, KEPT_PAIRS}.isdisjoint(setup.needs or ())
-    return replace(setup, rules=replace(setup.rules, slots_depend=slots_depend))
+    carries_over = setup.rules.carries_over or not {JOBS, KEPT_PAIRS}.isdisjoint(setup.needs or ())
+    return replace(setup, rules=replace(setup.rules, carries_over=carries_over))

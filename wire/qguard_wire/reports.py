@@ -1,9 +1,12 @@
 """What an agent tells the collector about a slot."""
 
-from typing import Any
+from typing import Annotated, Any
+
+from msgspec import Meta
 
 from qguard_core.central.orders import Order
 from qguard_core.physics.pairs import Fidelity, PairId
+from qguard_core.scenario.limits import MAX_CHANNELS
 from qguard_wire.messages import Index, Instant, NodeId, Record, Route, Send, SwapRecord
 
 PHASES = ("requests", "herald", "link_state", "purify", "swap", "final")
@@ -59,6 +62,21 @@ class Routing(Record, frozen=True):
     orders: tuple[Order, ...]
 
 
+class LinkSample(Record, frozen=True):
+    """What a link's channels gave in a slot. Those that held a kept pair did not try."""
+
+    link: Index
+    tried: Annotated[int, Meta(ge=1, le=MAX_CHANNELS)]
+    made: Annotated[int, Meta(ge=0, le=MAX_CHANNELS)]
+    fidelities: Annotated[float, Meta(ge=0, le=MAX_CHANNELS)]  # the sum over the new pairs
+
+
+class Measurements(Record, frozen=True):
+    heard: tuple[NodeId, ...]  # the neighbours from which any message came
+    silent: tuple[NodeId, ...]  # those from which none did, though one was sure to be sent
+    samples: tuple[LinkSample, ...]  # of its links to neighbours with a higher number
+
+
 class Planned(Record, tag="planned", frozen=True):
     """Phase 2 is over. The transport counts whatever the agent has sent before this."""
 
@@ -85,6 +103,7 @@ class Report(Record, tag="report", frozen=True):
     held: tuple[PairId, ...] = ()  # pairs from the slot before, by their channels' ids
     kept: tuple[PairId, ...] = ()  # for the next slot
     routing: Routing | None = None  # from the coordinator
+    measured: Measurements | None = None  # if the broadcast had news
 
 
 Output = list[Planned | Send | Report]  # of one step of an agent

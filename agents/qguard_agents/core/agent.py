@@ -10,6 +10,7 @@ from qguard_agents.core.device import Device
 from qguard_agents.core.keeping import Keeping, Leftovers
 from qguard_agents.core.log import Log
 from qguard_agents.core.mailbox import Mailbox
+from qguard_agents.core.measuring import Measuring
 from qguard_agents.core.slot import Slot
 from qguard_agents.core.steps import Steps
 from qguard_agents.core.timing import Timing
@@ -47,6 +48,7 @@ class Agent:
         self.plan_digest = b""
         self.keeping: Keeping | None = None
         self.leftovers = Leftovers()
+        self.measuring: Measuring | None = None
         # By sender: a neighbour may get the next broadcast first.
         self.early: dict[int, deque[tuple[Message, float]]] = {}
 
@@ -78,7 +80,7 @@ class Agent:
         if broadcast.slot <= self.mailbox.slot:
             self.count("duplicate")
             return []
-        self.tables = self.known.in_slot(broadcast.slot, broadcast.now_ms)
+        self.tables = self.known.in_slot(broadcast.slot, broadcast.now_ms, broadcast.news)
         self.rules = self.tables.rules
         self.log.slot = broadcast.slot
         note_slot(self.algorithm, broadcast.slot)
@@ -86,7 +88,8 @@ class Agent:
         self.log.messages = broadcast.detail >= MESSAGES
         self.last_mailbox = self.mailbox
         self.last_mailbox.close()
-        heralds_leave_ms = broadcast.at_ms + self.rules.generation_ms
+        # All nodes keep one timetable, which starts when the latest could send its heralds.
+        heralds_leave_ms = broadcast.at_ms + self.rules.skew_ms + self.rules.generation_ms
         mailbox = Mailbox(broadcast.slot, heralds_leave_ms, self.network, self.rules, self.log)
         mailbox.is_patient = not in_order
         self.mailbox = mailbox
@@ -97,17 +100,23 @@ class Agent:
             self.tables = replace(self.tables, rules=replace(self.rules, k=plan.k))
         mailbox.timing = Timing(self.node, self.tables, plan)
 
+        began_ms = broadcast.at_ms
+        if self.rules.skew_ms:
+            began_ms += self.device.late_ms(self.rules.skew_ms)
         slot = self.slot = Slot(
-            self.node, self.tables, self.algorithm, self.device, mailbox, plan, broadcast.at_ms
+            self.node, self.tables, self.algorithm, self.device, mailbox, plan, began_ms
         )
         if self.rules.keep_slots:
             self.keeping = Keeping(broadcast.slot, broadcast.now_ms, self.leftovers)
-        steps = Steps(slot, self.keeping)
+        self.measuring = None if broadcast.news is None else Measuring(slot)
+        steps = Steps(slot, self.keeping, self.measuring)
         per_neighbour = 3 + self.rules.k + self.rules.max_rounds
         per_path = 2 + 2 * MAX_FINAL_ROUNDS
         paths = steps.exchange.most_paths()
         mailbox.capacity = len(self.neighbours) * per_neighbour + paths * per_path
         steps.generate()
+        if self.measuring is not None:
+            self.measuring.probe(broadcast.probes)
         if self.early:
             by_sender, self.early = self.early, {}
             for sender in sorted(by_sender):
@@ -180,6 +189,7 @@ class Agent:
                 self.leftovers = self.keeping.close(self.slot)
                 if self.log.decisions:
                     explain.kept(self.slot)
-            output.append(self.slot.report(self.plan_digest))
-            self.slot = None
+            measured = None if self.measuring is None else self.measuring.close()
+            output.append(self.slot.report(self.plan_digest, measured))
+            self.slot = self.measuring = None
         return output

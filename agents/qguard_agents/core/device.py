@@ -12,6 +12,14 @@ class Device:
         self._physics = physics
         self._chance = chance
 
+    def amend(self, physics: Physics) -> None:
+        """The true links have changed. Nobody tells the agent."""
+        self._physics = physics
+
+    def late_ms(self, skew_ms: float) -> float:
+        """How long after the broadcast this node starts a slot."""
+        return skew_ms * self._chance.lateness(self._node)
+
     def generate(
         self, slot: int, link: int, far: int, channels: int, opened_ms: float, far_opened_ms: float
     ) -> tuple[Pair, ...]:
@@ -21,7 +29,7 @@ class Device:
         success, repeats = attempts.success, attempts.count > 1
         stamp_ms = physics.stamp(self._node, opened_ms, far, far_opened_ms)
         pairs = []
-        for channel in range(channels):
+        for channel in range(min(channels, physics.channels[link])):
             pair = ids.fresh_id(link, channel)
             fidelity = self._chance.generates(slot, pair, success, mean_fidelity)
             if fidelity is not None:

@@ -4,7 +4,7 @@ from qguard_agents.core.slot cimport Slot
 @cython.final
 cdef class Heralding:
     cdef public Slot slot
-    cdef public object keeping, then
+    cdef public object keeping, measuring, then
 
     @cython.locals(slot=Slot)
     cdef start(self)

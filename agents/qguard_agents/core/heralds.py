@@ -1,8 +1,10 @@
 """Phase 3 on a node's own links: heralds tell both ends which channels made a pair."""
 
 from collections.abc import Callable
+from operator import attrgetter
 
 from qguard_agents.core.keeping import Keeping
+from qguard_agents.core.measuring import Measuring
 from qguard_agents.core.slot import HERALDED, Slot
 from qguard_core.physics.pairs import Pair
 from qguard_core.schedule import HERALD_WINDOW
@@ -14,15 +16,17 @@ class Heralding:
         self,
         slot: Slot,
         keeping: Keeping | None,
+        measuring: Measuring | None,
         then: Callable[[dict[int, tuple[Pair, ...]], float], None],
     ) -> None:
         """`then` gets the pairs of each reserved link."""
         self.slot = slot
         self.keeping = keeping
+        self.measuring = measuring
         self.then = then
 
     def start(self) -> None:
-        slot, start_ms = self.slot, self.slot.mailbox.start_ms
+        slot, start_ms = self.slot, self.slot.heralds_ms
         neighbours = []
         for link, channels in slot.attempts.items():
             far = slot.far_end(link)
@@ -54,12 +58,15 @@ class Heralding:
     def pairs(self, link: int, channels: int, herald: Herald) -> tuple[Pair, ...]:
         slot = self.slot
         far, window_ms = slot.far_end(link), slot.physics.generation_ms
-        opened_ms, far_opened_ms = slot.mailbox.start_ms - window_ms, herald.at_ms - window_ms
+        opened_ms, far_opened_ms = slot.heralds_ms - window_ms, herald.at_ms - window_ms
         made = slot.device.generate(slot.number, link, far, channels, opened_ms, far_opened_ms)
-        if self.keeping is None or not herald.kept:
-            return made
-        stamp_ms = slot.physics.stamp(slot.node, opened_ms, far, far_opened_ms)
-        # A channel that holds a pair makes no new one.
-        pairs = {pair.id: pair for pair in made}
-        pairs.update(self.keeping.settle(slot, link, far, herald.kept, stamp_ms))
-        return tuple([pairs[pair] for pair in sorted(pairs)])
+        pairs = made
+        if self.keeping is not None and herald.kept:
+            stamp_ms = slot.physics.stamp(slot.node, opened_ms, far, far_opened_ms)
+            held = self.keeping.settle(slot, link, far, herald.kept, stamp_ms)
+            # A channel that holds a pair makes no new one.
+            made, channels = tuple([p for p in made if p.id not in held]), channels - len(held)
+            pairs = tuple(sorted([*made, *held.values()], key=attrgetter("id")))
+        if self.measuring is not None:
+            self.measuring.note(link, far, channels, made)
+        return pairs

@@ -47,7 +47,7 @@ class LinkStateExchange:
 
     def listen(self) -> None:
         slot = self.slot
-        node, news, start_ms = slot.node, slot.plan.news, slot.mailbox.start_ms
+        node, news, start_ms = slot.node, slot.plan.news, slot.heralds_ms
         ways = []  # each neighbour, and the rounds with news for it and from it
         for near, link in slot.network.neighbours[node].items():
             outward = 2 * link + (node > near)
@@ -106,7 +106,7 @@ class LinkStateExchange:
             view = View(slot.node, slot.network, slot.rules, slot.plan, heard.link, slot.physics)
             if slot.log.decisions:
                 explain.heard(slot, view, heard.origins(), self.now_ms)
-            self.then(view, self.now_ms)
+            self.then(view, self.now_ms + slot.rules.compute_us / 1000)
 
 
 class Heard:

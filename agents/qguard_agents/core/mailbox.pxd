@@ -13,6 +13,7 @@ cdef class Wait:
     cdef public object then
     cdef public list letters
     cdef public tuple upstream
+    cdef public bint is_probe
     cdef public double since_ms, last_ms, deadline_ms
 
 @cython.final
@@ -33,7 +34,7 @@ cdef class Mailbox:
     cdef public object network, rules
     cdef public list output, sent, owed, awaited
     cdef public dict letters
-    cdef public set asked
+    cdef public set asked, missed
     cdef public Timing timing
     cdef public bint is_patient
 
@@ -47,6 +48,12 @@ cdef class Mailbox:
         self, int kind, long long step, senders, long long window, double since_ms, then,
         tuple upstream=*,
     )
+
+    @cython.locals(wait=Wait)
+    cpdef expect_probe(self, sender, then)
+
+    @cython.locals(letter=Letter)
+    cpdef tuple neighbours_heard(self)
     cdef watch(self, int kind, long long step, sender, double since_ms, then)
 
     @cython.locals(code=object, letter=Letter)

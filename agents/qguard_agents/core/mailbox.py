@@ -18,7 +18,7 @@ from qguard_core import schedule
 from qguard_core.network import Network
 from qguard_core.rules import Rules
 from qguard_wire.codec import encode
-from qguard_wire.messages import KIND_NAMES, LINK_STATE, Message, Retry, Send
+from qguard_wire.messages import HERALD, KIND_NAMES, LINK_STATE, ORDERS, Message, Retry, Send
 from qguard_wire.reports import Output
 
 # Gets each sender's message, or None for one that never came, and the time of the last arrival.
@@ -46,6 +46,7 @@ class Wait:
         self.upstream: tuple[int, ...] = ()
         self.window = 0
         self.deadline_ms = NEVER_MS
+        self.is_probe = False
 
 
 class Letter:
@@ -83,6 +84,7 @@ class Mailbox:
         self.letters: dict[int, Letter] = {}
         self.awaited: list[Letter] = []  # and some that no longer are
         self.asked: set[tuple[int, int]] = set()
+        self.missed: set[int] = set()  # neighbours
         self.owed: list[tuple[int, Retry, float]] = []
 
     def close(self) -> None:
@@ -127,6 +129,21 @@ class Mailbox:
         self.blocking += 1
         self.enter(wait, senders)
 
+    def expect_probe(self, sender: int, then: Then) -> None:
+        """Await a probe's herald. It is not asked for again, and its absence is no mishap."""
+        wait = Wait(HERALD, 0, self.start_ms, then)
+        wait.is_probe, wait.deadline_ms = True, self.start_ms + self.timeout_ms
+        self.blocking += 1
+        self.enter(wait, (sender,))
+
+    def neighbours_heard(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """Those from which a message came, and the others that were sure to send one."""
+        heard = set()
+        for letter in self.letters.values():
+            if letter.message is not None:
+                heard.add(letter.sender)
+        return tuple(sorted(heard)), tuple(sorted(self.missed - heard))
+
     def watch(self, kind: int, step: int, sender: int, since_ms: float, then: Then) -> None:
         """Call `then` if the message ever comes. It is not asked for, and holds nothing back."""
         self.enter(Wait(kind, step, since_ms, then), (sender,))
@@ -146,6 +163,8 @@ class Mailbox:
                 self.reject("late", sender, letter.message, letter.at_ms)
                 letter.message = None
             letter.wait = wait
+            if wait.is_probe:
+                letter.asks = self.retries
             wait.missing += 1
             self.awaited.append(letter)
             if wait.deadline_ms < NEVER_MS:
@@ -306,7 +325,7 @@ class Mailbox:
                 self.schedule(letter)
         for wait in over:
             silent = self.give_up(wait, wait.letters, wait.deadline_ms)
-            if self.retries:
+            if self.retries and not wait.is_probe:
                 self.do_without(silent, wait.deadline_ms)
         self.rewind()
 
@@ -324,11 +343,14 @@ class Mailbox:
             if letter.wait is wait:
                 letter.wait, letter.at_ms = None, at_ms
                 silent.append(letter.sender)
-        if silent:
+        if silent and not wait.is_probe:
+            if wait.kind in (HERALD, LINK_STATE, ORDERS):  # later ones depend on what nodes decide
+                self.missed.update(silent)
             self.log.count(MISSED[wait.kind], len(silent))
             if self.log.decisions:
                 facts = {"kind": KIND_NAMES[wait.kind], "step": wait.step, "silent": silent}
                 self.log.note("deadline", at_ms, facts)
+        if silent:
             wait.last_ms = max(wait.last_ms, at_ms)
             wait.missing -= len(silent)
             if wait.missing == 0:

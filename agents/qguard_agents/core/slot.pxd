@@ -13,7 +13,7 @@ cdef class Hop:
 
 @cython.final
 cdef class Slot:
-    cdef public object node, network, rules, physics, algorithm, number, plan
+    cdef public object node, network, rules, physics, algorithm, number, plan, heralds_ms
     cdef public bint decays
     cdef public bint sits_out
     cdef public object tables, routing
@@ -29,7 +29,7 @@ cdef class Slot:
     @cython.locals(hop=Hop, hops=list, channels=int)
     cdef bind(self)
     cpdef follow(self, plan)
-    cdef far_end(self, link)
+    cpdef far_end(self, link)
 
     @cython.locals(nodes=tuple, at=int)
     cdef join(self, path)
@@ -41,4 +41,4 @@ cdef class Slot:
     cpdef list conclude(self, list pairs, couples, at_ms, far, reply)
 
     @cython.locals(hop=Hop)
-    cdef report(self, bytes plan_digest)
+    cdef report(self, bytes plan_digest, measured)

@@ -19,6 +19,7 @@ from qguard_wire.reports import (
     Choice,
     Claim,
     HopCount,
+    Measurements,
     Purification,
     Report,
     Routing,
@@ -86,6 +87,7 @@ class Slot:
         self.kept: list[int] = []
         self.chosen: list[int] = []
         self.choices: list[Choice] = []
+        self.heralds_ms = broadcast_ms + tables.rules.generation_ms  # when its own leave
         self.phase_ends_ms = [broadcast_ms] * len(PHASES)
         self.bind()
 
@@ -172,7 +174,7 @@ class Slot:
                         left.append(output)
         return left
 
-    def report(self, plan_digest: bytes) -> Report:
+    def report(self, plan_digest: bytes, measured: Measurements | None) -> Report:
         hops = []
         for on_link in self.hops_by_link.values():
             for hop in on_link:
@@ -206,4 +208,5 @@ class Slot:
             held=tuple(self.held),
             kept=tuple(self.kept),
             routing=self.routing,
+            measured=measured,
         )

@@ -12,6 +12,7 @@ from qguard_agents.core.heralds import Heralding
 from qguard_agents.core.keeping import Keeping
 from qguard_agents.core.link_purification import LinkPurification
 from qguard_agents.core.link_state import LinkStateExchange
+from qguard_agents.core.measuring import Measuring
 from qguard_agents.core.route import find_junctions, set_targets
 from qguard_agents.core.slot import Slot
 from qguard_agents.core.swapping import Junction, PathEnd, Records
@@ -25,9 +26,10 @@ EXCHANGES: dict[type, type[LinkStateExchange] | type[Coordination]] = {
 
 
 class Steps:
-    def __init__(self, slot: Slot, keeping: Keeping | None) -> None:
+    def __init__(self, slot: Slot, keeping: Keeping | None, measuring: Measuring | None) -> None:
         self.slot = slot
         self.keeping = keeping
+        self.measuring = measuring
         self.exchange = EXCHANGES[type(slot.tables.control)](slot, self.route)
         self.waiting: dict[int, list[Junction]] = {}  # for each link that is still being purified
         self.ends: dict[int, RequestEnd] = {}  # by request
@@ -36,7 +38,7 @@ class Steps:
 
     def generate(self) -> None:
         self.exchange.listen()
-        Heralding(self.slot, self.keeping, then=self.exchange.start).start()
+        Heralding(self.slot, self.keeping, self.measuring, then=self.exchange.start).start()
 
     # Phase 4: targets and detours, from what was heard and with no message
 

@@ -11,7 +11,7 @@ from qguard_wire.messages import HERALD, LINK_STATE, ORDERS, PURIFY, SWAP
 
 
 class Timing:
-    """Times count from when the heralds leave. Only links that the message depends on matter."""
+    """Times count from when the last heralds leave. Only a message's own way matters."""
 
     def __init__(self, node: int, tables: Tables, plan: Plan) -> None:
         self.node = node
@@ -24,7 +24,7 @@ class Timing:
         self.heard_ms = plan.heard_ms
         self.plan = plan  # under central control, that of the orders once they are in
         # When the coordinator gave them. Until they are in, when it should.
-        self.ordered_ms = self.control.decided_ms(plan.heard_ms)
+        self.ordered_ms = self.control.decided_ms(self.rules, plan.heard_ms)
 
     def delay_ms(self, sender: int, receiver: int) -> float:
         return self.bounds_ms[direction(self.network, sender, receiver)] if self.bounds_ms else 0.0
@@ -37,15 +37,17 @@ class Timing:
         return total_ms
 
     def routed_ms(self, node: int) -> float:
-        """When a node is sure to have reached Phase 4."""
-        return max(self.control.view_ms(self.heard_ms, node), self.orders_ms(node))
+        """When a node is sure to be through Phase 4."""
+        return max(
+            self.control.own_choice_ms(self.rules, self.heard_ms, node), self.orders_ms(node)
+        )
 
     def orders_ms(self, node: int) -> float:
         return self.control.orders_ms(self.network, self.rules, node, self.ordered_ms)
 
     def due_ms(self, kind: int, step: int, sender: int, last_window: int) -> float:
         """For a message whose deadline is at the end of `last_window`."""
-        if kind == HERALD or (kind in (LINK_STATE, ORDERS) and not self.heard_ms):
+        if kind == HERALD or (kind == LINK_STATE and not self.heard_ms):
             return self.delay_ms(sender, self.node)
         if kind == LINK_STATE:
             leaves_ms = self.control.link_state_leaves_ms(self.heard_ms, step, sender)

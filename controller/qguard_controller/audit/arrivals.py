@@ -1,5 +1,6 @@
 """The earliest that news can reach a node in a slot. The audit holds agents' clocks to this."""
 
+from collections.abc import Callable
 from heapq import heappop, heappush
 from math import inf
 
@@ -11,44 +12,55 @@ from qguard_wire.messages import Herald, Send
 
 class Arrivals:
     def __init__(
-        self, network: Network, rules: Rules, injector: Injector, coordinator: int | None = None
+        self,
+        network: Network,
+        rules: Rules,
+        injector: Injector,
+        coordinator: int | None = None,
+        lateness: Callable[[int], float] = lambda node: 0.0,
     ) -> None:
-        self.opened_ms = injector.broadcast_latency_ms  # the generation window
-        self.start_ms = self.opened_ms + rules.generation_ms
+        """`lateness` gives a node's share of the skew."""
+        self._lateness = lateness
         self._network = network
         self._rules = rules
         self._coordinator = coordinator
         self._injector = injector
-        self._herald = Herald(injector.slot, step=0, channels=0, at_ms=self.start_ms)
+        self._herald = Herald(injector.slot, step=0, channels=0, at_ms=0.0)
         self._by_any_route_ms: dict[tuple[int, int], float] = {}
         self._coordinator_ms: tuple[dict[int, float], dict[int, float]] | None = None
 
+    def opened_ms(self, node: int) -> float:
+        """When a node's generation window opens."""
+        at_ms, skew_ms = self._injector.broadcast_latency_ms, self._rules.skew_ms
+        return at_ms + skew_ms * self._lateness(node) if skew_ms else at_ms
+
     def usable_ms(self, one: int, other: int) -> dict[int, float]:
-        """When each end may use a link's pairs: after its herald, and after any orders."""
+        """When each end may use a link's pairs: after its herald, and after Phase 4."""
         heralded_ms = {one: self.herald_ms(other, one), other: self.herald_ms(one, other)}
-        root = self._coordinator
+        root, compute_ms = self._coordinator, self._rules.compute_us / 1000
         if root is None:
-            return heralded_ms
+            return {one: heralded_ms[one] + compute_ms, other: heralded_ms[other] + compute_ms}
         if self._coordinator_ms is None:
             self._coordinator_ms = self._spread(root, inwards=True), self._spread(root)
         up_ms, down_ms = self._coordinator_ms
-        heard_ms = min([ms + up_ms.get(end, inf) for end, ms in heralded_ms.items()])
+        heard_ms = compute_ms + min([ms + up_ms.get(end, inf) for end, ms in heralded_ms.items()])
         return {end: max(ms, heard_ms + down_ms.get(end, inf)) for end, ms in heralded_ms.items()}
 
     def herald_ms(self, sender: int, receiver: int) -> float:
         """When the first copy arrives, with its own jitter. Never, if all are lost."""
+        start_ms = self.opened_ms(sender) + self._rules.generation_ms
         if self._injector.spares_messages:
-            return self.start_ms
+            return start_ms
         delay_ms = inf
         for attempt in range(1 + self._rules.retries):
-            send = Send((receiver,), self._herald, self.start_ms, attempt)
+            send = Send((receiver,), self._herald, start_ms, attempt)
             for copy_ms in self._injector.delays_ms(sender, receiver, send):
                 delay_ms = min(delay_ms, copy_ms)
             if delay_ms <= self._rules.first_ask_ms:  # no resend leaves before then
                 break
             if self._injector.burst_ms:  # a resend's fate depends on when it leaves
-                return self.start_ms + self.over_link_ms(sender, receiver)
-        return self.start_ms + delay_ms
+                return start_ms + self.over_link_ms(sender, receiver)
+        return start_ms + delay_ms
 
     def over_link_ms(self, sender: int, receiver: int) -> float:
         return self._injector.least_delay_ms(sender, receiver)

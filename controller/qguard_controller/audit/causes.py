@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from qguard_core.algorithms.base import Algorithm, reserves_by_ext_alone
 from qguard_core.network import Request
+from qguard_core.news import News
 from qguard_core.physics.pairs import Pair
 from qguard_core.physics.states import meets
 from qguard_core.planning.cheapest import cheapest_path
@@ -27,6 +28,8 @@ CAUSES = {
     "threshold": "its pairs cannot reach the threshold",
     "decay": "its pairs decay below the threshold in memory",
     "faults": "messages were lost or late, or a node was down",
+    "end_down": "one of its ends is down",
+    "cut_off": "failures have cut its ends off from each other, or from the coordinator",
     "deadline": "its deadline passed before a pair came",
     "algorithm": "the algorithm reserved no path for it, or held its pairs back",
 }
@@ -55,6 +58,17 @@ def cause_on_paths(fates: Mapping[str, int], swapped: int, decayed: bool) -> str
         if fates[fate] and not (swapped and fate == "swap"):
             return cause
     return "faults" if swapped else "loss"
+
+
+def cut_off_by(news: News, known: Tables, request: Request) -> str | None:
+    """The failure that is known to part two ends which the static network connects, if any."""
+    ends = request.source, request.destination
+    if any(end in news.nodes_down for end in ends):
+        return "end_down"
+    if not (news.nodes_down or news.links_down):
+        return None
+    is_apart = known.network.hops_between(*ends) is None
+    return "cut_off" if is_apart or not known.control.reaches(request.source) else None
 
 
 def _bare(request: Request) -> Request:

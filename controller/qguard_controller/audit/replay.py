@@ -179,14 +179,18 @@ class Replay:
             raise Refuted("its channel was not tried by both ends")
         if pair in self.operations(holder).held or pair in self.operations(other).held:
             return replace(self.held(pair, holder, other), known_ms=link.known_ms)
-        physics, born_ms, touched_ms = self.physics, self.arrivals.opened_ms, link.touched_ms
+        physics, touched_ms = self.physics, link.touched_ms
         attempts, mean_fidelity = physics.attempts[index], physics.fresh_fidelities[index]
         fidelity = self.chance.generates(self.slot, pair, attempts.success, mean_fidelity)
-        if fidelity is None:
+        if fidelity is None or ids.channel_of(pair) >= physics.channels[index]:
             raise Refuted("its channel made no pair")
         if attempts.count > 1:
-            born_ms += attempts.began_ms(self.chance.generation_draw(self.slot, pair))
-            touched_ms = {holder: born_ms, other: born_ms}
+            began_ms = attempts.began_ms(self.chance.generation_draw(self.slot, pair))
+            touched_ms = {
+                holder: touched_ms[holder] + began_ms,
+                other: touched_ms[other] + began_ms,
+            }
+        born_ms = min(touched_ms[holder], touched_ms[other])
         state = physics.werner_pair(pair, fidelity, 0.0)
         return Truth(state, state, born_ms, touched_ms, link.known_ms, (), self.slot)
 
@@ -224,7 +228,7 @@ class Replay:
             channels = min(channels, attempts)
         tried = self.links[index] = TriedLink(
             channels=channels,
-            touched_ms={one: arrivals.opened_ms, other: arrivals.opened_ms},
+            touched_ms={one: arrivals.opened_ms(one), other: arrivals.opened_ms(other)},
             known_ms=arrivals.usable_ms(one, other),
         )
         return tried

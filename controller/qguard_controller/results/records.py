@@ -105,6 +105,8 @@ class SlotRow(Struct, frozen=True, kw_only=True):
     needed_ms: float | None = None  # the least that the slot's plan allows, if it takes time
     pairs_blocked: int = 0
     pairs_unexplained: int = 0
+    new_faults: str | None = None  # in words, in the first slot and wherever they change
+    dead_links_planned: int = 0  # reserved, though they or one of their nodes had failed
 
 
 class Delivery(Struct, frozen=True):
@@ -179,6 +181,19 @@ class Violation(Struct, frozen=True):
     reason: str
 
 
+class NewsRow(Struct, frozen=True):
+    """Something that the controller announced."""
+
+    slot: int  # of the first broadcast that carried it
+    source: Label
+    target: Label | None  # None for a node
+    state: str  # "down", "up" or "changed"
+    since_slot: int | None  # when it really happened. None for a false alarm, and for its end
+    after_ms: float | None  # from the start of that slot to the announcement
+    success: float | None = None  # these two are as measured, for a link that has changed
+    fidelity: float | None = None
+
+
 class SlotResult(Struct, frozen=True):
     row: SlotRow
     deliveries: list[Delivery]
@@ -188,6 +203,7 @@ class SlotResult(Struct, frozen=True):
     jobs: list[JobRow] = []  # those that ended
     out_of_step: bool = False
     newcomers: list[tuple[Label, Label]] = []  # the ends of jobs that wait for their first slot
+    news: list[NewsRow] = []
     is_empty: bool = False  # it had no request, or no reserved channel
 
 

@@ -4,8 +4,10 @@ from qguard_controller.results.job_totals import never_arrived
 from qguard_controller.results.summary import Unserved
 from qguard_controller.results.totals import Totals
 from qguard_core.physics.key import LEAST_WERNER_FIDELITY
+from qguard_core.schedule import ROUNDING_MS
 
 MOST_NAMED = 20
+SEVERAL_SLOTS = 3  # fewer would be over before rerouting could help
 BLOCKED_SHARE = 0.05  # of the planned pairs, from which on blocked channels earn a warning
 
 
@@ -68,8 +70,10 @@ def on_mishaps(totals: Totals) -> list[str]:
     setup = totals.experiment.setup
     absent = len(setup.network.nodes) * totals.slots - sums["reporting_agents"]
     undisturbed = not (
-        totals.experiment.scenario.faults.episodes or setup.faults.does_harm
-    ) and not (warnings or absent or sums["disagreeing"])
+        sums["injected_loss"]
+        or setup.faults.does_harm
+        or totals.experiment.scenario.faults.episodes
+    ) and not (warnings or absent or sums["disagreeing"] or sums["late"])
     unaccounted = sums["pairs_lost_message"] + sums["pairs_unexplained"]
     if undisturbed and (unaccounted or sums["split_detour_choices"]):
         warnings.append(
@@ -78,6 +82,25 @@ def on_mishaps(totals: Totals) -> list[str]:
             f"so nodes running {setup.algorithm.name} chose differently where they must agree. "
             "Both ends of a hop need the same target and couples, and the nodes around a "
             "broken hop the same detour. Use only what all of them have heard."
+        )
+    return warnings
+
+
+def on_failures(totals: Totals) -> list[str]:
+    scenario, slots = totals.experiment.scenario, totals.sums["slots_through_dead"]
+    warnings = []
+    if slots >= SEVERAL_SLOTS and not scenario.protocol.reroute:
+        warnings.append(
+            f"In {slots:,} slots the plan used a node or a link that had failed, because nodes "
+            "do not learn of failures. Set protocol.reroute = true to route around them."
+        )
+    faults, rows = scenario.faults, scenario.faults.from_files.changes
+    due_ms = [each.from_ms for each in faults.ranged if each.from_ms] + [r.at_ms for r in rows[:1]]
+    late_ms = [at_ms for at_ms in due_ms if at_ms > totals.last_start_ms + ROUNDING_MS]
+    if late_ms and totals.slots == scenario.slots:
+        warnings.append(
+            f"The last slot began at {totals.last_start_ms:.6g} ms, so the faults that are due "
+            f"from {min(late_ms):g} ms on never came. Run more slots."
         )
     return warnings
 

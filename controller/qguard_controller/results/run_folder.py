@@ -17,6 +17,7 @@ from qguard_controller.results.records import (
     Delivery,
     Ends,
     JobRow,
+    NewsRow,
     Outcome,
     SlotResult,
     SlotRow,
@@ -36,6 +37,7 @@ SLOTS = "slots.csv"
 DELIVERIES = "deliveries.csv"
 OUTCOMES = "outcomes.csv"
 ENDS = "ends.csv"
+NEWS = "news.csv"
 JOBS = "jobs.csv"
 VIOLATIONS = "violations.csv"
 SAMPLES = "samples.jsonl"
@@ -154,6 +156,9 @@ class RunFolder:
             self._outcomes = self._table(OUTCOMES, Outcome)
             self._violations = self._table(VIOLATIONS, Violation)
             self._jobs = self._table(JOBS, JobRow) if experiment.workload.has_jobs else None
+            self._news = (
+                self._table(NEWS, NewsRow) if experiment.scenario.protocol.reroute else None
+            )
             self._samples = self._files.enter_context((path / SAMPLES).open("xb"))
             self._trace = self._files.enter_context((path / TRACE).open("xb")) if trace else None
         except FileExistsError:
@@ -192,6 +197,9 @@ class RunFolder:
             self._outcomes.add(result.outcomes)
             self._violations.add(result.violations)
             self._add_jobs(result.jobs)
+            if result.news:  # rerouting may have been turned on during the run
+                self._news = self._news or self._table(NEWS, NewsRow)
+                self._news.add(result.news)
             self._slots.add([result.row])  # last: a slot is finished once it has this row
         self._slots_kept += 1
 

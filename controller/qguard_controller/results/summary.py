@@ -88,6 +88,26 @@ def most_served(requests_per_slot: float, has_jobs: bool) -> float:
     return requests_per_slot if is_fixed else inf
 
 
+class Period(Struct, frozen=True):
+    """Slots in a row that had the same faults."""
+
+    from_slot: int
+    to_slot: int  # included
+    qualified_per_slot: float
+    qualified_per_second: float | None
+    faults: str  # in words
+
+
+class Detection(Struct, frozen=True):
+    announcements: int
+    false_alarms: int
+    failures_noticed: int  # true announcements of "down" or "changed"
+    # From such a failure to its announcement. None if there was none
+    mean_slots: float | None
+    most_slots: int | None
+    mean_ms: float | None
+
+
 class Summary(Struct, frozen=True, kw_only=True):
     format: int = RUN_FORMAT
     qguard_version: str
@@ -136,3 +156,5 @@ class Summary(Struct, frozen=True, kw_only=True):
     ends: list[Ends] = []  # the hundred that got most
     jobs: Jobs | None = None  # None for a run without any
     ends_without_pairs: int | None = None
+    periods: list[Period] = []
+    detection: Detection | None = None  # None without `protocol.reroute`

@@ -91,6 +91,7 @@ def summarise(totals: Totals, runtime: str, startup_seconds: float, failure: str
             *experiment.warnings,
             *remarks.on_rates(totals),
             *remarks.on_mishaps(totals),
+            *remarks.on_failures(totals),
             *remarks.on_kept_pairs(totals),
             *remarks.on_requests(totals, unserved),
         ],
@@ -109,6 +110,10 @@ def summarise(totals: Totals, runtime: str, startup_seconds: float, failure: str
         qber_x=totals.ends.mean("qber_x"),
         qber_z=totals.ends.mean("qber_z"),
         fairness=totals.ends.fairness(),
+        periods=totals.periods.periods(),
+        detection=totals.periods.detection(not totals.untimed_slots)
+        if experiment.scenario.protocol.reroute
+        else None,
         ends_without_pairs=totals.ends.without_pairs(),
         ends=list(islice(totals.ends_rows(), MOST_ENDS)),
         jobs=None if totals.jobs is None else totals.jobs.summary(),

@@ -11,6 +11,7 @@ from qguard_controller.audit.losses import FATES, JOB_FATES, KEEPING_FATES
 from qguard_controller.experiment import Experiment
 from qguard_controller.results.ends import EndsTotals
 from qguard_controller.results.job_totals import JobAmounts, JobTotals
+from qguard_controller.results.periods import PeriodTotals
 from qguard_controller.results.records import (
     Ends,
     SlotResult,
@@ -46,7 +47,7 @@ class Totals:
         self.sums: Counter[str] = Counter()
         self.samples = {name: Samples() for name in HEADLINES}
         self.burst = 1  # the most pairs that came through for one request in one slot
-        self.wall_seconds = self.emulated_ms = self.longest_slot_ms = 0.0
+        self.wall_seconds = self.emulated_ms = self.longest_slot_ms = self.last_start_ms = 0.0
         self.phase_ends = {phase: Histogram() for phase in PHASES}
         self.stored = Histogram()
         self.digest = sha256()
@@ -54,6 +55,7 @@ class Totals:
         self.refutations: list[Violation] = []
         self.unserved = UnservedTotals(experiment)
         self.ends = EndsTotals()
+        self.periods = PeriodTotals()
         requests = experiment.scenario.requests
         has_deadlines = any([requests.deadline_ms, *[r.deadline_ms for r in requests.fixed or ()]])
         self.jobs = JobTotals(has_deadlines) if experiment.workload.has_jobs else None
@@ -90,6 +92,8 @@ class Totals:
         for outcome in result.outcomes:
             self.burst = max(self.burst, outcome.swapped)
         self.unserved.add(result)
+        self.periods.add(result)
+        self.sums["slots_through_dead"] += result.row.dead_links_planned > 0
         amounts = SlotAmounts(
             swapped=result.row.swapped,
             qualified=result.row.qualified,
@@ -101,6 +105,7 @@ class Totals:
         self.pairs_in_time.add(amounts.qualified, amounts.seconds)
         self.key_in_time.add(amounts.key_bits, amounts.seconds)
         self.key_in_slots.add(amounts.key_bits, 1)
+        self.last_start_ms = self.emulated_ms
         self.emulated_ms += result.row.duration_ms
         self.longest_slot_ms = max(self.longest_slot_ms, result.row.duration_ms)
         return amounts

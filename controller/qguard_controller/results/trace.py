@@ -14,7 +14,7 @@ from qguard_core.physics.ids import link_of
 from qguard_core.planning.plan import Plan
 from qguard_core.schedule import MAX_FINAL_ROUNDS
 from qguard_wire.codec import decode_traced
-from qguard_wire.control import Broadcast
+from qguard_wire.control import Broadcast, Setup
 from qguard_wire.faults import Injector
 from qguard_wire.messages import KIND_NAMES, Final, LinkState, Orders, Retry, Send, Swap
 
@@ -31,6 +31,15 @@ def central_facts(control: Control, bound: Plan) -> Event:
         "parents": [None if parent == NO_PARENT else parent for parent in tree.parents],
         "bound": sorted(bound.reserved_channels()),
     }
+
+
+def news_facts(true: Broadcast, setup: Setup) -> Event:
+    """What the network believed in the slot, and which links had truly failed or changed."""
+    facts: Event = {} if true.news is None else {"news": msgspec.structs.asdict(true.news)}
+    if links := setup.faults.links:
+        facts["cut"] = [index for index, link in links if not (link.channels and link.success)]
+        facts["changed"] = [index for index, link in links if link.channels and link.success]
+    return facts
 
 
 def kept_facts(kept: Iterable[int]) -> Event:

@@ -29,7 +29,7 @@ class ReferencePlanner:
 
     def plan(self, broadcast: Broadcast) -> tuple[Plan, bytes]:
         note_slot(self.algorithm, broadcast.slot)
-        self.tables = self.known.in_slot(broadcast.slot, broadcast.now_ms)
+        self.tables = self.known.in_slot(broadcast.slot, broadcast.now_ms, broadcast.news)
         plan = self.planning.plan(self.tables, broadcast.requests)
         return plan, plan_digest(plan, self.tables.rules)
 

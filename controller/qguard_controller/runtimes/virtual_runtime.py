@@ -40,7 +40,7 @@ class VirtualRuntime:
     def amend(self, setup: Setup) -> None:
         self.planner.amend(setup)
         for agent in self.agents:
-            agent.amend(setup.rules)
+            self.factory.amend(agent, setup.rules, setup.faults)
         if self.second_planner is not None:
             self.second_planner.amend(setup)
             self.loners |= setup.faults.may_miss_requests(len(self.agents))

@@ -17,11 +17,12 @@ class _Outlook:
         self._planner = planner
         links = list(planner.network.links)
         for index, link in enumerate(links):
-            if link.source in waits.trips_ms:
+            if link.source in waits.trips_ms and not link.is_down:
                 loss = waits.loss_until_orders(link.source, link.target)
                 links[index] = replace(link, eta=1.0 / (1.0 / link.eta + loss))
         self.network = Network(planner.network.nodes, tuple(links))
-        self.rules = replace(planner.rules, k=0)  # no rounds of link state are waited for
+        # The links above have paid for all waiting, so neither rounds nor computing cost more.
+        self.rules = replace(planner.rules, k=0, compute_us=0.0)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._planner, name)
@@ -30,7 +31,8 @@ class _Outlook:
 def outlook(planner: Planner) -> Planner:
     if planner.rules.coherence_ms is None:
         return planner
-    waits = Waits(planner, dict.fromkeys(range(len(planner.network.links)), ()))
+    links = enumerate(planner.network.links)
+    waits = Waits(planner, {index: () for index, link in links if not link.is_down})
     return cast(Planner, _Outlook(planner, waits)) if waits.decay else planner
 
 

@@ -20,6 +20,7 @@ def round_trips_ms(network: Network, rules: Rules) -> dict[int, float]:
     links = {
         link: rules.delay_bound_ms(network, (ends.source, ends.target, ends.source))
         for link, ends in enumerate(network.links)
+        if not ends.is_down
     }
     return ShortestPaths(network, rules.coordinator or 0, links).costs
 
@@ -45,7 +46,10 @@ class Waits:
                     heard_ms = max(heard_ms, self.delay_ms(other, node) + self.trips_ms[node] / 2)
             if pace := self.paces[near] + self.paces[far]:  # a late broadcast shows in the stamps
                 began_ms = max([began_ms, *[pair.stamp_ms / pace for pair in on_link]])
-        self.began_ms, self.decided_ms = began_ms, began_ms + heard_ms
+        self.began_ms, self.decided_ms = (
+            began_ms,
+            began_ms + heard_ms + self.rules.compute_us / 1000,
+        )
 
     def delay_ms(self, *route: int) -> float:
         return self.rules.delay_bound_ms(self.network, route)

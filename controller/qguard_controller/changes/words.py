@@ -1,0 +1,45 @@
+"""The faults of a slot, in a few words."""
+
+from collections.abc import Callable, Collection
+from typing import Any
+
+from qguard_controller.changes.in_force import FaultsInForce
+from qguard_core.network import Network
+
+NO_FAULTS = "none"
+MOST_NAMED = 3
+# The delay of the fibre itself is no fault, so `latency_us_per_km` is not among these.
+GENERAL_WORDS: dict[str, Callable[[Any], str]] = {
+    "loss": lambda share: f"{100 * share:g}% loss",
+    "loss_burst_ms": lambda ms: f"loss in bursts of {ms:g} ms" if ms else "no bursts",
+    "latency_ms": lambda ms: f"{ms:g} ms per hop",
+    "jitter_ms": lambda ms: f"{ms:g} ms jitter",
+    "duplicate": lambda share: f"{100 * share:g}% duplicated",
+    "broadcast_latency_ms": lambda ms: f"{ms:g} ms broadcast latency",
+    "broadcast_loss": lambda share: f"{100 * share:g}% broadcast loss",
+    "skew_us": lambda us: f"{us:g} µs skew",
+    "links": lambda links: f"{len(links):,} link direction{'s' * (len(links) > 1)} set apart",
+}
+
+
+def faults_in_words(faults: FaultsInForce, gone: Collection[int], network: Network) -> str:
+    def named(noun: str, names: list[str], state: str) -> list[str]:
+        if len(names) > MOST_NAMED:
+            return [f"{len(names):,} {noun}s {state}"]
+        return [f"{noun}{'s' * (len(names) > 1)} {', '.join(names)} {state}"] if names else []
+
+    def nodes(indexes: Collection[int], state: str) -> list[str]:
+        return named("node", [str(network.labels[node]) for node in sorted(indexes)], state)
+
+    def links(indexes: Collection[int], state: str) -> list[str]:
+        ends = [network.links[link] for link in sorted(indexes)]
+        names = [f"{network.labels[each.source]} to {network.labels[each.target]}" for each in ends]
+        return named("link", names, state)
+
+    crashes, partitions, stale = faults.on_nodes
+    parts = nodes(frozenset[int]().union(*crashes), "down") + nodes(gone, "gone")
+    parts += [part for side in partitions[:MOST_NAMED] for part in nodes(side, "cut off")]
+    parts += links(faults.cuts, "cut") + links(faults.changed, "changed")
+    parts += nodes(frozenset[int]().union(*stale), "on stale requests")
+    parts += [say(value) for key, say in GENERAL_WORDS.items() if (value := faults.general[key])]
+    return "; ".join(parts) or NO_FAULTS

@@ -1,0 +1,36 @@
+"""What files say of single links: their own delays, and how they change during a run."""
+
+from msgspec import Struct
+
+
+class Change(Struct, frozen=True, gc=False):
+    """A row of `faults.changes`: a link's new values, in both directions. None changes nothing."""
+
+    link: int
+    slot: int = 0  # it holds from the first slot that is at or after both of these
+    at_ms: float = 0.0
+    success: float | None = None  # of one attempt
+    fidelity: float | None = None
+    channels: int | None = None
+    latency_ms: float | None = None
+    jitter_ms: float | None = None
+    message_loss: float | None = None
+
+
+CHANGED_VALUES = Change.__struct_fields__[3:]
+
+
+class OwnDelay(Struct, frozen=True, gc=False):
+    """What the network file gives one direction of a link."""
+
+    latency_ms: float | None = None  # None: that of `faults.latency_us_per_km`
+    jitter_ms: float = 0.0
+    message_loss: float = 0.0
+
+
+class FromFiles(Struct, frozen=True):
+    changes: tuple[Change, ...] = ()  # in the order of their times
+    delays: tuple[OwnDelay, ...] = ()  # by direction. Empty unless `faults.file_delays` is set
+
+    def __deepcopy__(self, _: object) -> "FromFiles":
+        return self
