@@ -73,7 +73,7 @@ def run_agents(settings: HostSettings, announce: Callable[[str], None] = lambda 
                 Sockets(settings.secret, local=is_worker) as sockets,
                 asyncio.Runner(loop_factory=new_loop) as runner,
             ):
-                return runner.run(Host(sockets, settings, pauses).serve(loss))
+                return runner.run(Host(sockets, settings, pauses, announce).serve(loss))
         except LostControllerError as error:
             if is_worker or error is loss:
                 raise
@@ -84,7 +84,14 @@ def run_agents(settings: HostSettings, announce: Callable[[str], None] = lambda 
 class Host:
     """The agents of a process, for as long as their connections to the controller last."""
 
-    def __init__(self, sockets: Sockets, settings: HostSettings, pauses: Pauses) -> None:
+    def __init__(
+        self,
+        sockets: Sockets,
+        settings: HostSettings,
+        pauses: Pauses,
+        announce: Callable[[str], None],
+    ) -> None:
+        self.announce = announce
         self.sockets = sockets
         self.settings = settings
         self.pauses = pauses
@@ -140,7 +147,9 @@ class Host:
         try:
             for number in range(len(settings.nodes)):
                 port = settings.first_port and settings.first_port + number
-                shell = Shell(self.sockets, settings.host, port, self.factory_for, self.pauses)
+                shell = Shell(
+                    self.sockets, settings.host, port, self.factory_for, self.pauses, self.announce
+                )
                 self.shells.append(shell)
                 # A network may break one connection alone. A worker's all end together.
                 if number == 0 or settings.controller_pid is None:

@@ -1,6 +1,7 @@
 """The asyncio shell around one agent: its sockets and its timer."""
 
 import asyncio
+import socket
 from collections.abc import Callable
 from math import inf
 
@@ -20,6 +21,7 @@ from qguard_wire.control import (
     Advance,
     Amend,
     Broadcast,
+    HostName,
     Hurry,
     Idle,
     Lockstep,
@@ -63,7 +65,9 @@ class Shell:
         port: int,
         factory_for: Callable[[bytes], AgentFactory],
         pauses: Pauses,
+        announce: Callable[[str], None],
     ) -> None:
+        self.announce = announce
         self.pauses = pauses
         self.sockets = sockets
         self.factory_for = factory_for
@@ -86,6 +90,7 @@ class Shell:
     def register(self, controller: str, registration: Register) -> None:
         self.control.connect(f"tcp://{controller}")
         self.tell(Abilities(frozenset((*ABILITIES, LOCKSTEP))))
+        self.tell(HostName(socket.gethostname().encode(errors="replace").decode()))
         self.tell(registration)
 
     def tell(self, message: ToController) -> None:
@@ -149,6 +154,7 @@ class Shell:
         self.agent = self.factory.agent(welcome.node)
         self.neighbours = Neighbours(self.sockets, self.run, welcome.node, self.agent.count)
         self.inbox_reader = Reader(self.inbox, self.on_frame)
+        self.announce(f"serving node {self.factory.setup.network.labels[welcome.node]}")
 
     def check_ready(self) -> None:
         if self.ready is False and self.greeted >= self.neighbours.peers.keys():

@@ -14,7 +14,7 @@ from qguard.runs.results import UNFINISHED, Result
 from qguard_agents.factory import AgentFactory
 from qguard_controller.emulation import INTERRUPTED, Emulation, uninterrupted
 from qguard_controller.experiment import Experiment
-from qguard_controller.results.records import SlotResult
+from qguard_controller.results.records import HostRow, SlotResult
 from qguard_controller.results.run_folder import RunFolder
 from qguard_controller.results.summing_up import summarise
 from qguard_controller.results.totals import Totals
@@ -92,10 +92,13 @@ def emulate(
     scenario, network = experiment.scenario, experiment.network
     if out is None:
         slots: list[SlotResult] = []
+        hosts: list[HostRow] = []
+        _follow_hosts(runtime, hosts.append)
         emulation = Emulation(experiment, runtime, [slots.append, *observers])
-        return Result(emulation.run(), scenario, network, slots, emulation.waiting)
+        return Result(emulation.run(), scenario, network, slots, emulation.waiting, hosts)
     unfinished = summarise(Totals(experiment), runtime.name, 0.0, UNFINISHED)
     with closing(RunFolder(out, experiment, unfinished, trace)) as folder:
+        _follow_hosts(runtime, folder.add_host)
         emulation = Emulation(
             experiment,
             runtime,
@@ -114,6 +117,11 @@ def emulate(
     if folder.failure is None:
         write_closing_report(result, out)
     return result
+
+
+def _follow_hosts(runtime: Runtime, note: Callable[[HostRow], None]) -> None:
+    if isinstance(runtime, SocketRuntime):
+        runtime.note_host = note
 
 
 @cache

@@ -18,6 +18,7 @@ from qguard_controller.results.ends import EndsTotals
 from qguard_controller.results.records import (
     UNRECORDED,
     Delivery,
+    HostRow,
     JobRow,
     NewsRow,
     Outcome,
@@ -35,7 +36,7 @@ from qguard_core.physics.pairs import Pair
 from qguard_core.scenario.settings import Scenario
 
 Table = list[dict[str, Any]]
-Row = TypeVar("Row", Delivery, JobRow, NewsRow, Outcome, Violation)
+Row = TypeVar("Row", Delivery, HostRow, JobRow, NewsRow, Outcome, Violation)
 
 UNFINISHED = "the run was killed, or is still going"
 
@@ -50,7 +51,9 @@ class Result:
         network: Network,
         source: Path | list[SlotResult],
         waiting: Iterable[JobRow] = (),
+        hosts: Iterable[HostRow] = (),
     ) -> None:
+        self._hosts = list(hosts)
         self._waiting = list(waiting)
         self.summary = summary
         self.scenario = scenario
@@ -86,6 +89,13 @@ class Result:
         return [asdict(row) for each in self._results() for row in each.news]
 
     @cached_property
+    def hosts(self) -> Table:
+        """A row for each registration of an agent. The virtual runtime has none."""
+        if self.folder is None or not (path := self.folder / run_folder.HOSTS).exists():
+            return [asdict(row) for row in self._hosts]
+        return [asdict(row) for row in _labelled_rows(path, HostRow, self.network)]
+
+    @cached_property
     def ends(self) -> Table:
         """A row for each pair of nodes that made a request."""
         totals, slots, emulated_ms, has_rates = EndsTotals(), 0, 0.0, True
@@ -117,21 +127,24 @@ def waiting_jobs(result: Result) -> list[JobRow]:
     return [row for row in after if row.outcome == "waiting"]
 
 
-def _rows_by_slot(path: Path, row_type: type[Row], network: Network) -> Iterator[list[Row]]:
-    """The rows of slot 0, 1, 2, ... without end. CSV has no types, so labels are looked up."""
+def _labelled_rows(path: Path, row_type: type[Row], network: Network) -> Iterator[Row]:
+    """CSV has no types, so labels are looked up."""
     labels = {str(label): label for label in network.labels}
     named = [
         name
         for name in ("source", "destination", "target", "node")
         if name in row_type.__struct_fields__
     ]
+    for row in read_table(path, row_type):
+        yield replace(row, **{n: labels.get(str(getattr(row, n)), getattr(row, n)) for n in named})
+
+
+def _rows_by_slot(path: Path, row_type: type[Row], network: Network) -> Iterator[list[Row]]:
+    """The rows of slot 0, 1, 2, ... without end."""
     next_slot = 0
-    for slot, rows in groupby(read_table(path, row_type), lambda row: row.slot):
+    for slot, rows in groupby(_labelled_rows(path, row_type, network), lambda row: row.slot):
         yield from [[]] * (slot - next_slot)
-        yield [
-            replace(row, **{n: labels.get(str(getattr(row, n)), getattr(row, n)) for n in named})
-            for row in rows
-        ]
+        yield list(rows)
         next_slot = slot + 1
     while True:
         yield []

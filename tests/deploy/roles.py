@@ -59,6 +59,20 @@ def await_reporting(folder, agents):
     )
 
 
+def await_slots(folder, more):
+    wanted = len(rows(folder)) + more
+    until(lambda: len(rows(folder)) >= wanted, f"{wanted} slots")
+
+
+def await_news(folder, node, state):
+    """The row that announces this of a node."""
+    wanted = {"source": str(node), "target": "", "state": state}.items()
+    return until(
+        lambda: next((row for row in rows(folder, "news.csv") if wanted <= row.items()), None),
+        f"node {node} to be {state}",
+    )
+
+
 class Role:
     def __init__(self, log, arguments, secret="", code=ROOT, planted="", within=()):
         """`planted` is code that runs first, and `within` a command that runs the role's."""

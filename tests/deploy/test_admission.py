@@ -7,11 +7,12 @@ import zmq
 
 import qguard
 from qguard.runs.prepare import prepare
-from qguard_controller import roster as roster_module
+from qguard_controller.results.records import HostRow
+from qguard_controller.runtimes import roster as roster_module
 from qguard_controller.runtimes.roster import Listening, Roster
 from qguard_core.errors import RunError
 from qguard_wire import codec
-from qguard_wire.control import Failure, Ready, Refused, Register, Welcome
+from qguard_wire.control import Failure, HostName, Ready, Refused, Register, Welcome
 from qguard_wire.messages import Record
 from qguard_wire.sockets import LOOPBACK, Sockets
 from tests.deploy.roles import SECRET, until
@@ -69,9 +70,10 @@ class Desk:
 
     def __init__(self, sockets):
         scenario = qguard.Scenario(network={"nodes": 3, "degree": 2})
-        self.news = []
+        self.news, self.hosts = [], []
         self.sockets = sockets
-        self.roster = Roster(sockets, Listening(), prepare(scenario).setup, self.news.append)
+        setup = prepare(scenario).setup
+        self.roster = Roster(sockets, Listening(), setup, self.news.append, self.hosts.append)
         self.callers = []
 
     def send(self, frame):
@@ -125,6 +127,34 @@ def test_a_caller_that_has_not_registered_is_ignored(desk, frame):
     caller = desk.send(frame)
     caller.send(codec.encode_control(Register(ADDRESS)))
     assert isinstance(desk.answer(caller), Welcome)
+
+
+@pytest.mark.parametrize(
+    ("name", "host"),
+    [
+        *[(name, name) for name in ("3f2a9c0d11be", "qguard-agents-7", "Lab_1.example.org")],
+        *[
+            (name, "127.0.0.1")
+            for name in (
+                "",
+                "--all",
+                "a b",
+                "a;b",
+                "$(a)",
+                "=1",
+                "a\n",
+                "a,b",
+                "\x1b[2J",
+                "a" * 254,
+            )
+        ],
+    ],
+)
+def test_a_host_name_is_recorded_only_if_a_command_can_take_it(desk, name, host):
+    caller = desk.send(codec.encode_control(HostName(name)))
+    caller.send(codec.encode_control(Register(ADDRESS, node=2)))
+    assert isinstance(desk.answer(caller), Welcome)
+    assert desk.hosts == [HostRow(2, host, ADDRESS, 0)]
 
 
 def test_a_replacement_that_comes_early_waits_for_the_node(desk):

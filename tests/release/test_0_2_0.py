@@ -6,7 +6,9 @@ pairs meet delays, the scenario has a fixed cycle: without one, that release's c
 
 import json
 import shutil
+import socket
 import sys
+from collections import Counter
 from pathlib import Path
 
 import msgspec
@@ -14,14 +16,26 @@ import pytest
 import tomli_w
 
 import qguard
+from qguard.runs.prepare import prepare
 from qguard_core.plugins.pickles import PICKLE_HEADER, from_pickle
 from tests.core.harness import qguard as cli
-from tests.deploy.roles import rows, summary
+from tests.deploy.roles import SCENARIO, rows, summary
 from tests.formats.test_released_formats import holds
 
 HERE = Path(__file__).parent / "0.2.0"
 RELEASE = "bfa941d"
 PINNED = json.loads((HERE / "digests.json").read_text())
+RANGES_IN_MS = """
+[protocol]
+slot_ms = 1000
+host_slack_ms = 500
+
+[faults]
+from_ms = 5000
+to_ms = 7000
+loss = 0.1
+crash = [{ node = 3, from_ms = 2000, to_ms = 4000 }]
+"""
 
 
 @pytest.mark.parametrize(
@@ -98,6 +112,40 @@ def test_agents_of_the_release_take_part_beside_todays(roles, released_code, nam
     found = [mixed["deliveries_digest"], sum(mixed["messages"].values())]
     assert found == PINNED[name]["results"][algorithm]
     assert mixed["mishaps"]["malformed"] == 0
+    hosts = Counter(row["host"] for row in rows(roles.out, "hosts.csv"))
+    assert hosts == {"127.0.0.1": 7, socket.gethostname(): 7}
+
+
+@pytest.mark.parametrize(
+    ("setting", "named"),
+    [
+        ("protocol.reroute = true", "protocol.reroute"),
+        ("protocol.compute_us = 5", "protocol.compute_us"),
+        ("faults.link_up_slots = 9\nfaults.link_down_slots = 1", "random outages"),
+        ("faults.cut = [{ from = 0, to = NEAR }]", "cuts"),
+    ],
+)
+def test_an_agent_of_the_release_is_told_what_it_lacks(roles, released_code, setting, named):
+    near = min(prepare(qguard.load_scenario(roles.scenario)).network.neighbours[0])
+    roles.scenario.write_text(setting.replace("NEAR", str(near)) + SCENARIO)
+    controller = roles.controller()
+    old = roles.agent(code=released_code)
+    old.exits(3, "Upgrade its qguard")
+    assert named in old.said
+    assert named in controller.said
+
+
+def test_agents_of_the_release_follow_ranges_in_ms(roles, released_code):
+    roles.scenario.write_text(f"slots = 8{SCENARIO}{RANGES_IN_MS}")
+    controller = roles.controller()
+    old, new = roles.agent("--agents", 5, code=released_code), roles.agent("--agents", 3)
+    for role in (controller, old, new):
+        role.exits(0)
+    mixed, virtual = qguard.load_run(roles.out), qguard.run(roles.scenario, runtime="virtual")
+    assert [row["reporting_agents"] for row in mixed.slots] == [8, 8, 7, 7, 8, 8, 8, 8]
+    assert [row["slot"] for row in mixed.slots if row["injected_loss"]] == [2, 3, 5, 6]
+    assert mixed.summary.deliveries_digest == virtual.summary.deliveries_digest
+    assert mixed.summary.messages == virtual.summary.messages
 
 
 @pytest.mark.parametrize(

@@ -58,6 +58,15 @@ class Abilities(Record, tag="abilities", frozen=True):
     names: Annotated[frozenset[Annotated[str, Meta(max_length=100)]], Meta(max_length=100)]
 
 
+class HostName(Record, tag="host", frozen=True):
+    """Comes before `Register`. Released controllers drop it, as any frame that they do not know.
+
+    Users pass the name to commands, so it can be neither an option nor anything that a shell reads.
+    """
+
+    name: Annotated[str, Meta(pattern=r"\A[A-Za-z0-9][A-Za-z0-9._-]{0,252}\Z")]
+
+
 class Register(Record, tag="register", frozen=True):
     address: Annotated[str, Meta(pattern=r"^[0-9.]{7,15}:[0-9]{1,5}$")]  # where neighbours send
     run: int | None = None  # set by an agent that belongs to one run only
@@ -170,4 +179,4 @@ class Failure(Record, tag="failure", frozen=True):
 
 
 ToAgent = Welcome | Refused | Peers | Amend | Broadcast | Lockstep | Advance | Hurry | Ping | Stop
-ToController = Abilities | Register | Ready | Idle | Planned | Report | Closing | Failure
+ToController = Abilities | HostName | Register | Ready | Idle | Planned | Report | Closing | Failure

@@ -194,6 +194,15 @@ class NewsRow(Struct, frozen=True):
     fidelity: float | None = None
 
 
+class HostRow(Struct, frozen=True):
+    """An agent's registration."""
+
+    node: Label
+    host: str  # its host's name, or its IP address if it gave none
+    address: str  # where it listens for its neighbours
+    slot: int  # the first that had not begun
+
+
 class SlotResult(Struct, frozen=True):
     row: SlotRow
     deliveries: list[Delivery]

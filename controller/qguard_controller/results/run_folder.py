@@ -16,6 +16,7 @@ from qguard_controller.experiment import Experiment
 from qguard_controller.results.records import (
     Delivery,
     Ends,
+    HostRow,
     JobRow,
     NewsRow,
     Outcome,
@@ -38,6 +39,7 @@ DELIVERIES = "deliveries.csv"
 OUTCOMES = "outcomes.csv"
 ENDS = "ends.csv"
 NEWS = "news.csv"
+HOSTS = "hosts.csv"
 JOBS = "jobs.csv"
 VIOLATIONS = "violations.csv"
 SAMPLES = "samples.jsonl"
@@ -135,6 +137,7 @@ class RunFolder:
         self.samples = sample_slots(experiment)
         self._most_samples = len(self.samples) + _samples_wanted(experiment)
         self._files = ExitStack()
+        self._hosts: TableWriter | None = None
         try:
             path.mkdir(parents=True, exist_ok=True)
             if any(path.iterdir()):
@@ -202,6 +205,11 @@ class RunFolder:
                 self._news.add(result.news)
             self._slots.add([result.row])  # last: a slot is finished once it has this row
         self._slots_kept += 1
+
+    def add_host(self, row: HostRow) -> None:
+        with self._writing():
+            self._hosts = self._hosts or self._table(HOSTS, HostRow)
+            self._hosts.add([row])
 
     def finish(
         self,

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import zmq
 from msgspec.structs import replace
 
+from qguard_controller.results.records import HostRow
 from qguard_controller.runtimes.loopback import is_out_of_reach, seen_from
 from qguard_core.errors import InputError, RunError
 from qguard_wire import codec
@@ -18,6 +19,7 @@ from qguard_wire.control import (
     Amend,
     Closing,
     Failure,
+    HostName,
     Idle,
     Peer,
     Peers,
@@ -100,7 +102,12 @@ class Member:
 
 class Roster:
     def __init__(
-        self, sockets: Sockets, listening: Listening, setup: Setup, announce: Callable[[str], None]
+        self,
+        sockets: Sockets,
+        listening: Listening,
+        setup: Setup,
+        announce: Callable[[str], None],
+        note_host: Callable[[HostRow], None],
     ) -> None:
         self.socket, self.port = listening.open(sockets)
         self.required_run = listening.run
@@ -110,7 +117,10 @@ class Roster:
         self.amendment: Amend | None = None
         self.needs = setup.needs or ()
         self.abilities: dict[bytes, frozenset[str]] = {}  # of identities without a node
+        self.host_names: dict[bytes, str] = {}  # likewise
         self.announce = announce
+        self.note_host = note_host
+        self.next_slot = 0  # the first that has not begun
         self.members: dict[int, Member] = {}
         self.nodes: dict[bytes, int] = {}  # by identity
         self.standby: dict[bytes, tuple[Register, float]] = {}
@@ -175,6 +185,8 @@ class Roster:
                 self._register(identity, message)
             elif isinstance(message, Abilities):
                 self.abilities[identity] = message.names & {*ABILITIES, LOCKSTEP}
+            elif isinstance(message, HostName):
+                self.host_names[identity] = message.name
         elif isinstance(message, Idle):
             self.idle.append((node, message))
         elif isinstance(message, Report):
@@ -228,17 +240,18 @@ class Roster:
                 self._refuse(identity, f"node {self.network.labels[wanted[0]]} has an agent")
             return
         keeps_step = LOCKSTEP in self.abilities.pop(identity, ())
+        host_name = self.host_names.pop(identity, None)
         if not self._tell(identity, Welcome(self.run, node, self.encoded_setup)):
             return
         if self.amendment is not None:
             self._tell(identity, self.amendment)
         self.joins += 1
-        self.members[node] = Member(
-            identity, Peer(node, registration.address, self.joins), keeps_step
-        )
+        label, address = self.network.labels[node], registration.address
+        member = self.members[node] = Member(identity, Peer(node, address, self.joins), keeps_step)
         self.nodes[identity] = node
+        self.note_host(HostRow(label, host_name or member.host, address, self.next_slot))
         if self.complete:
-            self.announce(f"a new agent takes over node {self.network.labels[node]}")
+            self.announce(f"a new agent takes over node {label}")
             self._tell_peers(node)
             self._tell_neighbours(node)
         elif len(self.members) == size:
@@ -284,6 +297,7 @@ class Roster:
 
     def _refuse(self, identity: bytes, reason: str) -> None:
         self.abilities.pop(identity, None)
+        self.host_names.pop(identity, None)
         self.announce(f"refused an agent: {reason}")
         self._tell(identity, Refused(reason[:10_000]))
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 
 from qguard_controller.experiment import Experiment
+from qguard_controller.results.records import HostRow
 from qguard_controller.runtimes.launcher import Workers, usable_cores
 from qguard_controller.runtimes.lockstep import Conductor
 from qguard_controller.runtimes.pacer import Pacer
@@ -44,6 +45,7 @@ class SocketRuntime:
         """`agents` is a number of worker processes to start, or where to wait for agents."""
         self.setup = experiment.setup
         self.announce = announce
+        self.note_host: Callable[[HostRow], None] = lambda row: None  # told of each registration
         self.size = len(self.setup.network.nodes)
         self.workers: Workers | None = None
         self.cores = usable_cores()
@@ -66,7 +68,7 @@ class SocketRuntime:
         raise_descriptor_limit()
         sockets = Sockets(self.listening.secret, local=self.workers is not None)
         try:
-            self.roster = Roster(sockets, self.listening, self.setup, self.announce)
+            self.roster = Roster(sockets, self.listening, self.setup, self.announce, self.note_host)
         except BaseException:
             sockets.close()
             raise

@@ -18,6 +18,7 @@ class SocketSlot:
         self.number = number
         self.plan_digest = plan_digest
         self.present = roster.ready()
+        roster.next_slot = number + 1
         self.departures = roster.departures
         self.told: list[int] = []
         self.awaited: list[int] = []
