@@ -3,6 +3,7 @@ from contextlib import closing
 import pytest
 
 from qguard_core.build import BUILD
+from qguard_core.scenario.link_values import FromFiles
 from tests.deploy.roles import Roles
 
 
@@ -20,3 +21,9 @@ def pytest_report_header():
 def roles(tmp_path):
     with closing(Roles(tmp_path)) as started:
         yield started
+
+
+@pytest.fixture
+def unchanging_cases(monkeypatch):
+    """Seeds of `qguard check` keep the case that they had before it drew changing networks."""
+    monkeypatch.setattr("qguard.campaign.cases._changing", lambda *_: FromFiles())

@@ -10,6 +10,7 @@ from qguard.networks import load_network
 from qguard_controller.experiment import Experiment
 from qguard_core.algorithms.built_in import BUILT_IN
 from qguard_core.network import Network
+from qguard_core.scenario.link_values import Change, FromFiles, OwnDelay
 from qguard_core.scenario.settings import NetworkSettings, Scenario
 
 T = TypeVar("T")
@@ -17,6 +18,7 @@ T = TypeVar("T")
 # Later additions are drawn last, so that a seed that once failed keeps its case where it can.
 FIRST_SIX, BASELINES = list(BUILT_IN)[:6], list(BUILT_IN)[6:]
 FAULTY_SLOTS = 2  # and then healed ones
+RECOVERY_SLOTS = 5  # after so many of those, all that was mended is known to be up
 
 
 class Dice:
@@ -94,7 +96,61 @@ def case(seed: int, algorithm: object = None) -> Experiment:
     values["faults"] |= dice.some_of({"loss_burst_ms": (0.001, 0.5, 6)}, 4)
     if dice.one_in(5):
         values["faults"]["episodes"] = [_episode(dice) for _ in range(dice.pick((1, 2)))]
-    return Experiment(Scenario.model_validate(values), network)
+    from_files = _changing(dice, network, values) if dice.one_in(2.5) else FromFiles()
+    scenario = Scenario.model_validate(values)
+    faults = scenario.faults.with_files(from_files)
+    return Experiment(scenario.model_copy(update={"faults": faults}), network)
+
+
+def _changing(dice: Dice, network: Network, values: dict[str, Any]) -> FromFiles:
+    """Adds a network that changes to the values, and returns what files would have given."""
+    faults, protocol = values["faults"], values["protocol"]
+
+    def on_a_link() -> dict[str, Any]:
+        link = dice.pick(network.links)
+        return {"from": network.nodes[link.source].id, "to": network.nodes[link.target].id}
+
+    def when() -> dict[str, float]:
+        if "slot_ms" not in protocol or dice.one_in(2):
+            return dict(_slots(dice))
+        return {"from_ms": dice.pick((0, 0.1)), "to_ms": FAULTY_SLOTS * protocol["slot_ms"]}
+
+    protocol |= dice.some_of({"slot_ms": (0.5, 20)}, 3)
+    protocol |= dice.some_of({"compute_us": (50,) if "timeout_ms" in protocol else (50, 2000)}, 3)
+    faults |= dice.some_of({"skew_us": (30, 5000)}, 3)
+    if dice.one_in(2):
+        faults["cut"] = [on_a_link() | when() for _ in range(dice.pick((1, 4)))]
+    if dice.one_in(3):
+        faults |= {"link_up_slots": dice.pick((1, 6)), "link_down_slots": dice.pick((1, 2))}
+    if dice.one_in(4):
+        harm = dice.pick(({"loss": 1}, {"latency_ms": 3}))
+        faults["links"] = [*faults.get("links", ()), on_a_link() | harm | when()]
+    if dice.one_in(4):
+        faults["crash"] = [*faults.get("crash", ()), {"node": dice.pick(network.nodes).id} | when()]
+    if dice.one_in(1.5):
+        protocol |= {"reroute": True, "detect_slots": dice.pick((1, 1, 2))}
+        values["slots"] = FAULTY_SLOTS + RECOVERY_SLOTS + 1
+    delays = [OwnDelay(dice.pick((None, 0.02)), dice.pick((0, 0.02))) for _ in network.links * 2]
+    changes = _changes(dice, network) if dice.one_in(2) else ()
+    return FromFiles(changes, tuple(delays) if dice.one_in(4) else ())
+
+
+def _changes(dice: Dice, network: Network) -> tuple[Change, ...]:
+    """Harm to pairs may stay. Harm to messages ends with the faulty slots."""
+    options: dict[str, Sequence[Any]] = {
+        "success": (0.0, 0.1, 1.0),
+        "fidelity": (0.6, 1.0),
+        "channels": (0, 1),
+        "latency_ms": (0.0, 4.0),
+        "jitter_ms": (1.0,),
+        "message_loss": (0.3, 1.0),
+    }
+    links = [dice.pick(range(len(network.links))) for _ in range(dice.pick((2, 8)))]
+    rows = [Change(link, dice.pick((0, 1)), **dice.some_of(options, 2.5)) for link in links]
+    mended = [
+        Change(link, FAULTY_SLOTS, latency_ms=0, jitter_ms=0, message_loss=0) for link in links
+    ]
+    return (*sorted(rows, key=lambda row: row.slot), *mended)
 
 
 def _slots(dice: Dice) -> dict[str, int]:

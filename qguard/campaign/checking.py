@@ -21,6 +21,7 @@ from qguard_core.errors import AlgorithmError
 from qguard_core.planning.tables import Tables
 from qguard_core.plugins.checked import plans_its_own_way
 from qguard_core.scenario.faults import Faults
+from qguard_core.scenario.link_values import FromFiles
 from qguard_wire.control import Broadcast, Setup
 from qguard_wire.faults import Injector
 from qguard_wire.messages import KIND_NAMES
@@ -123,12 +124,19 @@ def check_rules(experiment: Experiment) -> list[SlotResult]:
     reverse = _Reversed(AgentFactory(setup, tables))
     again = _play(experiment, reverse, slots[:-1])
     for first, second in zip(results, again, strict=False):
-        if (first.deliveries, first.jobs) != (second.deliveries, second.jobs):
+        if (first.deliveries, first.jobs, first.news) != (
+            second.deliveries,
+            second.jobs,
+            second.news,
+        ):
             raise BrokenRule("replay", f"slot {first.row.slot} came out differently a second time")
     if reverse.messages != watched.messages[:-1]:
         raise BrokenRule("replay", "other messages were sent a second time")
 
-    if experiment.slots_depend:  # the faults live on in the queue and in the memories
+    if experiment.scenario.protocol.reroute:
+        _check_recovery(experiment, watched.broadcasts[-1])
+    # Faults live on in the queue, in the memories, in the news and in a table's last values.
+    if experiment.slots_depend or experiment.scenario.faults.from_files != FromFiles():
         for result in results[FAULTY_SLOTS:]:
             _check_calm(result.row)
         return results
@@ -139,6 +147,14 @@ def check_rules(experiment: Experiment) -> list[SlotResult]:
     if (same_row, *_off_the_clock(results[-1])) != (whole.row, *_off_the_clock(whole)):
         raise BrokenRule("replay", "the slot after healing differs from that of a fault-free run")
     return results
+
+
+def _check_recovery(experiment: Experiment, last: Broadcast) -> None:
+    changed = {row.link for row in experiment.scenario.faults.from_files.changes}
+    assert last.news is not None
+    believed = {*last.news.links_down, *[link for link, _, _ in last.news.links_changed]}
+    if last.news.nodes_down or believed - changed:
+        raise BrokenRule("no hang", "a node or a link that works is still believed to have failed")
 
 
 def _without_faults(experiment: Experiment) -> Experiment:
@@ -190,6 +206,7 @@ def _off_the_clock(result: SlotResult) -> tuple[object, ...]:
 _MAY_DIFFER = (
     "wall_seconds",
     "start_ms",
+    "new_faults",
     "duration_ms",
     "agreement_checked",
     # What an agent does after a report is counted in its next one.
@@ -227,6 +244,7 @@ def check_seed(seed: int, algorithm: object = None) -> Finding:
             unverified=row.unverified,
             lost_messages=row.injected_loss,
             retries=row.messages_retry,
+            announcements=len(result.news),
             dissents=row.dissenters,
             detour_choices=row.detour_choices or 0,
         )

@@ -1,16 +1,19 @@
 """Agents under watch: each is held to locality, to its resources and to its deadlines."""
 
 from collections import Counter
-from functools import cached_property
+from collections.abc import Set
 from itertools import pairwise
+from typing import Any
 
 from qguard_agents.core.agent import Agent
 from qguard_agents.factory import AgentFactory
 from qguard_core.control import CentralControl
 from qguard_core.network import Network, Request
+from qguard_core.news import NO_NEWS
 from qguard_core.planning.plan import Plan
 from qguard_core.schedule import slot_windows
-from qguard_wire.messages import LinkState, Message, Send
+from qguard_wire.control import Broadcast
+from qguard_wire.messages import Herald, LinkState, Message, Send
 from qguard_wire.reports import Output, Report
 
 MOST_STEPS = 20_000  # of one agent in one slot: far more than a small network can cause
@@ -49,19 +52,30 @@ def overbooking(network: Network, plan: Plan) -> str | None:
 class WatchedAgent(Agent):
     steps = 0
     windows = 0
+    down: Set[int] = frozenset()  # neighbours, by the broadcast
+    nearby: Set[int] = frozenset()
 
-    @cached_property
-    def nearby(self) -> set[int]:
+    def _nearby(self) -> set[int]:
         """Those whose link state it may hear."""
         if isinstance(self.tables.control, CentralControl):
             tree = self.tables.control.tree
             return {n for n in range(len(self.network.nodes)) if self.node in tree.route_to(n)}
-        return {n for ring in self.network.rings(self.node, self.rules.k) for n in ring}
+        return {n for ring in self.tables.network.rings(self.node, self.rules.k) for n in ring}
+
+    def start(self, broadcast: Broadcast, planned: Any = None, in_order: bool = False) -> Output:
+        news = broadcast.news or NO_NEWS
+        self.down = {
+            near
+            for near, link in self.network.neighbours[self.node].items()
+            if link in news.links_down or near in news.nodes_down or self.node in news.nodes_down
+        }
+        return super().start(broadcast, planned, in_order)
 
     def plan(self, requests: tuple[Request, ...]) -> tuple[Plan, bytes]:
         plan, digest = super().plan(requests)
         self.steps, self.windows = 0, slot_windows(self.tables, plan)
-        if self.node == 0 and (what := overbooking(self.network, plan)):
+        self.nearby = self._nearby()
+        if self.node == 0 and (what := overbooking(self.tables.network, plan)):
             raise BrokenRule("agreement", f"the plan overbooks {what}")
         return plan, digest
 
@@ -81,6 +95,9 @@ class WatchedAgent(Agent):
             if type(item) is Send:
                 if not self.neighbours.issuperset(item.receivers):
                     raise BrokenRule("locality", f"node {self.node} sent past its neighbours")
+                is_probe = type(item.message) is Herald
+                if not (is_probe or self.down.isdisjoint(item.receivers)):
+                    raise BrokenRule("locality", f"node {self.node} sent over a link known as down")
             elif type(item) is Report and (
                 max(item.phase_ends_ms)
                 > self.mailbox.start_ms + self.windows * self.rules.timeout_ms

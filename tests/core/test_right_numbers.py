@@ -126,5 +126,5 @@ def test_a_plugin_cannot_write_to_the_plan(tmp_path):
 
 
 @pytest.mark.parametrize("seed", [7003286, 489, 2187, 8532, 4065146, 4125554, 4172522, 4198188])
-def test_a_seed_that_once_broke_a_rule_keeps_them(seed):
+def test_a_seed_that_once_broke_a_rule_keeps_them(seed, unchanging_cases):
     assert check_seed(seed).failure is None

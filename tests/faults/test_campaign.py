@@ -13,7 +13,10 @@ from qguard.campaign.watching import WatchedAgent, WatchedFactory
 from qguard.cli import app
 from qguard_agents.core import ends, route
 from qguard_agents.core.ends import RequestEnd
+from qguard_controller.changes.monitor import Monitor
 from qguard_core.algorithms.paper import QGuard
+from qguard_core.network import Network
+from qguard_core.news import News
 from tests.core.harness import qguard
 
 
@@ -23,7 +26,7 @@ def test_a_short_campaign_passes():
     assert "120 of 120 seeds kept all five rules" in done.stdout
 
 
-def test_pairs_that_only_a_stale_plan_had_count_as_planned():
+def test_pairs_that_only_a_stale_plan_had_count_as_planned(unchanging_cases):
     row = check_rules(case(5152919))[1].row
     assert (row.pairs_planned, row.pairs_delivered, row.pairs_lost_message) == (2, 2, 0)
 
@@ -69,12 +72,33 @@ def never_gives_up(patch):
 
 def floods_one_hop_too_far(patch):
     def too_far(factory, node):
-        agent = WatchedAgent(node, factory.tables, QGuard(), factory.device(node))
-        assert agent.nearby  # as far as it should hear
-        agent.amend(replace(factory.setup.rules, k=factory.setup.rules.k + 1))
+        rules = factory.tables.rules
+        tables = replace(factory.tables, rules=replace(rules, k=rules.k + 1))
+        agent = WatchedAgent(node, tables, QGuard(), factory.device(node))
+        nearby = {each for ring in tables.network.rings(node, rules.k) for each in ring}
+        agent._nearby = lambda: nearby  # as far as it should hear
         return agent
 
     patch.setattr(WatchedFactory, "agent", too_far)
+
+
+def never_probes(patch):
+    patch.setattr(Monitor, "probes", lambda *_: ())
+
+
+def tells_link_state_to_the_dead(patch):
+    """Takes a link that is down for one without channels, which still carries messages."""
+    applied_to = News.applied_to
+
+    def buggy(news, static):
+        known = applied_to(news, static)
+        return Network(known.nodes, tuple(replace(link, is_down=False) for link in known.links))
+
+    patch.setattr(News, "applied_to", buggy)
+
+
+def lets_the_device_miss_a_change(patch):
+    patch.setattr(WatchedFactory, "amend", lambda _, agent, rules, faults: agent.amend(rules))
 
 
 @pytest.mark.parametrize(
@@ -85,6 +109,9 @@ def floods_one_hop_too_far(patch):
         (takes_old_messages_for_new, "replay"),
         (never_gives_up, "no hang"),
         (floods_one_hop_too_far, "locality"),
+        (never_probes, "still believed to have failed"),
+        (tells_link_state_to_the_dead, "known as down"),
+        (lets_the_device_miss_a_change, "no false delivery"),
     ],
 )
 def test_the_campaign_finds_a_planted_bug(plant, rule, monkeypatch):
