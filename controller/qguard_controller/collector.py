@@ -61,6 +61,7 @@ class Collector:
         detect_slots = experiment.scenario.protocol.detect_slots
         self.monitor = Monitor(self.tables, detect_slots, experiment.named_coordinator)
         self.hindsight = Hindsight(setup.network)
+        self.is_valid = True  # so far
 
     def amend(self, setup: Setup) -> None:
         self.setup = setup
@@ -136,12 +137,12 @@ class Collector:
         )
         violations = self.violations(true.slot, accord, findings)
         events = [event for report in reports.values() for event in report.events]
-        if true.detail != NO_EVENTS:
-            more = trace.central_facts(self.tables.control, bound)
-            more |= trace.kept_facts(self.carried.pairs) | trace.news_facts(true, self.setup)
+        if true.detail != NO_EVENTS or (violations and self.is_valid):  # the report opens on that
+            more = self.plan_facts(true, bound)
             events += trace.slot_events(true, played, losses.chosen, findings, more)
             events = self.fates.given_to(events, injector)
             self.fates.add(injector, reports)
+        self.is_valid = self.is_valid and not violations
         return SlotResult(
             row=row,
             deliveries=deliveries,
@@ -154,6 +155,13 @@ class Collector:
             news=news,
             is_empty=time.is_empty,
         )
+
+    def plan_facts(self, true: Broadcast, bound: Plan) -> trace.Event:
+        """Of the slot that was collected last."""
+        changed = self.experiment.conditions.faults.changed
+        more = trace.central_facts(self.tables.control, bound)
+        more |= trace.kept_facts(self.carried.pairs)
+        return more | trace.news_facts(true, self.hindsight.links, changed)
 
     def routing(self, played: Played) -> Routing | None:
         coordinator = self.tables.control.coordinator

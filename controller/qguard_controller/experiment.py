@@ -11,6 +11,7 @@ from qguard_controller.changes.in_force import is_general_in_setup
 from qguard_controller.conditions import Conditions, fault_plan, timed
 from qguard_controller.demand.workload import Workload
 from qguard_controller.run_clock import takes_time
+from qguard_controller.runtimes.needs import Needs
 from qguard_core.algorithms.base import Algorithm, ignored_by, replaces
 from qguard_core.algorithms.built_in import BUILT_IN
 from qguard_core.algorithms.plus import QGuardPlus
@@ -21,7 +22,7 @@ from qguard_core.plugins.checked import CheckedPlugin, unwrapped
 from qguard_core.plugins.spec import find_algorithm
 from qguard_core.rules import Rules
 from qguard_core.scenario.faults import Faults
-from qguard_core.scenario.settings import Scenario
+from qguard_core.scenario.settings import Protocol, Scenario
 from qguard_wire.control import (
     BURSTS,
     CENTRAL,
@@ -51,6 +52,7 @@ class Experiment:
     ) -> None:
         self.scenario = scenario
         self.network = network = _with_gaps_filled(network, scenario)
+        self.needs = Needs(network.labels)
         self.notes = tuple(notes)
         self.warnings = tuple(warnings)
         self.workload = Workload(scenario.requests, network, scenario.seed)
@@ -98,24 +100,18 @@ class Experiment:
 
     @property
     def slots_depend(self) -> bool:
-        """Whether a slot depends on those before it, so that they must run in order."""
-        faults = self.scenario.faults
-        return bool(
-            self.setup.rules.carries_over
-            or self.scenario.protocol.reroute
-            or faults.link_down_slots
-            or faults.follows_the_clock
-        )
+        return slots_depend(self.scenario, self.workload.has_jobs)
 
     def allow_amendments(self) -> None:
         """Before the runtime is made: take only agents that can follow a change of faults."""
         needs = tuple(dict.fromkeys((*(self.setup.needs or ()), EPISODES)))
         self.setup = replace(self.setup, needs=needs)
 
-    def amend(self, faults: Faults) -> None:
-        """Between two slots: take these episodes, crashes and partitions from now on."""
+    def amend(self, faults: Faults, protocol: Protocol | None = None) -> None:
+        """Between two slots: take these listed faults from now on, and this start of rerouting."""
         plan = fault_plan(faults, self.network, self.setup.faults.has_run_clock)
-        self.scenario = self.scenario.model_copy(update={"faults": faults})
+        changed = {"faults": faults, "protocol": protocol or self.scenario.protocol}
+        self.scenario = self.scenario.model_copy(update=changed)
         self.setup = replace(self.setup, faults=plan)
 
     def _tell_of(self, tree: Tree, chosen: bool) -> None:
@@ -127,6 +123,13 @@ class Experiment:
                 f"No route joins {cut_off:,} of the nodes to the coordinator, node {name}, so they "
                 "get no orders and deliver nothing.",
             )
+
+
+def slots_depend(scenario: Scenario, has_jobs: bool) -> bool:
+    """Whether a slot depends on those before it, so that they must run in order."""
+    protocol, faults = scenario.protocol, scenario.faults
+    has_memory = has_jobs or protocol.keep_slots or protocol.reroute
+    return bool(has_memory or faults.link_down_slots or faults.follows_the_clock)
 
 
 def _check_clock(scenario: Scenario, has_jobs: bool) -> None:

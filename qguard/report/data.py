@@ -104,7 +104,7 @@ def _network(network: Network) -> dict[str, Any]:
 
 
 def sample_data(sample: Sample, rows: SlotResult, network: Network) -> dict[str, Any]:
-    return {
+    data = {
         "slot": sample.slot,
         **msgspec.to_builtins(sample.plan),
         "events": msgspec.to_builtins(sample.events),
@@ -121,3 +121,6 @@ def sample_data(sample: Sample, rows: SlotResult, network: Network) -> dict[str,
             for each in rows.violations
         ],
     }
+    if (outline := data.pop("outline")) is not None:
+        data["events"]["hop"], data["is_outline"] = outline, True
+    return data

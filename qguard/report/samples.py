@@ -42,6 +42,19 @@ class PlannedPath(Struct):
     chosen: bool
 
 
+class HopCount(Struct):
+    path: int
+    hop: int
+    fresh: int
+    kept: int
+
+
+class Belief(Struct):
+    nodes_down: list[int]
+    links_down: list[int]
+    links_changed: list[tuple[int, float, float]]  # a link, its success and its eta
+
+
 class Plan(Struct):
     requests: list[Request]
     paths: list[PlannedPath]
@@ -51,6 +64,10 @@ class Plan(Struct):
     parents: list[int | None] = []
     bound: list[int] = []
     kept: list[tuple[int, int]] = []  # a link, and its pairs that go to the next slot
+    news: Belief | None = None  # while the network reroutes
+    cut: list[int] = []
+    changed: list[int] = []
+    outline: list[HopCount] | None = None  # stands in for the agents' own events
 
 
 class Delivery(Struct):
@@ -219,7 +236,11 @@ def _fits(plan: Plan, network: Network) -> bool:
         nodes += [plan.coordinator, *(node for node in plan.parents if node is not None)]
         if len(plan.parents) != len(network.nodes):
             return False
-    if not all(0 <= link < len(network.links) for link in (*plan.bound, *dict(plan.kept))):
+    links = [*plan.bound, *dict(plan.kept), *plan.cut, *plan.changed]
+    if plan.news is not None:
+        nodes += plan.news.nodes_down
+        links += [*plan.news.links_down, *(each[0] for each in plan.news.links_changed)]
+    if not all(0 <= link < len(network.links) for link in links):
         return False
     return all(0 <= node < len(network.nodes) for node in nodes) and all(
         path.links == [network.neighbours[near].get(far) for near, far in pairwise(path.nodes)]

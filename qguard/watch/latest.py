@@ -24,20 +24,15 @@ def map_data(latest: Latest, collector: Collector) -> dict[str, Any]:
     if true.detail != NO_EVENTS:
         return sample_data(sample_from(true.slot, result.events), result, network)
 
-    played = latest.played
-    more = trace.central_facts(collector.tables.control, played.plan)
-    more |= trace.kept_facts(collector.carried.pairs)
-    played = collector.as_routed(played)
+    more, played = (
+        collector.plan_facts(true, latest.played.plan),
+        collector.as_routed(latest.played),
+    )
     followers = [each for each in played.reports.values() if each.plan_digest == played.plan_digest]
     chosen = {detour for report in followers for detour in report.detours}
     events = trace.slot_events(true, played, chosen, Findings(), more)
     data = sample_data(sample_from(true.slot, events), result, network)
-    data["events"]["hop"] = [
-        {"path": each.path, "hop": each.hop, "fresh": each.fresh, "kept": each.kept}
-        for report in followers
-        for each in report.hops
-    ]
     data["events"]["delivery"] = [
         {"request": each.request, "fidelity": each.fidelity} for each in result.deliveries
     ]
-    return data | {"is_outline": True}
+    return data

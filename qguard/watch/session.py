@@ -137,7 +137,7 @@ class Watch:
             with uninterrupted():
                 self._folder.write_scenario(experiment, faults=turn.faults)
                 experiment.amend(turn.faults)
-            self._folder.sample_too(slot)
+            self._folder.sampler.add(slot, "hand")
         self._latest = None
         self._explained.clear()
         if turn.is_step or slot in self._folder.samples:

@@ -72,8 +72,10 @@ class Desk:
         scenario = qguard.Scenario(network={"nodes": 3, "degree": 2})
         self.news, self.hosts = [], []
         self.sockets = sockets
-        setup = prepare(scenario).setup
-        self.roster = Roster(sockets, Listening(), setup, self.news.append, self.hosts.append)
+        run = prepare(scenario)
+        self.roster = Roster(
+            sockets, Listening(), run.setup, self.news.append, self.hosts.append, run.needs
+        )
         self.callers = []
 
     def send(self, frame):

@@ -24,7 +24,7 @@ class Hindsight:
         self.network = network
         self._last: tuple[FaultsInForce, Collection[int]] | None = None
         self._down: frozenset[int] = frozenset()  # nodes
-        self._links: dict[int, Link] = {}  # those that differ. One that is of no use has no channel
+        self.links: dict[int, Link] = {}  # those that differ. One that is of no use has no channel
         self._since: dict[Subject, Moment] = {}  # when each last changed
         self._unannounced: list[tuple[Finding, Moment | None]] = []
         self._false_alarms: set[Subject] = set()
@@ -47,16 +47,16 @@ class Hindsight:
             self._last = faults, gone
             down, links = injector.crashed.union(gone), _true_links(setup, injector)
             self._since |= {(node, None): now for node in down ^ self._down}
-            changed = {link for link, _ in links.items() ^ self._links.items()}
+            changed = {link for link, _ in links.items() ^ self.links.items()}
             self._since |= {(None, link): now for link in changed} | {(None, None): now}
-            self._down, self._links = down, links
+            self._down, self.links = down, links
         return faults_in_words(faults, gone, self.network) if is_new else None
 
     def dead_links_in(self, plan: Plan) -> int:
         """How many of the plan's links could not give a pair."""
-        if not (self._down or self._links):
+        if not (self._down or self.links):
             return 0
-        links = [self._links.get(n, self.network.links[n]) for n in plan.reserved_channels()]
+        links = [self.links.get(n, self.network.links[n]) for n in plan.reserved_channels()]
         return sum(not (k.channels and self._down.isdisjoint((k.source, k.target))) for k in links)
 
     def judge(self, findings: Iterable[Finding]) -> None:
@@ -66,7 +66,7 @@ class Hindsight:
             if each.state == "up":
                 is_true = subject not in self._false_alarms
             else:
-                is_true = each.node in self._down or each.link in self._links
+                is_true = each.node in self._down or each.link in self.links
             self._false_alarms.discard(subject)
             if not is_true and each.state != "up":
                 self._false_alarms.add(subject)

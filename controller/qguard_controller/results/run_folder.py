@@ -24,6 +24,7 @@ from qguard_controller.results.records import (
     SlotRow,
     Violation,
 )
+from qguard_controller.results.sampling import Sampler
 from qguard_controller.results.summary import Summary
 from qguard_controller.results.tables import TableWriter, csv_text
 from qguard_core.errors import InputError, RunError
@@ -47,8 +48,6 @@ TRACE = "trace.jsonl"
 REPORT = "report.html"
 
 MOST_INLINE_REQUESTS = 1_000  # a scenario file has a much lower size limit than a request file
-SAMPLE_SLOTS = 6
-MOST_SAMPLED_AGENTS = 1_200  # over all sample slots, which keeps a large network's report small
 # Windows replaces no file that is open, and its virus scanner opens each new one for a moment.
 REPLACE_PAUSES_SECONDS = (0.01, 0.05, 0.2)
 
@@ -95,22 +94,6 @@ def summary_json(summary: Summary) -> str:
     return json.dumps(msgspec.to_builtins(summary), indent=2)
 
 
-def _samples_wanted(experiment: Experiment) -> int:
-    return max(1, min(SAMPLE_SLOTS, MOST_SAMPLED_AGENTS // len(experiment.network.nodes)))
-
-
-def sample_slots(experiment: Experiment) -> set[int]:
-    """The slots whose decisions are kept for the report: where faults begin, and some others."""
-    faults, slots = experiment.setup.faults, experiment.scenario.slots
-    wanted = _samples_wanted(experiment)
-    episodes = (*faults.crashes, *faults.partitions, *faults.stale_requests)
-    starts = [each.slots.first for each in episodes]
-    starts += [each.from_slot for each in experiment.scenario.faults.episodes]
-    candidates = [0, faults.slots.first, *starts[: wanted // 2]]
-    candidates += [slots * part // wanted for part in range(wanted)]
-    return set([slot for slot in dict.fromkeys(candidates) if slot < slots][:wanted])
-
-
 def scenario_toml(experiment: Experiment, **changed: Any) -> str:
     """The scenario with every value resolved. With the files beside it, it repeats the run."""
     scenario = experiment.scenario.model_copy(update=changed)
@@ -134,8 +117,8 @@ class RunFolder:
         self.path = path
         self.failure: str | None = None  # why nothing more can be written
         self._slots_kept = 0
-        self.samples = sample_slots(experiment)
-        self._most_samples = len(self.samples) + _samples_wanted(experiment)
+        self.sampler = Sampler(experiment)
+        self.samples = self.sampler.slots
         self._files = ExitStack()
         self._hosts: TableWriter | None = None
         try:
@@ -194,6 +177,7 @@ class RunFolder:
             raise RunError(self.failure) from None
 
     def add(self, result: SlotResult) -> None:
+        self.sampler.follow(result)
         with self._writing():
             self._add_events(result.events)
             self._deliveries.add(result.deliveries)
@@ -248,11 +232,6 @@ class RunFolder:
     def _add_jobs(self, rows: Iterable[JobRow]) -> None:
         if self._jobs is not None:
             self._jobs.add(rows)
-
-    def sample_too(self, slot: int) -> None:
-        """For a change made during the run, while there is room."""
-        if len(self.samples) < self._most_samples:
-            self.samples.add(slot)
 
     def write_scenario(self, experiment: Experiment, **changed: Any) -> None:
         with self._writing():

@@ -40,6 +40,21 @@ class SlotAmounts(Struct, frozen=True):
     jobs: JobAmounts
 
 
+class Ratio:
+    """Added up in both ways, since rerouting by hand makes slots depend on each other midway."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self._experiment, self._apart, self._in_batches = experiment, Rate(), Batches()
+
+    def add(self, total: float, size: float) -> None:
+        self._apart.add(total, size)
+        self._in_batches.add(total, size)
+
+    def estimate(self, unseen: float, doubt: float = 0.0) -> Estimate | None:
+        sums = self._in_batches if self._experiment.slots_depend else self._apart
+        return sums.estimate(unseen, doubt)
+
+
 class Totals:
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
@@ -59,9 +74,10 @@ class Totals:
         requests = experiment.scenario.requests
         has_deadlines = any([requests.deadline_ms, *[r.deadline_ms for r in requests.fixed or ()]])
         self.jobs = JobTotals(has_deadlines) if experiment.workload.has_jobs else None
-        ratio = Batches if experiment.slots_depend else Rate
-        self.pairs_in_time, self.key_in_time, self.key_in_slots = ratio(), ratio(), ratio()
-        self.batches = {name: Batches() for name in HEADLINES if experiment.slots_depend}
+        self.pairs_in_time, self.key_in_time, self.key_in_slots = (
+            Ratio(experiment) for _ in range(3)
+        )
+        self.batches = {name: Batches() for name in HEADLINES}
 
     def add(self, result: SlotResult) -> SlotAmounts:
         row = asdict(result.row)
@@ -120,7 +136,8 @@ class Totals:
 
     def estimate(self, name: str) -> Estimate:
         samples, step = self.samples[name], 1 if name == "served" else self.burst
-        in_batches = self.batches[name].estimate(samples.unseen(step)) if self.batches else None
+        depend = self.experiment.slots_depend
+        in_batches = self.batches[name].estimate(samples.unseen(step)) if depend else None
         return in_batches or samples.estimate(step).within()
 
     def in_use(self, names: tuple[str, ...]) -> list[str]:

@@ -1,7 +1,7 @@
 """The collector's share of a trace, and the finishing of the agents' events."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import msgspec
@@ -10,11 +10,12 @@ from qguard_controller.audit.claims import Findings
 from qguard_controller.runtimes.runtime import Played
 from qguard_core.central.tree import NO_PARENT
 from qguard_core.control import CentralControl, Control
+from qguard_core.network import Link
 from qguard_core.physics.ids import link_of
 from qguard_core.planning.plan import Plan
 from qguard_core.schedule import MAX_FINAL_ROUNDS
 from qguard_wire.codec import decode_traced
-from qguard_wire.control import Broadcast, Setup
+from qguard_wire.control import NO_EVENTS, Broadcast
 from qguard_wire.faults import Injector
 from qguard_wire.messages import KIND_NAMES, Final, LinkState, Orders, Retry, Send, Swap
 
@@ -33,13 +34,18 @@ def central_facts(control: Control, bound: Plan) -> Event:
     }
 
 
-def news_facts(true: Broadcast, setup: Setup) -> Event:
-    """What the network believed in the slot, and which links had truly failed or changed."""
-    facts: Event = {} if true.news is None else {"news": msgspec.structs.asdict(true.news)}
-    if links := setup.faults.links:
-        facts["cut"] = [index for index, link in links if not (link.channels and link.success)]
-        facts["changed"] = [index for index, link in links if link.channels and link.success]
-    return facts
+def news_facts(true: Broadcast, links: Mapping[int, Link], changed: Iterable[int]) -> Event:
+    """What the network believed in the slot, and which links had truly failed or changed.
+
+    `links` are the true ones that differ, and `changed` those to which a table gives any value.
+    """
+    cut = {index for index, link in links.items() if not link.channels}
+    facts = {
+        "news": true.news and msgspec.structs.asdict(true.news),
+        "cut": sorted(cut),
+        "changed": sorted(set(changed) - cut),
+    }
+    return {key: value for key, value in facts.items() if value}
 
 
 def kept_facts(kept: Iterable[int]) -> Event:
@@ -51,7 +57,10 @@ def kept_facts(kept: Iterable[int]) -> Event:
 def slot_events(
     true: Broadcast, played: Played, chosen: set[int], found: Findings, more: Event
 ) -> list[Event]:
-    """The slot's plan, which comes first, and its confirmed pairs."""
+    """The slot's plan, which comes first, and its confirmed pairs.
+
+    Agents give their reasons only when asked, which is slow. Otherwise the plan has an outline.
+    """
     head = {"slot": true.slot, "at_ms": 0.0, "node": None}
     digest = played.plan_digest
     plan = {
@@ -78,6 +87,13 @@ def slot_events(
             node for node, report in played.reports.items() if report.plan_digest != digest
         ),
     }
+    if true.detail == NO_EVENTS:
+        plan["outline"] = [
+            {"path": each.path, "hop": each.hop, "fresh": each.fresh, "kept": each.kept}
+            for report in played.reports.values()
+            if report.plan_digest == digest
+            for each in report.hops
+        ]
     return [head | plan | more] + [
         head
         | {

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from qguard_controller.results.records import HostRow
 from qguard_controller.runtimes.loopback import is_out_of_reach, seen_from
+from qguard_controller.runtimes.needs import LOCK, Needs
 from qguard_core.errors import InputError, RunError
 from qguard_wire import codec
 from qguard_wire.control import (
@@ -108,6 +109,7 @@ class Roster:
         setup: Setup,
         announce: Callable[[str], None],
         note_host: Callable[[HostRow], None],
+        needs: Needs,
     ) -> None:
         self.socket, self.port = listening.open(sockets)
         self.required_run = listening.run
@@ -115,7 +117,7 @@ class Roster:
         self.network = setup.network
         self.encoded_setup = codec.encode_setup(setup)
         self.amendment: Amend | None = None
-        self.needs = setup.needs or ()
+        self.setup_needs, self.needs = setup.needs or (), needs
         self.abilities: dict[bytes, frozenset[str]] = {}  # of identities without a node
         self.host_names: dict[bytes, str] = {}  # likewise
         self.announce = announce
@@ -213,11 +215,8 @@ class Roster:
                     "it belongs to another run. Give the controller and its agents the same "
                     "--run, or none to either."
                 )
-            if not self.abilities.get(identity, frozenset()).issuperset(self.needs):
-                raise InputError(
-                    f"this run uses {'; and '.join(ABILITIES[each] for each in self.needs)}, "
-                    "which it has not said that it can do. Upgrade its qguard."
-                )
+            if reason := self._inability(identity):
+                raise InputError(reason)
             if isinstance(node, str):
                 node = self.network.find(node, "--node")
             if node is not None and node >= size:
@@ -226,6 +225,15 @@ class Roster:
             self._refuse(identity, str(error))
         else:
             self._seat(identity, replace(registration, node=node), time.monotonic())
+
+    def _inability(self, identity: bytes) -> str | None:
+        needs = dict.fromkeys((*self.setup_needs, *self.needs.added))
+        if self.abilities.get(identity, frozenset()).issuperset(needs):
+            return None
+        return (
+            f"this run uses {'; and '.join(ABILITIES[each] for each in needs)}, "
+            "which it has not said that it can do. Upgrade its qguard."
+        )
 
     def _seat(self, identity: bytes, registration: Register, since: float) -> None:
         size = len(self.network.nodes)
@@ -239,10 +247,16 @@ class Roster:
             else:
                 self._refuse(identity, f"node {self.network.labels[wanted[0]]} has an agent")
             return
-        keeps_step = LOCKSTEP in self.abilities.pop(identity, ())
         host_name = self.host_names.pop(identity, None)
-        if not self._tell(identity, Welcome(self.run, node, self.encoded_setup)):
-            return
+        with LOCK:
+            if reason := self._inability(identity):  # the needs may have grown while it stood by
+                self._refuse(identity, reason)
+                return
+            abilities = self.abilities.pop(identity, frozenset())
+            if not self._tell(identity, Welcome(self.run, node, self.encoded_setup)):
+                return
+            self.needs.seated[node] = abilities
+        keeps_step = LOCKSTEP in abilities
         if self.amendment is not None:
             self._tell(identity, self.amendment)
         self.joins += 1
@@ -276,6 +290,8 @@ class Roster:
 
     def _unseat(self, node: int, why: str) -> None:
         del self.nodes[self.members.pop(node).identity]
+        with LOCK:
+            del self.needs.seated[node]
         self.departures += 1
         self.announce(f"the agent of node {self.network.labels[node]} {why}")
         self._tell_neighbours(node)

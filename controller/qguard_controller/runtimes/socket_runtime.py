@@ -43,7 +43,7 @@ class SocketRuntime:
         announce: Callable[[str], None] = lambda news: None,
     ) -> None:
         """`agents` is a number of worker processes to start, or where to wait for agents."""
-        self.setup = experiment.setup
+        self.setup, self.needs = experiment.setup, experiment.needs
         self.announce = announce
         self.note_host: Callable[[HostRow], None] = lambda row: None  # told of each registration
         self.size = len(self.setup.network.nodes)
@@ -68,7 +68,9 @@ class SocketRuntime:
         raise_descriptor_limit()
         sockets = Sockets(self.listening.secret, local=self.workers is not None)
         try:
-            self.roster = Roster(sockets, self.listening, self.setup, self.announce, self.note_host)
+            self.roster = Roster(
+                sockets, self.listening, self.setup, self.announce, self.note_host, self.needs
+            )
         except BaseException:
             sockets.close()
             raise
