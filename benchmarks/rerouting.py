@@ -137,4 +137,5 @@ def loss():
 
 if __name__ == "__main__":
     parts = {each.__name__: each for each in (recovery, calm, loss)}
-    sys.exit(not all([parts[name]() for name in sys.argv[1:] or parts]))
+    met = [parts[name]() for name in sys.argv[1:] or parts]
+    sys.exit(not all(met))
