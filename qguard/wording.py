@@ -1,5 +1,6 @@
 """A summary in plain words, for the closing table and the report."""
 
+from collections.abc import Mapping
 from math import floor, inf, log10
 
 from qguard_controller.results.records import Ends
@@ -272,6 +273,17 @@ def messages(summary: Summary) -> str:
         f"{kind.replace('_', ' ')} {n / slots:,.0f}" for kind, n in summary.messages.items() if n
     ]
     return f"{sum(summary.messages.values()) / slots:,.0f} a slot: {', '.join(parts) or 'none'}"
+
+
+def message_bytes(sizes: Mapping[str, int | None], slots: int) -> str:
+    known = {kind: n / slots for kind, n in sizes.items() if n}
+    parts = ", ".join(f"{kind.replace('_', ' ')} {n:,.0f}" for kind, n in known.items())
+    if unknown := [kind.replace("_", " ") for kind, n in sizes.items() if n is None]:
+        return (
+            f"per slot: {parts}. Unknown for {', '.join(unknown)}, "
+            "because some agents do not count bytes"
+        )
+    return f"{sum(known.values()):,.0f} per slot, without TCP and encryption: {parts}"
 
 
 def deadlines(summary: Summary) -> str:

@@ -144,7 +144,7 @@ class Shell:
             case Stop():
                 if self.inbox_reader is not None:
                     self.inbox_reader.drain()
-                    self.tell(self.agent.close())
+                    self.tell(self.neighbours.with_bytes(self.agent.close()))
                 self.finish(message.failure and f"the run was stopped: {message.failure}")
 
     def welcome(self, welcome: Welcome) -> None:
@@ -209,7 +209,7 @@ class Shell:
             if type(item) is Send:
                 self.neighbours.send(item, self.injector, sent)
             elif type(item) is Report:
-                self.tell(self.witness.countersign(item))
+                self.tell(self.neighbours.with_bytes(self.witness.countersign(item)))
                 self.end_slot()
         wake_ms = self.agent.wake_ms
         if wake_ms < self.armed_ms and self.follower is None:

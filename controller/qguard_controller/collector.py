@@ -28,6 +28,7 @@ from qguard_controller.results.records import (
     SlotResult,
     SlotRow,
     Violation,
+    byte_columns,
     count_columns,
 )
 from qguard_controller.run_clock import RunClock, SlotTime, holders
@@ -277,12 +278,15 @@ class Collector:
         return [Violation(slot, self.labels[node], kind, reason) for node, kind, reason in found]
 
 
-def _message_columns(played: Played) -> dict[str, int]:
+def _message_columns(played: Played) -> dict[str, int | None]:
     counts = {"requests": played.broadcasts_sent, "report": len(played.reports)}
     for report in played.reports.values():
         for name, count in report.counts.items():
             counts[name] = counts.get(name, 0) + count
-    return count_columns(counts)
+    columns: dict[str, int | None] = {**count_columns(counts)}
+    if played.sizes is not None:
+        columns |= byte_columns([played.sizes, *[each.counts for each in played.reports.values()]])
+    return columns
 
 
 def _phase_columns(true: Broadcast, played: Played, generation_ms: float) -> dict[str, float]:

@@ -128,8 +128,10 @@ def print_table(summary: Summary, folder: Path) -> None:
         "Audit": wording.audit(summary),
         "Where pairs went": wording.fates(summary),
         "Messages": wording.messages(summary),
-        "Missed deadlines": wording.deadlines(summary),
     }
+    if summary.message_bytes is not None:
+        rows["Bytes"] = wording.message_bytes(summary.message_bytes, summary.slots)
+    rows["Missed deadlines"] = wording.deadlines(summary)
     if summary.emulated_ms:
         mean_ms, stored_ms = summary.emulated_ms / summary.slots, summary.stored_ms.median
         stored = (

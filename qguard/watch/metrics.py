@@ -31,12 +31,14 @@ class Counts:
     emulated_ms: float
     ended_jobs: Mapping[str, int] | None
     last: SlotRow | None
+    sizes: Mapping[str, int | None] | None
 
     @classmethod
     def of(cls, totals: Totals, last: SlotRow | None) -> "Counts":
         jobs = None if totals.jobs is None else totals.jobs.ended.copy()
         agents = len(totals.experiment.network.nodes)
-        return cls(agents, totals.slots, totals.sums.copy(), totals.emulated_ms, jobs, last)
+        sums, sizes = totals.sums.copy(), totals.message_bytes()
+        return cls(agents, totals.slots, sums, totals.emulated_ms, jobs, last, sizes)
 
 
 @dataclass(eq=False)  # the registry hashes it
@@ -54,6 +56,9 @@ class _Scrape:
         )
         sent = {kind: sums[f"messages_{kind}"] for kind in MESSAGE_KINDS}
         yield _by("kind", "messages", "Messages sent, once for each hop and receiver.", sent)
+        if counts.sizes is not None:
+            known = {kind: size for kind, size in counts.sizes.items() if size is not None}
+            yield _by("kind", "message_bytes", "Their frames, without TCP and encryption.", known)
         mishaps = {kind: sums[kind] for kind in MISHAPS}
         yield _by("kind", "mishaps", "Messages that were lost, late or ignored.", mishaps)
         missed = {phase: sums[f"missed_{phase}"] for phase in WAITING_PHASES}

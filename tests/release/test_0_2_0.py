@@ -112,6 +112,8 @@ def test_agents_of_the_release_take_part_beside_todays(roles, released_code, nam
     found = [mixed["deliveries_digest"], sum(mixed["messages"].values())]
     assert found == PINNED[name]["results"][algorithm]
     assert mixed["mishaps"]["malformed"] == 0
+    assert mixed["message_bytes"]["herald"] is None
+    assert mixed["message_bytes"]["report"] > 0
     hosts = Counter(row["host"] for row in rows(roles.out, "hosts.csv"))
     assert hosts == {"127.0.0.1": 7, socket.gethostname(): 7}
 

@@ -49,4 +49,6 @@ async def test_it_shares_pairs_with_a_real_agent(roles):
     assert found["deliveries_digest"] == virtual.summary.deliveries_digest
     assert found["audit"]["confirmed"] == sum(len(made[1]) for made in peer.made.values()) > SLOTS
     assert found["messages"] == virtual.summary.messages
+    sizes = found["message_bytes"]  # it sends these two kinds, and does not tell their size
+    assert [kind for kind in sizes if sizes[kind] is None] == ["herald", "link_state"]
     assert not any(found["mishaps"].values())

@@ -2,15 +2,22 @@
 
 import asyncio
 from collections.abc import Callable
+from typing import TypeVar
 
 import zmq
+from msgspec.structs import replace
 
 from qguard_wire.codec import encode_envelope
-from qguard_wire.control import Peer
+from qguard_wire.control import Closing, Peer
 from qguard_wire.faults import Injector
-from qguard_wire.messages import Send
+from qguard_wire.messages import KIND_NAMES, RETRY, Send
 from qguard_wire.reader import NO_WAIT
+from qguard_wire.reports import Report
 from qguard_wire.sockets import Socket, Sockets
+
+Counted = TypeVar("Counted", Report, Closing)
+
+_BYTES_OF_KIND = [f"bytes_{name}" for name in KIND_NAMES]
 
 
 class Neighbours:
@@ -24,6 +31,7 @@ class Neighbours:
         self._loop = asyncio.get_running_loop()
         self.peers: dict[int, Peer] = {}
         self._pushes: dict[int, Socket] = {}
+        self._bytes: dict[str, int] = {}  # since the last report
 
     def update(self, peers: tuple[Peer, ...]) -> None:
         """Connect to each new peer and greet it; let go of those that are gone or replaced."""
@@ -40,17 +48,20 @@ class Neighbours:
 
     def send(self, send: Send, injector: Injector, sent: list[tuple[int, float]] | None) -> None:
         """In lockstep the receiver holds frames back, so they leave at once, and go on `sent`."""
+        undelayed, kind = self._frame(send, 0.0), send.message.kind
+        # As messages are counted: once for each receiver, whether it gets none, one or two.
+        name = "bytes_resend" if send.serial and kind != RETRY else _BYTES_OF_KIND[kind]
+        self._bytes[name] = self._bytes.get(name, 0) + len(undelayed) * len(send.receivers)
         if injector.spares_messages and sent is None:
-            frame = self._frame(send, 0.0)
             for receiver in send.receivers:
-                self._push(receiver, frame)
+                self._push(receiver, undelayed)
             return
         for receiver in send.receivers:
             delays_ms = injector.delays_ms(self._node, receiver, send)
             if not delays_ms:
                 self._count("injected_loss")
             for delay_ms in delays_ms:
-                frame = self._frame(send, delay_ms)
+                frame = self._frame(send, delay_ms) if delay_ms else undelayed
                 if sent is not None:
                     if self._push(receiver, frame):
                         sent.append((receiver, send.at_ms + delay_ms))
@@ -58,6 +69,11 @@ class Neighbours:
                     self._loop.call_later(delay_ms / 1000, self._push, receiver, frame)
                 else:
                     self._push(receiver, frame)
+
+    def with_bytes(self, message: Counted) -> Counted:
+        """Add the sizes of the messages that it counts, and start again from zero."""
+        sizes, self._bytes = self._bytes, {}
+        return replace(message, counts=message.counts | sizes)
 
     def close(self) -> None:
         self.update(())

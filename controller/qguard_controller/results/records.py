@@ -1,5 +1,6 @@
 """The rows of a run's tables. docs/results.md explains each column."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from msgspec import Struct
@@ -29,13 +30,14 @@ MISHAPS = (
     "overflow",
     "host_late",
 )
+_KIND_OF_COUNT = {kind: kind for kind in MESSAGE_KINDS} | {"final": "purify"}
 _COLUMN_OF_COUNT = {
     **{name: name for name in MISHAPS},
-    **{kind: f"messages_{kind}" for kind in MESSAGE_KINDS},
+    **{name: f"messages_{kind}" for name, kind in _KIND_OF_COUNT.items()},
     **{f"missed_{phase}": f"missed_{phase}" for phase in WAITING_PHASES},
-    "final": "messages_purify",
     "planning": "planning_messages",
 }
+_BYTE_COUNTS = [(name, f"bytes_{name}", f"bytes_{kind}") for name, kind in _KIND_OF_COUNT.items()]
 
 
 class SlotRow(Struct, frozen=True, kw_only=True):
@@ -107,6 +109,16 @@ class SlotRow(Struct, frozen=True, kw_only=True):
     pairs_unexplained: int = 0
     new_faults: str | None = None  # in words, in the first slot and wherever they change
     dead_links_planned: int = 0  # reserved, though they or one of their nodes had failed
+    # None without sockets, and if some agent sent such messages and did not tell their size
+    bytes_requests: int | None = None
+    bytes_herald: int | None = None
+    bytes_link_state: int | None = None
+    bytes_purify: int | None = None
+    bytes_swap: int | None = None
+    bytes_retry: int | None = None
+    bytes_resend: int | None = None
+    bytes_report: int | None = None
+    bytes_orders: int | None = None
 
 
 class Delivery(Struct, frozen=True):
@@ -214,6 +226,19 @@ class SlotResult(Struct, frozen=True):
     newcomers: list[tuple[Label, Label]] = []  # the ends of jobs that wait for their first slot
     news: list[NewsRow] = []
     is_empty: bool = False  # it had no request, or no reserved channel
+
+
+def byte_columns(counts_by_sender: Iterable[Mapping[str, int]]) -> dict[str, int | None]:
+    """A sum that lacks some sender's messages would be too low, so it is None."""
+    sums = {column: 0 for _, _, column in _BYTE_COUNTS}
+    unknown = set()
+    for counts in counts_by_sender:
+        for messages, size, column in _BYTE_COUNTS:
+            if counts.get(size):
+                sums[column] += counts[size]
+            elif counts.get(messages):
+                unknown.add(column)
+    return {column: None if column in unknown else total for column, total in sums.items()}
 
 
 def count_columns(counts: dict[str, int]) -> dict[str, int]:

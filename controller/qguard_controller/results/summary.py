@@ -158,3 +158,5 @@ class Summary(Struct, frozen=True, kw_only=True):
     ends_without_pairs: int | None = None
     periods: list[Period] = []
     detection: Detection | None = None  # None without `protocol.reroute`
+    # None without sockets. A kind is None if some agent did not tell the size of its messages.
+    message_bytes: dict[str, int | None] | None = None

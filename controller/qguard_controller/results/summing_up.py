@@ -77,6 +77,7 @@ def summarise(totals: Totals, runtime: str, startup_seconds: float, failure: str
             refutations=totals.refutations,
         ),
         messages={kind: sums[f"messages_{kind}"] for kind in totals.in_use(MESSAGE_KINDS)},
+        message_bytes=totals.message_bytes(),
         mishaps={name: sums[name] for name in MISHAPS},
         missed_deadlines=sum(missed.values()),
         missed_deadlines_by_phase=missed,

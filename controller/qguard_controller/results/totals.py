@@ -13,9 +13,11 @@ from qguard_controller.results.ends import EndsTotals
 from qguard_controller.results.job_totals import JobAmounts, JobTotals
 from qguard_controller.results.periods import PeriodTotals
 from qguard_controller.results.records import (
+    MESSAGE_KINDS,
     Ends,
     SlotResult,
     Violation,
+    byte_columns,
     count_columns,
 )
 from qguard_controller.results.statistics import Batches, Estimate, Histogram, Rate, Samples
@@ -25,6 +27,7 @@ from qguard_wire.control import Closing
 from qguard_wire.reports import PHASES
 
 HEADLINES = ("swapped", "qualified", "served")
+BYTE_COLUMNS = {kind: f"bytes_{kind}" for kind in MESSAGE_KINDS}
 MOST_LISTED = 20
 MOST_DISSENT_SLOTS = 100
 
@@ -60,6 +63,7 @@ class Totals:
         self.experiment = experiment
         self.slots = 0
         self.sums: Counter[str] = Counter()
+        self.unsized: set[str] = set()  # the columns of bytes that were unknown at some time
         self.samples = {name: Samples() for name in HEADLINES}
         self.burst = 1  # the most pairs that came through for one request in one slot
         self.wall_seconds = self.emulated_ms = self.longest_slot_ms = self.last_start_ms = 0.0
@@ -83,6 +87,7 @@ class Totals:
         row = asdict(result.row)
         self.slots += 1
         self.sums.update({name: int(n) for name, n in row.items() if isinstance(n, int)})
+        self.unsized.update([name for name in BYTE_COLUMNS.values() if row[name] is None])
         self.sums["disagreeing"] += result.row.dissenters > 0
         self.sums["out_of_step"] += result.out_of_step
         self.wall_seconds += result.row.wall_seconds
@@ -133,6 +138,20 @@ class Totals:
 
     def add_closing(self, closing: Closing) -> None:
         self.sums.update(count_columns(closing.counts))
+        for name, size in byte_columns([closing.counts]).items():
+            if size is None:
+                self.unsized.add(name)
+            else:
+                self.sums[name] += size
+
+    def message_bytes(self) -> dict[str, int | None] | None:
+        """None without sockets. With them, the controller knows at least its own broadcasts."""
+        if not self.slots or BYTE_COLUMNS["requests"] in self.unsized:
+            return None
+        return {
+            kind: None if BYTE_COLUMNS[kind] in self.unsized else self.sums[BYTE_COLUMNS[kind]]
+            for kind in self.in_use(MESSAGE_KINDS)
+        }
 
     def estimate(self, name: str) -> Estimate:
         samples, step = self.samples[name], 1 if name == "served" else self.burst

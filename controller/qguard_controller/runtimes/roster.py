@@ -130,6 +130,7 @@ class Roster:
         self.complete = False  # every node has had an agent, and the agents know their peers
         self.running = False  # the first slot has begun
         self.reports: dict[int, Report] = {}  # each node's latest
+        self.report_bytes: dict[int, int] = {}  # and the size of its frame
         self.plans: set[tuple[int, bytes]] = set()  # the slots and digests that agents have named
         self.idle: list[tuple[int, Idle]] = []
         self.closings: dict[int, Closing] = {}
@@ -193,7 +194,7 @@ class Roster:
             self.idle.append((node, message))
         elif isinstance(message, Report):
             if message.node == node:
-                self.reports[node] = message
+                self.reports[node], self.report_bytes[node] = message, len(frame)
                 self.plans.add((message.slot, message.plan_digest))
         elif isinstance(message, Planned):
             self.plans.add((message.slot, message.plan_digest))

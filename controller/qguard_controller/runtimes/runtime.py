@@ -43,6 +43,7 @@ class Played(Struct, frozen=True):
     plan_digest: bytes
     planned_apart: bool  # each agent computed its own
     out_of_step: bool = False  # injected faults were waited out on the wall clock
+    sizes: dict[str, int] | None = None  # of the broadcasts and reports, if they were frames
 
 
 class Runtime(Protocol):

@@ -154,6 +154,7 @@ class SocketRuntime:
             plan_digest=digest,
             planned_apart=True,
             out_of_step=injected and not in_step,
+            sizes=slot.sizes(true, reports),
         )
 
     def play_in_lockstep(

@@ -1,6 +1,6 @@
 """One slot on sockets, as the controller follows it: who was told, and who has reported."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from msgspec.structs import replace
 
@@ -22,6 +22,7 @@ class SocketSlot:
         self.departures = roster.departures
         self.told: list[int] = []
         self.awaited: list[int] = []
+        self.frames: dict[int, bytes] = {}  # the broadcast, for each node that hears it
 
     def can_keep_step(self) -> bool:
         return all(member.keeps_step for member in self.present.values())
@@ -32,13 +33,10 @@ class SocketSlot:
             each: codec.encode_broadcast(replace(each, pace=pace), self.rules)
             for each in set(heard.values())
         }
+        self.frames = {node: frames[each] for node, each in heard.items() if node in self.present}
         roster.reports.clear()
         roster.plans.clear()
-        self.told = [
-            node
-            for node, broadcast in heard.items()
-            if node in self.present and roster.send(node, frames[broadcast])
-        ]
+        self.told = [node for node, frame in self.frames.items() if roster.send(node, frame)]
         self.awaited = list(self.told)
 
     def hurry(self, pace: Pace) -> None:
@@ -49,6 +47,14 @@ class SocketSlot:
 
     def reports(self) -> dict[int, Report]:
         return {node: self.roster.reports[node] for node in self.told if self._has_reported(node)}
+
+    def sizes(self, true: Broadcast, reporters: Iterable[int]) -> dict[str, int]:
+        """The bytes that the controller sent and got. A lost broadcast counts, as in messages."""
+        sent = sum(map(len, self.frames.values()))
+        if lost := len(self.present) - len(self.frames):
+            sent += lost * len(codec.encode_broadcast(true, self.rules))
+        got = sum([self.roster.report_bytes[node] for node in reporters])
+        return {"bytes_requests": sent, "bytes_report": got}
 
     def is_over(self) -> bool:
         while self.awaited and not self._is_awaited(self.awaited[-1]):
