@@ -134,10 +134,12 @@ def slots_depend(scenario: Scenario, has_jobs: bool) -> bool:
 
 def _check_clock(scenario: Scenario, has_jobs: bool) -> None:
     """A clock that never moves would never bring a fault that is due at a time, nor end one."""
-    faults = scenario.faults
-    if has_jobs or not faults.follows_the_clock:
+    faults, rows = scenario.faults, scenario.faults.from_files.changes
+    is_unread = (faults.changes and not rows) or (
+        faults.file_delays and not faults.from_files.delays
+    )
+    if has_jobs or is_unread or not faults.follows_the_clock:  # unread: a saved run is being opened
         return
-    rows = faults.from_files.changes
     starting = [each for each in [Faults(), *faults.general] if not each.from_ms]
     if not (
         any(takes_time(scenario, Faults().values | each.values) for each in starting)

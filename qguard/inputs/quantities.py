@@ -52,14 +52,19 @@ QUANTITIES = {
     "success": Quantity(0, 1, PERCENT),
     "eta": Quantity(0, limits.MAX_ETA, above_low=True),
     "fidelity": Quantity(0.25, 1, PERCENT, above_low=True),
-    "latency_ms": Quantity(0, limits.MAX_DELAY_MS, TIME_UNITS),
-    "return_latency_ms": Quantity(0, limits.MAX_DELAY_MS, TIME_UNITS),
+    **dict.fromkeys(
+        ("latency_ms", "return_latency_ms", "jitter_ms", "return_jitter_ms"),
+        Quantity(0, limits.MAX_DELAY_MS, TIME_UNITS),
+    ),
+    **dict.fromkeys(("message_loss", "return_message_loss"), Quantity(0, 1, PERCENT)),
+    "channels_left": Quantity(0, limits.MAX_CHANNELS, whole=True),
     "loss_db": Quantity(0, inf, LOSS_UNITS),
     "loss_db_per_km": Quantity(0, inf, LOSS_RATE_UNITS),
     "threshold": Quantity(0, 1, PERCENT, above_low=True),
     "slot": Quantity(0, limits.MAX_SLOTS - 1, whole=True),
     "pairs": Quantity(1, 2**31 - 1, whole=True),
     "arrival_ms": Quantity(0, limits.MAX_CLOCK_MS, TIME_UNITS),
+    "at_ms": Quantity(0, limits.MAX_CLOCK_MS, TIME_UNITS),
     "deadline_ms": Quantity(0, limits.MAX_CLOCK_MS, TIME_UNITS, above_low=True),
 }
 
@@ -82,6 +87,11 @@ def _spelt(field: str, names: str, units: Mapping[str, float] | None = None) -> 
 
 def _assumed(field: str, names: str, unit: str) -> dict[str, Meaning]:
     return dict.fromkeys(names.split(), Meaning(field, assumed_unit=unit))
+
+
+def _timed(field: str, names: str) -> dict[str, Meaning]:
+    bare = dict.fromkeys(names.split(), Meaning(field, needs_unit=True))
+    return _spelt(field, names, TIME_UNITS) | bare
 
 
 # Keys are plain: lower case, letters and digits only.
@@ -126,14 +136,17 @@ LINK_DEFAULT_KEYS = (
         {"perkm": 1.0, "km": 1.0, "perm": 1000.0, "m": 1000.0},
     )
     | _assumed("loss_db_per_km", "attenuation lineicatt", "dB/km")
-    | _spelt("latency_ms", _DELAY, TIME_UNITS)
-    | dict.fromkeys(_DELAY.split(), Meaning("latency_ms", needs_unit=True))
+    | _timed("latency_ms", _DELAY)
+    | _timed("jitter_ms", "jitter")
+    | _spelt("message_loss", "messageloss", _FRACTION)
 )
 LINK_KEYS = (
     LINK_DEFAULT_KEYS
     | _spelt("length_km", _LENGTH, LENGTH_UNITS)
     | _spelt("length_km", "km")
     | _spelt("return_latency_ms", "returnlatency", TIME_UNITS)
+    | _spelt("return_jitter_ms", "returnjitter", TIME_UNITS)
+    | _spelt("return_message_loss", "returnmessageloss", _FRACTION)
     | _assumed("length_km", _LENGTH, "km")
 )
 GRAPH_KEYS = HARDWARE_KEYS | LINK_DEFAULT_KEYS
@@ -144,6 +157,13 @@ REQUEST_KEYS = (
     | _spelt("pairs", "pairs npairs numpairs numberofpairs")
     | _spelt("arrival_ms", "arrival arrivaltime", TIME_UNITS)
     | _spelt("deadline_ms", "deadline", TIME_UNITS)
+)
+CHANGE_KEYS = (
+    {k: v for k, v in LINK_DEFAULT_KEYS.items() if v.field not in ("eta", "loss_db_per_km")}
+    | _spelt("channels_left", "channels numchannels")  # which may be none
+    | _spelt("slot", "slot timeslot fromslot atslot startslot")
+    | _timed("at_ms", "at time t timestamp starttime")
+    | _spelt("at_ms", "from start", TIME_UNITS)
 )
 POSITIONS = ("position", "x", "y", "x_km", "y_km", "latitude", "longitude")
 # "delays" is a plural, where "delay_s" has a unit.

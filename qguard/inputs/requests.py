@@ -2,20 +2,19 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import cache
 from typing import Any
 
+from qguard.inputs.listing import node_finder, read_listing, spellings
 from qguard.inputs.matrix import find_matrix
 from qguard.inputs.numbers import ANY_STYLE, Style, TwoReadingsError, detect_style
-from qguard.inputs.packed import read_content
 from qguard.inputs.quantities import LINK_KEYS, REQUEST_KEYS, Meaning, meaning_of, measure
 from qguard.inputs.table import Table, header_of, read_table
-from qguard.inputs.text import check_count, decode, plain_key, some, tidy
+from qguard.inputs.text import check_count, plain_key, some
 from qguard.inputs.units import unit_in, words_in
 from qguard.inputs.unknown import MOST_VALUES, UNSUPPORTED, guess, stated_in
-from qguard.inputs.workbook import choose_sheet, find_sheets, read_sheets
+from qguard.inputs.workbook import Sheet, find_sheets
 from qguard_core.errors import InputError
 from qguard_core.network import Label, Network
 from qguard_core.scenario import limits
@@ -26,8 +25,6 @@ LINKS_TOO = REQUEST_KEYS.keys() & LINK_KEYS.keys()
 FRACTION = re.compile(r"0?[.,][0-9]+|[0-9.,]+ ?%")
 # A threshold is never in the thousands, and a slot has no fraction.
 STYLES = {"threshold": ANY_STYLE, "slot": Style(decimal="")}
-CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "cp437")
-CODE_PAGES_ELSEWHERE = ("mac_roman", "cp932", "gbk", "cp949", "cp950")
 
 Row = tuple[str, Label, Label, dict[str, Any]]  # its place, its ends, and its other values
 
@@ -51,19 +48,11 @@ def read_requests(
     if settings.file is None:
         return None
     notes, warnings = [] if notes is None else notes, [] if warnings is None else warnings
-    source, content = settings.file, read_content(settings.file)
-    if content.is_workbook:
-        sheets = read_sheets(content, source)
-        found = find_sheets(sheets, "requests", lambda sheet: lists_requests(sheet.text))
-        found = found or find_sheets(sheets, "requests", lambda sheet: _lists_pairs(sheet.text))
-        sheet = choose_sheet(sheets, content.sheet, "requests", found, source)
-        if len(sheets) > 1:
-            notes.append(f"Read the requests from the sheet {sheet.name!r}.")
-        source, text = sheet.place(source), sheet.text
-    else:
-        text = _text(content.data, source, settings.encoding, network)
+    source, text = read_listing(
+        settings.file, "requests", _claimants, network, notes, settings.encoding
+    )
     try:
-        table = read_table(text, source, limits.MAX_REQUEST_ROWS, REQUEST_KEYS, _spellings(network))
+        table = read_table(text, source, limits.MAX_REQUEST_ROWS, REQUEST_KEYS, spellings(network))
         columns = _columns(table, source, notes, warnings)
         notes += table.notes()
         warnings += table.warnings()
@@ -90,24 +79,10 @@ def lists_requests(text: str) -> bool:
     return any(key in REQUEST_KEYS for key in keys - LINKS_TOO)
 
 
-def _lists_pairs(text: str) -> bool:
-    return len(header_of(text, REQUEST_KEYS)) == 2
-
-
-def _text(data: bytes, path: str, encoding: str | None, network: Network) -> str:
-    """A file in a legacy code page is read in the one that spells the network's names."""
-    text = decode(data, path, encoding)
-    if text.guessed_at is None:
-        return text.content
-    accented = {name for name in _spellings(network) if not name.isascii()}
-    cells = {cell.strip() for cell in re.split(rb'[,;\t"\r\n]+', data, maxsplit=200_000)}
-
-    def names_found(page: str) -> int:
-        return sum(name.encode(page, "xmlcharrefreplace") in cells for name in accented)
-
-    with suppress(InputError):
-        return decode(data, path, max(CODE_PAGES + CODE_PAGES_ELSEWHERE, key=names_found)).content
-    return text.content
+def _claimants(sheets: list[Sheet]) -> list[Sheet]:
+    return find_sheets(sheets, "requests", lambda sheet: lists_requests(sheet.text)) or find_sheets(
+        sheets, "requests", lambda sheet: len(header_of(sheet.text, REQUEST_KEYS)) == 2
+    )
 
 
 def _columns(table: Table, path: str, notes: list[str], warnings: list[str]) -> dict[int, Meaning]:
@@ -184,39 +159,12 @@ def _rows(table: Table, columns: dict[int, Meaning], path: str) -> Iterator[Row]
         yield place, source, destination, values
 
 
-def _finder(network: Network) -> Callable[[Label], int | None]:
-    """Finds a node as it is spelt, or else by the one spelling that is as good as the same."""
-    known = _spellings(network)
-    names = known | {node.name for node in network.nodes if node.name}
-    uses = Counter(name.casefold() for name in names)
-    in_any_case = {name.casefold(): name for name in known if uses[name.casefold()] == 1}
-
-    @cache
-    def find(label: Label) -> int | None:
-        text = tidy(str(label))
-        # Spreadsheets turn 3 into 3.0, and shield =1+1 with an apostrophe.
-        bare = re.sub(r"^'|(?<=\d)[.,]0{1,2}$", "", text)
-        for spelling in (text, bare, in_any_case.get(text.casefold(), "")):
-            if spelling in known:
-                return network.find(spelling, "")
-        return None
-
-    return find
-
-
-def _spellings(network: Network) -> set[str]:
-    return {str(label) for label in network.labels} | {str(node.id) for node in network.nodes}
-
-
 def _checked(
     rows: Iterable[Row], network: Network, source: str, settings: Requests
 ) -> tuple[FixedRequest, ...]:
-    find, checked = _finder(network), []
+    find, checked = node_finder(network), []
     for place, *labels, values in rows:
-        first, second = (
-            network.find(label, place) if (index := find(label)) is None else index
-            for label in labels
-        )
+        first, second = (find(label, place) for label in labels)
         if first == second:
             raise InputError(
                 f"{place}: the request goes from node {network.labels[first]!r} to itself. "

@@ -28,7 +28,12 @@ ALTERNATIVES = (
     ("network", ("eta_mean", "fidelity")),
     ("network", ("file", "generator")),
 )
-FILE_KEYS = (("network", "file"), ("network", "nodes_file"), ("requests", "file"))
+FILE_KEYS = (
+    ("network", "file"),
+    ("network", "nodes_file"),
+    ("requests", "file"),
+    ("faults", "changes"),
+)
 
 
 def load_scenario(

@@ -46,6 +46,8 @@ NETWORK_HINTS = {
     "gate_fidelity": r"(gate|cnot).*(fid|err|noise)",
     "measurement_fidelity": r"readout|meas.*(fid|err|noise)",
     "swap_success": r"swap|\bbsm (succ|prob|eff)",
+    "message_loss": r"(packet|message|msg|frame)s? (loss|drop|lost)",
+    "jitter_ms": r"jitter|delay variation",
     "loss_db": r"loss|(total|link|span) atten|\bcon (in|out)$|connector",
     "loss_db_per_km": r"attenuat|\batt(en)?\b|^alpha\b|loss",
     "latency_ms": r"delay|latenc|\b(rtt|ping)\b|\btime\b|duration|^t$",
@@ -103,6 +105,8 @@ FOR_ALL = {
     "loss_db": "network.loss_db_per_km or network.efficiency",
     "loss_db_per_km": "network.loss_db_per_km",
     "latency_ms": "faults.latency_ms",
+    "jitter_ms": "faults.jitter_ms",
+    "message_loss": "faults.loss",
 }
 LOSSES = {"success", "loss_db", "loss_db_per_km"}  # any of them stands for the others
 OF_NODES = {meaning.field for meaning in HARDWARE_KEYS.values()}
@@ -159,7 +163,7 @@ def guess(kind: str, title: str, values: Collection[str]) -> Guess | None:
         with suppress(ValueError):
             for value in values:
                 measure(value, Meaning(field, quantity.units.get(unit, 1.0)), ANY_STYLE)
-            return not INDIRECT.search(f"{words} {unit}")
+            return field == "message_loss" or not INDIRECT.search(f"{words} {unit}")
         return False
 
     # A unit tells more than a word does, and the first word more than those after it.

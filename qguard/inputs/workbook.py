@@ -24,6 +24,7 @@ ROLES = {
     "requests": re.compile(r"(request|demand|service|job)s?|traffic"),
     "links": re.compile(r"(link|edge|fibre|fiber|span|connection)s?"),
     "nodes": re.compile(r"(node|site|router|station)s?|cities|vertices"),
+    "changes": re.compile(r"\bchanges?\b"),
 }
 FORMULA = re.compile(rb"<(\w+:)?f[ >]")
 RECALCULATE = re.compile(rb"""(fullCalcOnLoad=["'](1|true)|calcOnSave=["'](0|false))""")

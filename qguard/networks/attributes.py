@@ -25,6 +25,7 @@ from qguard_core.errors import InputError
 from qguard_core.network import NODE_PHYSICS, Label
 from qguard_core.physics.states import eta_for
 from qguard_core.scenario import limits
+from qguard_core.scenario.link_values import OWN_DELAYS
 from qguard_core.scenario.settings import NetworkSettings
 
 WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,17}")
@@ -181,8 +182,8 @@ def _link(
 ) -> DraftLink:
     link = DraftLink(ends[0], ends[1], own.get("length_km"))
     link.channels = own.get("channels", defaults.get("channels"))
-    link.latency_ms = own.get("latency_ms", defaults.get("latency_ms"))
-    link.return_latency_ms = own.get("return_latency_ms")
+    link.there = {k: values[k] for values in (defaults, own) for k in OWN_DELAYS if k in values}
+    link.back = {key: own[back] for key, back in OWN_DELAYS.items() if back in own}
     for rivals in (("success", "loss_db", "loss_db_per_km"), ("eta", "fidelity")):
         values = defaults if own.keys().isdisjoint(rivals) else own
         given = [key for key in rivals if key in values]

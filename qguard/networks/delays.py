@@ -1,9 +1,11 @@
-"""Decay needs time: the classical delays that a coherence time implies, as `[faults]` keys."""
+"""The delays that no key states: the network file's, and those that a coherence time implies."""
 
 from collections import Counter
 from collections.abc import Sequence
 from math import fsum, isclose
 from typing import Any
+
+from msgspec.structs import astuple, replace
 
 from qguard.inputs.quantities import FIBRE_US_PER_KM
 from qguard.networks.draft import Remarks
@@ -11,25 +13,78 @@ from qguard.networks.loading import LoadedNetwork
 from qguard.wording import counted
 from qguard_core.network import Label, Network
 from qguard_core.scenario import limits
-from qguard_core.scenario.faults import LATENCY_KEYS, RANGED_KEYS, Faults, LinkFault
+from qguard_core.scenario.faults import LATENCY_KEYS, RANGE_KEYS, RANGED_KEYS, Faults, LinkFault
+from qguard_core.scenario.link_values import OwnDelay
 from qguard_core.scenario.settings import Scenario
 
-RANGE_KEYS = ("from_slot", "to_slot")
 # The run folder's scenario lists the links' delays, and must stay small enough to be read.
 MOST_LISTED_BYTES = limits.MAX_SCENARIO_BYTES // 2
 ENTRY_BYTES = 80  # besides the names of the two ends
+NO_RANGE = {key: getattr(Faults(), key) for key in RANGE_KEYS}
+FIBRE = f"fibre's {FIBRE_US_PER_KM:g} µs/km"
+USE_THEM = "Set faults.file_delays = true to use them."
 
 
-def with_implied_delays(scenario: Scenario, loaded: LoadedNetwork, remarks: Remarks) -> Faults:
-    """The scenario's faults, with delays if pairs decay and the user has set no latency."""
-    faults, in_file = scenario.faults, any(loaded.latencies_ms)
+def not_tiny(ms: float) -> float:
+    return ms if ms >= limits.LEAST_TIME else 0.0
+
+
+def bounded_keys(faults: Faults) -> set[str]:
+    """The keys that were set, of those that the range of `[faults]` itself bounds."""
+    keys = faults.model_fields_set.intersection(RANGED_KEYS)
+    return keys - {"links"} if faults.links and not faults.values["links"] else keys
+
+
+def with_delays(scenario: Scenario, loaded: LoadedNetwork, remarks: Remarks) -> Faults:
+    faults = scenario.faults
+    if faults.file_delays:
+        delays = _own_delays(faults, loaded, remarks)
+        if any(each != OwnDelay() for each in delays):
+            return _holding(faults, delays)
+        return _holding(faults.model_copy(update={"file_delays": False}), ())
+    return _with_implied_delays(scenario, _holding(faults, ()), loaded, remarks)
+
+
+def _holding(faults: Faults, delays: tuple[OwnDelay, ...]) -> Faults:
+    return faults.with_files(replace(faults.from_files, delays=delays))
+
+
+def _own_delays(faults: Faults, loaded: LoadedNetwork, remarks: Remarks) -> tuple[OwnDelay, ...]:
+    links, by_length = loaded.network.links, "latency_us_per_km" in faults.model_fields_set
+    given = loaded.delays or (OwnDelay(),) * (2 * len(links))
+    gaps = sum(each.latency_ms is None for each in given) // 2
+    if not any(any(astuple(each)) for each in given):
+        remarks.warnings.append(
+            "faults.file_delays is set, but the network gives no link a latency_ms, jitter_ms or "
+            "message_loss above 0. Give these in a network file."
+        )
+    if gaps:
+        how = "faults.latency_us_per_km" if by_length else FIBRE
+        remarks.notes.append(f"No latency in the file for {counted(gaps, 'link')}: {how}.")
+    found = []
+    for way, each in enumerate(given):
+        ms = each.latency_ms
+        if ms is None and not by_length:
+            ms = links[way // 2].length_km * FIBRE_US_PER_KM / 1000
+        found.append(OwnDelay(ms and not_tiny(ms), not_tiny(each.jitter_ms), each.message_loss))
+    return tuple(found)
+
+
+def _with_implied_delays(
+    scenario: Scenario, faults: Faults, loaded: LoadedNetwork, remarks: Remarks
+) -> Faults:
+    """The faults, with delays if pairs decay and the user has set no latency."""
+    in_file = any(loaded.latencies_ms)
+    if any(each.jitter_ms or each.message_loss for each in loaded.delays):
+        remarks.notes.append(f"Left out the network file's jitter and message loss. {USE_THEM}")
     general = not faults.model_fields_set.isdisjoint(LATENCY_KEYS)
-    on_links = any(each.latency_ms is not None for each in faults.links)
+    # An entry with a range of its own is like an episode, which changes nothing outside it.
+    on_links = any(each.latency_ms is not None for each in faults.values["links"])
     decays = scenario.physics.coherence_ms or "coherence_ms" in loaded.network.uneven_keys()
     if general or on_links or not decays:
         if in_file:
             why = "[faults] sets the latency" if general or on_links else "no memory decays"
-            remarks.notes.append(f"Left out the network file's classical delays: {why}.")
+            remarks.notes.append(f"Left out the network file's classical delays: {why}. {USE_THEM}")
         if on_links and not general and decays:
             remarks.warnings.append(
                 "Only the links in faults.links have a latency, so no time passes on the others. "
@@ -38,43 +93,47 @@ def with_implied_delays(scenario: Scenario, loaded: LoadedNetwork, remarks: Rema
         return faults
 
     if faults.from_slot >= scenario.slots:  # the faults that it bounds never come
-        faults = Faults(**faults.model_dump(exclude={*RANGED_KEYS, *RANGE_KEYS}))
-    fibre = f"fibre's {FIBRE_US_PER_KM:g} µs/km"
+        own = tuple(each for each in faults.links if each.has_own_range)
+        faults = faults.model_copy(update=Faults().values | NO_RANGE | {"links": own})
     network = loaded.network
     lengths_km = [link.length_km for link in network.links for _ in range(2)]
     delays_ms = [km * FIBRE_US_PER_KM / 1000 for km in lengths_km]
     if in_file:
         given = loaded.latencies_ms
         delays_ms = [b if a is None else a for a, b in zip(given, delays_ms, strict=True)]
-        delays_ms = [ms if ms >= limits.LEAST_TIME else 0.0 for ms in delays_ms]
+        delays_ms = list(map(not_tiny, delays_ms))
         gaps = len({way // 2 for way, delay in enumerate(given) if delay is None})
         taken = "the network file's classical delays"
-        taken += f", and {fibre} on {counted(gaps, 'link')} without one" if gaps else ""
-        update = _as_keys(delays_ms, lengths_km, faults, network, remarks)
+        taken += f", and {FIBRE} on {counted(gaps, 'link')} without one" if gaps else ""
     else:
-        taken = fibre + (", since the file's delays are all 0" if loaded.latencies_ms else "")
-        update = {"latency_us_per_km": FIBRE_US_PER_KM}
+        taken = FIBRE + (", since the file's delays are all 0" if loaded.latencies_ms else "")
     remarks.notes.append(
         f"Memories decay and no latency is set, so messages take {taken}. "
         "Set faults.latency_ms or faults.latency_us_per_km to choose otherwise."
     )
 
-    last = scenario.slots - 1
-    if faults.from_slot > 0 or (faults.to_slot is not None and faults.to_slot < last):
-        if faults.model_fields_set.isdisjoint(RANGED_KEYS):
-            update |= {"from_slot": 0, "to_slot": None}  # they had nothing else to bound
-        else:
-            remarks.warnings.append(
-                "faults.from_slot and faults.to_slot bound these delays too, so outside that range "
-                "messages take no time, and cost no fidelity. To compare with and without the "
-                "other faults, make two runs with no range."
-            )
     timeout_ms = scenario.protocol.timeout_ms
     if timeout_ms is not None and timeout_ms < max(delays_ms):
         remarks.warnings.append(
             f"These delays reach {max(delays_ms):.4g} ms, so messages will miss the "
             f"protocol.timeout_ms of {timeout_ms:g}. Raise it, or leave it out."
         )
+    if faults.times_ms:  # as keys they would wait for a clock that only they can move
+        return _holding(faults, tuple(OwnDelay(not_tiny(ms)) for ms in delays_ms))
+
+    update: dict[str, Any] = {"latency_us_per_km": FIBRE_US_PER_KM}
+    if in_file:
+        update = _as_keys(delays_ms, lengths_km, faults, network, remarks)
+    last = scenario.slots - 1
+    if faults.from_slot > 0 or (faults.to_slot is not None and faults.to_slot < last):
+        if bounded_keys(faults):
+            remarks.warnings.append(
+                "faults.from_slot and faults.to_slot bound these delays too, so outside that range "
+                "messages take no time, and cost no fidelity. To compare with and without the "
+                "other faults, make two runs with no range."
+            )
+        else:
+            update |= NO_RANGE  # it had nothing else to bound
     return faults.model_copy(update=update)
 
 

@@ -95,13 +95,14 @@ class DraftLink:
     eta: float | None = None
     loss_db: float | None = None  # once the link is complete: only if its success comes from it
     loss_db_per_km: float | None = None
-    latency_ms: float | None = None  # of a classical message from source to target
-    return_latency_ms: float | None = None  # unset: the same
+    # The fields of `OwnDelay`, for a classical message from source to target, and for one back.
+    # A value that is given in one direction only holds in both.
+    there: Mapping[str, float] = field(default_factory=dict)
+    back: Mapping[str, float] = field(default_factory=dict)
 
     def turn(self) -> None:
         self.source, self.target = self.target, self.source
-        if self.return_latency_ms is not None:
-            self.latency_ms, self.return_latency_ms = self.return_latency_ms, self.latency_ms
+        self.there, self.back = self.back, self.there
 
 
 @dataclass

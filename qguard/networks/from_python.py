@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
+from msgspec.structs import astuple
+
 from qguard import networks
 from qguard.inputs import load_scenario
 from qguard.networks.node_physics import with_physics
@@ -37,10 +39,10 @@ def load_network(source: "str | Path | networkx.Graph[Any]" = "waxman", **settin
             f"The file's memories are {memory}, which a Network does not hold. "
             "Set physics.memory, or name the file as the scenario's network.file."
         )
-    if any(loaded.latencies_ms):
+    if any(any(astuple(each)) for each in loaded.delays):
         told.append(
             "The file gives classical delays, which a Network does not hold. "
-            "To use them, name the file as the scenario's network.file."
+            "To use them, name the file as the scenario's network.file, and set faults.file_delays."
         )
     for warning in told:
         warnings.warn(warning, stacklevel=2)

@@ -21,6 +21,7 @@ from qguard_core.errors import InputError
 from qguard_core.network import Link, Network, Node
 from qguard_core.rules import Rules
 from qguard_core.scenario import limits
+from qguard_core.scenario.link_values import OwnDelay
 from qguard_core.scenario.settings import NetworkSettings
 
 if TYPE_CHECKING:
@@ -37,12 +38,17 @@ class LoadedNetwork:
     # The `[physics]` values that the file gives to all nodes alike. Others are on the nodes.
     physics: Mapping[str, float | str] = field(default_factory=dict)
     # The file's classical delays, numbered as `rules.direction` does. Empty if it gives none.
-    latencies_ms: tuple[float | None, ...] = ()
+    delays: tuple[OwnDelay, ...] = ()
     used_keys: frozenset[str] = (
         frozenset()
     )  # of `[network]`, among those that a source may not need
     is_scale_free: bool = False  # `side_km` changes the lengths and nothing else
     repeaters: Repeaters = field(default_factory=dict)
+
+    @property
+    def latencies_ms(self) -> tuple[float | None, ...]:
+        found = tuple(each.latency_ms for each in self.delays)
+        return found if any(each is not None for each in found) else ()
 
 
 def load_network(
@@ -88,21 +94,21 @@ def load_network(
         tuple(remarks.notes),
         (*remarks.warnings, *doubts.dead_links(network, Rules())),
         physics,
-        _latencies_ms(draft),
+        _delays(draft),
         frozenset(remarks.used_keys),
         draft.is_scale_free,
         repeaters,
     )
 
 
-def _latencies_ms(draft: Draft) -> tuple[float | None, ...]:
-    """A delay that is given in one direction only holds in both."""
-    found: list[float | None] = []
+def _delays(draft: Draft) -> tuple[OwnDelay, ...]:
+    if not any(link.there or link.back for link in draft.links):
+        return ()
+    found: list[OwnDelay] = []
     for link in draft.links:
-        there, back = link.latency_ms, link.return_latency_ms
-        both = [back if there is None else there, there if back is None else back]
+        both = [OwnDelay(**{**link.back, **link.there}), OwnDelay(**{**link.there, **link.back})]
         found += both if link.source < link.target else both[::-1]
-    return tuple(found) if any(each is not None for each in found) else ()
+    return tuple(found)
 
 
 def _tell_of_parts(draft: Draft, remarks: Remarks) -> None:

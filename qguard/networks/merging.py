@@ -1,12 +1,13 @@
 """Leaves at most one link between two different nodes, and finds the network's separate parts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from math import inf
 
 from qguard.inputs.text import check_count, some
 from qguard.networks.draft import Draft, DraftLink, Remarks
 from qguard.wording import counted
 from qguard_core.scenario import limits
+from qguard_core.scenario.link_values import OWN_DELAYS
 
 
 def merge_links(draft: Draft, remarks: Remarks) -> None:
@@ -68,7 +69,7 @@ def _merge(group: list[DraftLink], directed: bool) -> tuple[DraftLink, bool, set
     """
     kept = min(group, key=lambda link: inf if link.length_km is None else link.length_km)
     channels: dict[int, int] = {}
-    latencies_ms: dict[int, float] = {}  # by sender
+    ways: dict[int, list[Mapping[str, float]]] = {kept.source: [], kept.target: []}  # by sender
     all_alike = True
     for link in group:
         values = {
@@ -81,17 +82,19 @@ def _merge(group: list[DraftLink], directed: bool) -> tuple[DraftLink, bool, set
             continue
         for key, value in values.items():
             setattr(kept, key, value)
-        back_ms = link.return_latency_ms
-        if back_ms is None and not directed:
-            back_ms = link.latency_ms
-        for sender, ms in ((link.source, link.latency_ms), (link.target, back_ms)):
-            if ms is not None:  # a message takes the quickest
-                latencies_ms[sender] = min(ms, latencies_ms.get(sender, inf))
+        ways[link.source].append(link.there)
+        ways[link.target].append(link.back if directed else {**link.there, **link.back})
         direction = link.source if directed else 0
         channels[direction] = channels.get(direction, 0) + (link.channels or 0)
     kept.channels = max(channels.values()) or None
-    kept.latency_ms, kept.return_latency_ms = map(latencies_ms.get, (kept.source, kept.target))
+    kept.there, kept.back = map(_quickest, ways.values())
     return kept, all_alike, set(channels.values()) - {0}
+
+
+def _quickest(edges: list[Mapping[str, float]]) -> dict[str, float]:
+    """A message takes the quickest edge. The others only fill its gaps."""
+    ranked = sorted(edges, key=lambda each: [each.get(key, inf) for key in OWN_DELAYS])
+    return {key: value for each in reversed(ranked) for key, value in each.items()}
 
 
 class Parts:

@@ -12,9 +12,9 @@ from qguard.networks.draft import Draft, DraftLink, DraftNode, Remarks
 from qguard.networks.hardware import success_through
 from qguard.wording import counted
 from qguard_core import portable
-from qguard_core.network import Network
+from qguard_core.network import Label, Network
 from qguard_core.scenario import limits
-from qguard_core.scenario.faults import Faults, LinkFault
+from qguard_core.scenario.faults import Cut, Faults, LinkFault
 from qguard_core.scenario.settings import NetworkSettings
 
 # For the two ends of each link that was cut, the nodes between them, from the first to the second.
@@ -79,7 +79,11 @@ def _repeater(draft: Draft, link: DraftLink, step: int, of: int, taken: Counter[
 
 def _span(link: DraftLink, count: int, efficiency: float) -> DraftLink:
     span = replace(link)
-    for key in ("length_km", "loss_db", "latency_ms", "return_latency_ms"):
+    span.there, span.back = (
+        {key: share_of(key, whole, count) for key, whole in way.items()}
+        for way in (link.there, link.back)
+    )
+    for key in ("length_km", "loss_db"):
         if (whole := getattr(link, key)) is not None:
             setattr(span, key, whole / count)
     if span.loss_db is None:
@@ -87,6 +91,23 @@ def _span(link: DraftLink, count: int, efficiency: float) -> DraftLink:
     else:
         span.success = success_through(span.loss_db, efficiency)
     return span
+
+
+def share_of(key: str, whole: float, count: int) -> float:
+    """A value on each of a link's spans. Together they delay, lose and fail as much as it would."""
+    if count == 1:
+        return whole
+    if key in ("latency_ms", "jitter_ms"):
+        return whole / count
+    if key in ("loss", "message_loss", "duplicate"):
+        return 1 - _root(1 - whole, count)
+    return _root(whole, count) if key == "success" else whole
+
+
+def chain_of(first: int, last: int, repeaters: Repeaters) -> list[tuple[int, int]]:
+    """The ends of each span from one node to another: just those two, if no repeater is between."""
+    between = repeaters.get((first, last)) or repeaters.get((last, first), range(0))[::-1]
+    return list(pairwise((first, *between, last)))
 
 
 def _root(chance: float, count: int) -> float:
@@ -112,6 +133,10 @@ def faults_on_spans(
             remarks.notes.append(
                 "Shared the faults.links of links that were cut among their spans."
             )
+    if faults.cut:
+        update["cut"] = tuple(
+            each for cut in faults.cut for each in cut_on_spans(cut, network, repeaters)
+        )
     partitions = []
     for each in faults.partition:
         side = {network.find(label, "faults.partition") for label in each.nodes}
@@ -123,18 +148,19 @@ def faults_on_spans(
     return faults.model_copy(update=update)
 
 
+def _ids_along(
+    ends: tuple[Label, Label], place: str, network: Network, repeaters: Repeaters
+) -> list[tuple[Label, Label]]:
+    hops = chain_of(network.find(ends[0], place), network.find(ends[1], place), repeaters)
+    return [(network.nodes[a].id, network.nodes[b].id) for a, b in hops] if hops[1:] else [ends]
+
+
+def cut_on_spans(cut: Cut, network: Network, repeaters: Repeaters) -> list[Cut]:
+    hops = _ids_along((cut.source, cut.target), "faults.cut", network, repeaters)
+    return [cut.model_copy(update={"source": near, "target": far}) for near, far in hops]
+
+
 def _along_spans(fault: LinkFault, network: Network, repeaters: Repeaters) -> list[LinkFault]:
-    """Together the spans delay, lose and duplicate as much as the link would."""
-    first, last = (network.find(end, "faults.links") for end in (fault.sender, fault.receiver))
-    between = repeaters.get((first, last)) or repeaters.get((last, first), range(0))[::-1]
-    if not between:
-        return [fault]
-    count, share = len(between) + 1, {}
-    for key in ("latency_ms", "jitter_ms", "loss", "duplicate"):
-        if (whole := getattr(fault, key)) is not None:
-            share[key] = whole / count if key.endswith("_ms") else 1 - _root(1 - whole, count)
-    ids = (network.nodes[node].id for node in (first, *between, last))
-    return [
-        fault.model_copy(update=share | {"sender": near, "receiver": far})
-        for near, far in pairwise(ids)
-    ]
+    hops = _ids_along((fault.sender, fault.receiver), "faults.links", network, repeaters)
+    share = {key: share_of(key, whole, len(hops)) for key, whole in fault.values.items()}
+    return [fault.model_copy(update=share | {"sender": a, "receiver": b}) for a, b in hops]

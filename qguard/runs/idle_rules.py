@@ -7,10 +7,12 @@ never be false, so where that is in doubt there is no rule: a sweep still compar
 from collections.abc import Iterator
 from itertools import chain
 
+from qguard.networks.delays import bounded_keys
 from qguard.networks.spans import with_repeaters_between
 from qguard.runs.idle_facts import Run
+from qguard_controller.changes.in_force import is_general_in_setup
 from qguard_core.physics.attempts import FIBRE_US_PER_KM
-from qguard_core.scenario.faults import FIRST_EPISODE, RANGED_KEYS
+from qguard_core.scenario.faults import DELAY_KEYS, FIRST_EPISODE, RANGE_KEYS, RANGED_KEYS
 from qguard_core.scenario.settings import PhysicsSettings
 
 Reasons = Iterator[tuple[str, str]]  # dotted keys with spaces between them, and why they are idle
@@ -37,9 +39,12 @@ NO_WAIT = (
     "messages take no time, so no pair is stored and nothing decays. "
     "Give the links a latency in the run's slots, such as faults.latency_us_per_km = 5"
 )
+NO_MONITOR = "nobody looks for failures. Set protocol.reroute = true"
+LATE = "{} lies after the last slot"
+OWN_LATENCY = "under faults.file_delays every link has a latency of its own"
 NOTHING_RANGED = (
-    "no latency, loss or duplication is set. A crash, a partition and stale requests each "
-    "take a range of their own"
+    "no latency, loss, duplication, skew or random outage is set. A crash, a cut, a partition "
+    "and stale requests each take a range of their own"
 )
 
 
@@ -55,7 +60,7 @@ def _hardware(run: Run) -> Reasons:
         yield "network.side_km", SCALE_FREE
     if not run.decays:
         yield "physics.memory", "no memory decays. Set physics.coherence_ms"
-    waits = run.most_delay_ms or physics.generation_ms or physics.operation_us
+    waits = run.most_wait_ms or physics.generation_ms
     if run.is_calm and not (waits or scenario.protocol.keep_slots):  # plans allow for ageing
         yield "physics.coherence_ms physics.memory", NO_WAIT
     ends = ([network.find(end, "") for end in (r.source, r.destination)] for r in fixed or ())
@@ -87,6 +92,10 @@ def _protocol(run: Run) -> Reasons:
         yield "protocol.retries protocol.timeout_ms", "no fault makes a message lost or late"
     if run.is_calm and protocol.slot_ms <= physics.generation_ms:
         yield "protocol.slot_ms", "the generation window alone lasts as long"
+    if not protocol.reroute:
+        yield "protocol.detect_slots protocol.reroute_from_slot", NO_MONITOR
+    elif protocol.reroute_from_slot >= run.experiment.scenario.slots:
+        yield "protocol.reroute protocol.detect_slots", LATE.format("protocol.reroute_from_slot")
     if run.runtime == "virtual":
         yield "protocol.host_slack_ms", "the virtual runtime waits for no host"
 
@@ -110,27 +119,36 @@ def _requests(run: Run) -> Reasons:
 
 def _faults(run: Run) -> Reasons:
     scenario, given = run.experiment.scenario, run.given.faults
+    faults = scenario.faults
     if given.from_slot >= scenario.slots:
-        keys = ["loss", "loss_burst_ms", "duplicate", "broadcast_latency_ms", "broadcast_loss"]
         # Delays also set the timeout and the estimates of all slots, and replace implied ones.
         delays_act = run.decays or scenario.requests.has_jobs or not run.is_calm
-        for key in keys if delays_act else RANGED_KEYS:
-            yield f"faults.{key}", "faults.from_slot lies after the last slot"
+        acting = {*DELAY_KEYS, "links"} if delays_act or given.file_delays else set()
+        if any(each.has_own_range for each in given.links):
+            acting.add("links")
+        for key in RANGED_KEYS:
+            if key not in acting:
+                yield f"faults.{key}", LATE.format("faults.from_slot")
     if not run.loses_messages:
         yield "faults.loss_burst_ms", "no message is lost. Set faults.loss"
-    if given.model_fields_set.isdisjoint(RANGED_KEYS) or not any(scenario.faults.values.values()):
-        yield "faults.from_slot faults.to_slot", NOTHING_RANGED
-    if (given.to_slot or 0) >= scenario.slots:
-        yield "faults.to_slot", "it lies after the last slot"
-    if not any(link.length_km for link in run.experiment.network.links):
+    if not bounded_keys(given) or not any(faults.values.values()):
+        yield " ".join(f"faults.{key}" for key in RANGE_KEYS), NOTHING_RANGED
+    if (given.to_slot or 0) >= scenario.slots and is_general_in_setup(faults):
+        yield "faults.to_slot", LATE.format("it")
+    in_file_ms = run.loaded.latencies_ms
+    if not (in_file_ms or any(link.length_km for link in run.experiment.network.links)):
         yield "faults.latency_us_per_km", "every link is 0 km long"
+    if faults.file_delays and in_file_ms and None not in in_file_ms:
+        yield "faults.latency_us_per_km", OWN_LATENCY
+    if faults.changes and faults.from_files.changes[0].slot >= scenario.slots:
+        yield "faults.changes", LATE.format("its first row")
 
 
 def _listed_faults(run: Run) -> Reasons:
     scenario, network, faults = run.experiment.scenario, run.experiment.network, run.given.faults
-    for name in ("crash", "partition", "stale_requests", "episodes"):
+    for name in ("crash", "partition", "stale_requests", "episodes", "cut", "links"):
         for index, entry in enumerate(getattr(faults, name)):
-            if entry.from_slot >= scenario.slots:
+            if entry.slots.first >= scenario.slots:
                 yield f"faults.{name}[{index}]", "it begins after the last slot"
     for index, partition in enumerate(faults.partition):
         side = {network.find(label, "faults.partition") for label in partition.nodes}
@@ -142,12 +160,16 @@ def _listed_faults(run: Run) -> Reasons:
         for index, stale in enumerate(faults.stale_requests):
             if stale.from_slot:
                 yield f"faults.stale_requests[{index}]", "every slot has the same requests"
-    acts_from = scenario.faults.timeline().acts_from
+    acts_from, own = scenario.faults.timeline().acts_from, scenario.faults.from_files.delays
+    is_in_slots = not any(each.times_ms for each in faults.general)  # as a timeline needs
     for index, episode in enumerate(faults.episodes):
-        if acts_from.get(FIRST_EPISODE + index, scenario.slots) >= scenario.slots:
-            yield f"faults.episodes[{index}]", "its slots would have the same faults without it"
-        elif not run.loses_messages and episode.values.keys() == {"loss_burst_ms"}:
-            yield f"faults.episodes[{index}]", "no message is lost. Set loss"
+        key, names = f"faults.episodes[{index}]", episode.values.keys()
+        if is_in_slots and acts_from.get(FIRST_EPISODE + index, scenario.slots) >= scenario.slots:
+            yield key, "its slots would have the same faults without it"
+        elif not run.loses_messages and names == {"loss_burst_ms"}:
+            yield key, "no message is lost. Set loss"
+        elif names == {"latency_us_per_km"} and own and all(d.latency_ms is not None for d in own):
+            yield key, "every link has a latency of its own"
     for index, link in enumerate(faults.links):
-        if len(link.model_dump(exclude_none=True)) == 2:
+        if not link.values:
             yield f"faults.links[{index}]", "it sets no latency_ms, jitter_ms, loss or duplicate"

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from qguard.inputs import read_requests
 from qguard.networks import LoadedNetwork, load_network
-from qguard.networks.delays import with_implied_delays
+from qguard.networks.changes import TableReader, load_changes, read_table_of_changes
+from qguard.networks.delays import with_delays
 from qguard.networks.doubts import dead_links
 from qguard.networks.draft import Remarks
 from qguard.networks.node_physics import physics_in_force
@@ -17,6 +18,7 @@ from qguard_controller.experiment import Experiment
 from qguard_core.network import Network
 from qguard_core.physics.attempts import FIBRE_US_PER_KM, Attempts
 from qguard_core.rules import Rules
+from qguard_core.scenario.link_values import FromFiles
 from qguard_core.scenario.settings import Requests, Scenario
 
 if TYPE_CHECKING:
@@ -40,7 +42,7 @@ def prepare_run(
 ) -> Run:
     """The experiment, with what it was made from."""
     loaded = load_network(scenario.network, scenario.seed, graph)
-    run = Run(scenario, loaded, prepare_on(scenario, loaded), runtime)
+    run = prepare_on(scenario, loaded, runtime)
     run.experiment.warnings += idle_warnings(run)
     return run
 
@@ -49,16 +51,23 @@ def idle_warnings(run: Run) -> tuple[str, ...]:
     return tuple(sentences(idle_settings(run)))
 
 
-def prepare_on(scenario: Scenario, loaded: LoadedNetwork) -> Experiment:
+def prepare_on(
+    given: Scenario,
+    loaded: LoadedNetwork,
+    runtime: str,
+    read_changes: TableReader = read_table_of_changes,
+) -> Run:
     """Says nothing of idle settings, which a sweep judges over all its points."""
     notes, warnings = list(loaded.notes), list(loaded.warnings)
     remarks = Remarks(notes, warnings)
 
-    physics, network = physics_in_force(scenario.physics, loaded.physics, loaded.network, remarks)
-    loaded = replace(loaded, network=network)
-    faults = faults_on_spans(scenario.faults, network, loaded.repeaters, remarks)
-    scenario = scenario.model_copy(update={"physics": physics, "faults": faults})
-    resolved: dict[str, Any] = {"faults": with_implied_delays(scenario, loaded, remarks)}
+    physics, network = physics_in_force(given.physics, loaded.physics, loaded.network, remarks)
+    changes = load_changes(given, loaded, remarks, read_changes)
+    loaded = replace(loaded, network=network, used_keys=loaded.used_keys | remarks.used_keys)
+    faults = faults_on_spans(given.faults, network, loaded.repeaters, remarks)
+    faults = faults.with_files(FromFiles(changes))
+    scenario = given.model_copy(update={"physics": physics, "faults": faults})
+    resolved: dict[str, Any] = {"faults": with_delays(scenario, loaded, remarks)}
     warnings += faster_than_light(scenario.model_copy(update=resolved), network)
     window = Rules(generation_ms=physics.generation_ms, attempt_us=physics.attempt_us)
     if physics.generation_ms and (at_one_attempt := dead_links(network, Rules())):
@@ -78,4 +87,5 @@ def prepare_on(scenario: Scenario, loaded: LoadedNetwork) -> Experiment:
                 f"{beyond} requests are for slots after the last one, {scenario.slots - 1}, "
                 "and were not made. Raise `slots` to include them."
             )
-    return Experiment(scenario.model_copy(update=resolved), loaded.network, notes, warnings)
+    experiment = Experiment(scenario.model_copy(update=resolved), network, notes, warnings)
+    return Run(given, loaded, experiment, runtime)

@@ -31,6 +31,7 @@ from qguard_core.scenario.settings import Scenario
 from qguard_wire.control import Closing
 
 BATCH_SLOTS = 25
+CHANGES_PER_SLOT = 100  # about as many take the time of a small network's slot
 MOST_BATCHES = 1_000  # of one point
 MOST_BLOCKS = 1_000
 
@@ -80,7 +81,9 @@ def spans(experiment: Experiment, runtime: str) -> list[range]:
     # A plug-in may remember earlier slots, and agents on sockets are slow to start.
     if runtime != "virtual" or experiment.setup.algorithm.is_plugin or experiment.slots_depend:
         return [range(slots)]
-    count = min(ceil(slots / BATCH_SLOTS), MOST_BATCHES)
+    # Each batch is sent the whole table of changes, and goes through it from the start.
+    least = BATCH_SLOTS + len(experiment.scenario.faults.from_files.changes) // CHANGES_PER_SLOT
+    count = min(ceil(slots / least), MOST_BATCHES)
     return [range(slots * part // count, slots * (part + 1) // count) for part in range(count)]
 
 

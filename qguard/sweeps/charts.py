@@ -65,6 +65,16 @@ AXIS_LABELS = {
     "faults.jitter_ms": "Jitter a hop (ms)",
     "faults.loss": "Message loss probability",
     "faults.loss_burst_ms": "Length of a burst of loss (ms)",
+    "faults.link_up_slots": "Mean time that a link stays up (slots)",
+    "faults.link_down_slots": "Mean length of an outage (slots)",
+    "faults.skew_us": "Largest skew of a node (µs)",
+    "faults.changes": "Table of changes",
+    "faults.cut": "Cut links",
+    "faults.file_delays": "Delays from the network file",
+    "protocol.reroute": "Rerouting",
+    "protocol.reroute_from_slot": "First slot with rerouting",
+    "protocol.detect_slots": "Silence until a failure is announced (slots)",
+    "protocol.compute_us": "Computing time (µs)",
 }
 SIZE_INCHES = (5.2, 3.6)
 STYLE: dict[str, Any] = {

@@ -2,6 +2,7 @@
 
 from functools import cache
 from hashlib import sha256
+from typing import Any
 
 import msgspec
 from msgspec.structs import replace
@@ -36,6 +37,12 @@ def software() -> str:
 def key_of(experiment: Experiment, runtime: str, plugin_digest: str) -> str:
     # The setup holds the network itself, where the scenario only names it.
     setup = replace(experiment.setup, algorithm=replace(experiment.setup.algorithm, code=b""))
-    settings = experiment.scenario.model_dump(exclude={"algorithm", "network"})
-    inputs = (software(), runtime, settings, setup, plugin_digest)
+    scenario = experiment.scenario
+    named: dict[str, Any] = {
+        "algorithm": True,
+        "network": True,
+        "faults": {"changes", "file_delays"},
+    }
+    settings = scenario.model_dump(exclude=named)
+    inputs = (software(), runtime, settings, setup, scenario.faults.from_files, plugin_digest)
     return sha256(msgspec.json.encode(inputs, order="deterministic")).hexdigest()[:24]

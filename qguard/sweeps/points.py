@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any, Self, get_args
 
 from msgspec.structs import replace
 
+from qguard.inputs.packed import split_sheet
 from qguard.networks import LoadedNetwork, load_network
+from qguard.networks.changes import read_table_of_changes
 from qguard.runs.emulate import RuntimeName
-from qguard.runs.idle_facts import Run
 from qguard.runs.idle_settings import Idle, idle_settings
 from qguard.runs.prepare import prepare_on
 from qguard.sweeps.idle_keys import idle_in_both, idle_warnings
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     import networkx
 
 MOST_HELD = 200  # at the reference setting, making these takes about a second and 25 MB
+MOST_TABLES = 8  # of changes, each of which may take many megabytes
 UNKNOWN = ""  # the key of a point that has not been made
 
 
@@ -43,7 +45,7 @@ class Point:
 
 
 class PointMaker:
-    """Points share the networks that were loaded last."""
+    """Points share the networks and the tables of changes that were loaded last."""
 
     def __init__(
         self, runtime: str = "virtual", graph: "networkx.Graph[Any] | Network | None" = None
@@ -57,6 +59,7 @@ class PointMaker:
 
         self._runtime = runtime
         self._load = load
+        self._read_changes = lru_cache(MOST_TABLES)(read_table_of_changes)
         self._digests: dict[tuple[str, bytes], str] = {}
         self._plugin_files: dict[str, AlgorithmSpec] = {}
         self._stamps: dict[str, tuple[int, int] | None] = {}
@@ -64,20 +67,21 @@ class PointMaker:
     def point(self, scenario: Scenario, values: dict[str, Cell]) -> Point:
         settings = scenario.network
         seed = scenario.seed if settings.seed is None else settings.seed
-        for file in filter(None, (settings.file, settings.nodes_file, scenario.requests.file)):
-            stamp = _stamp(file)
+        files = settings.file, settings.nodes_file, scenario.requests.file, scenario.faults.changes
+        for file in filter(None, files):
+            stamp = _stamp(split_sheet(file)[0])
             if self._stamps.setdefault(file, stamp) != stamp:
                 raise InputError(f"{file} has changed since the sweep began.")
         loaded = self._load(settings, frozenset(settings.model_fields_set), seed)
-        experiment = prepare_on(scenario, loaded)
+        run = prepare_on(scenario, loaded, self._runtime, self._read_changes)
+        experiment = run.experiment
         spec = experiment.setup.algorithm
         if spec.carries_code and isinstance(scenario.algorithm, str):
             self._plugin_files.setdefault(scenario.algorithm, spec)
         if (code := (spec.name, spec.code)) not in self._digests:
             self._digests[code] = plugin_digest(spec) if spec.is_plugin else ""
         key = key_of(experiment, self._runtime, self._digests[code])
-        idle = idle_settings(Run(scenario, loaded, experiment, self._runtime))
-        return Point(values, experiment, self._runtime, key, idle)
+        return Point(values, experiment, self._runtime, key, idle_settings(run))
 
     def with_first_code(self, scenario: Scenario) -> Scenario:
         """Its plug-in's file as it was first read, for the user may go on editing that."""

@@ -83,6 +83,10 @@ class LinkFault(SlotRange):
     from_slot: Slot | None = None  # type: ignore[assignment]
 
     @property
+    def values(self) -> dict[str, float]:
+        return self.model_dump(exclude={"sender", "receiver", *RANGE_KEYS}, exclude_none=True)
+
+    @property
     def has_own_range(self) -> bool:
         """If not, it has that of the general faults."""
         return any(getattr(self, key, None) is not None for key in RANGE_KEYS)
@@ -192,7 +196,8 @@ class Faults(SlotRange):
     @property
     def follows_the_clock(self) -> bool:
         rows = self.from_files.changes
-        return any(each.times_ms for each in self.ranged) or bool(rows and rows[-1].at_ms)
+        may_be_timed = bool(rows[-1].at_ms if rows else self.changes)  # unread, in a saved run
+        return may_be_timed or any(each.times_ms for each in self.ranged)
 
     def timeline(self) -> Timeline[str, Any]:
         """The general faults in each slot, with episodes. Ranges in time count as never."""

@@ -1,6 +1,11 @@
 """What files say of single links: their own delays, and how they change during a run."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from msgspec import Struct
+
+from qguard_core.network import Network
 
 
 class Change(Struct, frozen=True, gc=False):
@@ -26,6 +31,24 @@ class OwnDelay(Struct, frozen=True, gc=False):
     latency_ms: float | None = None  # None: that of `faults.latency_us_per_km`
     jitter_ms: float = 0.0
     message_loss: float = 0.0
+
+
+# As attributes of a link: from its source to its target, and back if that differs.
+OWN_DELAYS = {key: f"return_{key}" for key in OwnDelay.__struct_fields__}
+
+
+def node_link_with(network: Network, delays: Sequence[OwnDelay]) -> dict[str, Any]:
+    """The content of the native network file, with the links' own delays."""
+    content, default = network.to_node_link(), OwnDelay()
+    for index, link in enumerate(network.links if delays else ()):
+        way = 2 * index + (link.source > link.target)
+        for key, return_key in OWN_DELAYS.items():
+            there, back = getattr(delays[way], key), getattr(delays[way ^ 1], key)
+            if back != there:
+                content["edges"][index] |= {key: there, return_key: back}
+            elif there != getattr(default, key):
+                content["edges"][index][key] = there
+    return content
 
 
 class FromFiles(Struct, frozen=True):

@@ -1,5 +1,7 @@
 """Each claim that a setting does nothing is true, and is not made where the setting acts."""
 
+from pathlib import Path
+
 import pytest
 
 import qguard
@@ -20,6 +22,14 @@ FILES = {
     "edge [ source 0 target 1 ] ]",
 }
 PLAIN, BARE, PLACED = ({"network.file": name} for name in FILES)
+FILES |= {
+    "measured.csv": "source,target,km,latency_ms,message_loss\n0,1,5,1,0.4\n1,2,9,2,\n",
+    "gaps.csv": "source,target,km,latency_ms\n0,1,500,\n1,2,9,2\n",
+    "lossy.csv": "source,target,slot,message_loss\n0,1,1,0.5\n",
+    "slow.csv": "source,target,slot,latency_ms\n0,1,1,5\n",
+    "faint.csv": "source,target,slot,loss_db\n0,1,1,1\n",
+    "late.csv": "source,target,slot,success\n0,1,3,0\n",
+}
 FIBRE = {"network.loss_db_per_km": 0.02}
 DECAY = {"physics.coherence_ms": 50}
 LOSSY = {"faults.loss": 0.5}
@@ -44,6 +54,14 @@ SLMP = SMALL | {"algorithm": "slmp"}
 THIN = SMALL | {"network.generator": "line", "requests.fixed": KEPT["requests.fixed"]}
 WEAK = {"network.mean_success": 0.5, "requests.threshold": 0.6, "network.nodes": 20}
 ROW = {"source": 0, "destination": 1}
+LINK = {"from": 0, "to": 1}
+SOON = {"from_ms": 0.5}
+ACROSS = {"requests.fixed": [{"source": 0, "destination": 2}], "requests.threshold": 0.5}
+LINE = ACROSS | {"network.generator": "line", "network.nodes": 3}
+CLOCK = LINE | {"protocol.slot_ms": 1}
+BYPASS = SMALL | {"requests.fixed": [ROW], "faults.cut": [LINK], "slots": 6, "network.qubits": 4}
+REROUTE = BYPASS | {"protocol.reroute": True}
+MEASURED = ACROSS | {"network.file": "measured.csv", "faults.file_delays": True}
 OWN = ROW | {"pairs": 2, "deadline_ms": 9}
 
 
@@ -130,6 +148,32 @@ CASES = [
     ("faults.partition", [{"nodes": list(range(9))}], {}, {"network.nodes": 12}),
     ("faults.stale_requests", [{"node": 0, "from_slot": 1}], FIXED, SLOTTED),
     ("faults.links", [{"from": 0, "to": 1}], {}, None),
+    ("faults.links", [LINK | {"from_slot": 1}], {}, None),
+    ("faults.links", [LINK | {"from_slot": 3, "loss": 1}], LINE, LINE | {"slots": 6}),
+    ("faults.links", [LINK | {"from_slot": 1, "loss": 1}], None, LINE | LATE),
+    ("faults.links", [LINK | {"from_slot": 1, "loss": 1}], None, LINE | LATE | DECAY),
+    ("faults.cut", [LINK | {"from_slot": 3}], LINE, LINE | {"slots": 6}),
+    ("faults.changes", "late.csv", LINE, LINE | {"slots": 6}),
+    ("faults.episodes", [SOON | {"loss": 1}], None, CLOCK),
+    ("faults.episodes", [{"loss": 0}], None, CLOCK | {"faults": SOON | {"loss": 0.6}}),
+    ("faults.episodes", [{"latency_us_per_km": 50}], MEASURED | DECAY, LINE | DECAY),
+    ("faults.from_ms", 1.5, CLOCK | DECAY, CLOCK | {"faults.loss": 0.6}),
+    ("faults.skew_us", 900, LINE | LATE, LINE | DECAY),
+    ("faults.latency_us_per_km", 9, MEASURED, MEASURED | DECAY | {"network.file": "gaps.csv"}),
+    ("faults.loss_burst_ms", 50, None, MEASURED | {"slots": 9}),
+    ("network.efficiency", 0.5, LINE, LINE | {"faults.changes": "faint.csv"}),
+    ("physics.coherence_ms", 50, None, LINE | INSTANT | {"protocol.compute_us": 900}),
+    ("physics.coherence_ms", 50, None, LINE | INSTANT | {"faults.skew_us": 900}),
+    ("physics.coherence_ms", 50, None, LINE | INSTANT | {"faults.changes": "slow.csv"}),
+    ("physics.coherence_ms", 50, None, MEASURED | {"network.file": "gaps.csv"}),
+    ("protocol.retries", 0, None, MEASURED),
+    ("protocol.retries", 0, None, LINE | {"faults.changes": "lossy.csv"}),
+    ("protocol.retries", 0, None, CLOCK | {"faults": SOON | {"loss": 0.4}}),
+    ("protocol.timeout_ms", 2, None, LINE | {"faults.changes": "slow.csv"}),
+    ("protocol.timeout_ms", 2, None, BYPASS | DECAY | {"requests.fixed": None}),
+    ("protocol.detect_slots", 1, BYPASS | {"requests.fixed": None}, REROUTE),
+    ("protocol.reroute_from_slot", 4, BYPASS | {"requests.fixed": None}, REROUTE),
+    ("protocol.reroute", True, LINE | {"protocol.reroute_from_slot": 3}, BYPASS),
 ]
 
 
@@ -220,6 +264,40 @@ def claimed_idle(scenario):
     return [key for key, each in idle.items() if each.chosen]
 
 
+OUTAGES = {"faults.link_up_slots": 4, "faults.link_down_slots": 2}
+
+
+def changing(dice, given):
+    """Some of the keys by which a network changes. Each link is one of the scenario's own."""
+    network = prepare(given).network
+
+    def ends():
+        link = dice.pick(network.links)
+        return {"from": network.labels[link.source], "to": network.labels[link.target]}
+
+    when = dice.pick([{"from_slot": 1}, {"from_slot": 9}, {"from_ms": 0.2}, {"to_ms": 2}])
+    column = dice.pick(["success", "latency_ms", "message_loss", "loss_db"])
+    row = "{from},{to},{slot},0.5".format(**ends(), slot=dice.pick([0, 1, 9]))
+    Path("changes.csv").write_text(f"source,target,slot,{column}\n{row}", "utf-8")
+    options = {
+        "faults.cut": [[ends() | when]],
+        "faults.links": [[ends() | when | {dice.pick(["loss", "latency_ms"]): 0.5}]],
+        "faults.episodes": [[when | {dice.pick(["loss", "latency_us_per_km"]): 0.5}]],
+        "faults.changes": ["changes.csv"],
+        "faults.file_delays": [True],
+        "faults.skew_us": [300],
+        "faults.to_ms": [2],
+        "protocol.compute_us": [50],
+        "protocol.reroute": [True],
+        "protocol.reroute_from_slot": [1, 9],
+        "protocol.detect_slots": [1],
+    }
+    found = dice.some_of(options, 5) | (OUTAGES if dice.one_in(8) else {})
+    if "from_slot" not in when or "faults.to_ms" in found:  # something must move the clock
+        found["physics.operation_us"] = 100
+    return found
+
+
 def check_claims(seed):
     """Takes each key that is called idle out of a random scenario. Returns those keys."""
     dice, given = Dice(seed + 1), case(seed).scenario
@@ -230,6 +308,7 @@ def check_claims(seed):
     more = {"network.side_km": [30, 900], "protocol.slot_ms": [0.1, 3], "faults.from_slot": [1, 9]}
     more |= {"physics.attempt_us": [5, 3_000], "protocol.keep_slots": [2], "slots": [1]}
     given = with_overrides(given, {"faults.to_slot": None} | dice.some_of(more, 3))
+    given = with_overrides(given, changing(dice, given))
     expected, keys = outcome(given), claimed_idle(given)
     for key in keys:
         name, _, index = key.removesuffix("]").partition("[")
@@ -237,7 +316,8 @@ def check_claims(seed):
         if index:
             rest = list(getattr(given.faults, name.removeprefix("faults.")))
             del rest[int(index)]
-        assert outcome(with_overrides(given, {name: rest})) == expected, (seed, key)
+        gone = dict.fromkeys(OUTAGES if name in OUTAGES else [name], rest)
+        assert outcome(with_overrides(given, gone)) == expected, (seed, key)
     return keys
 
 

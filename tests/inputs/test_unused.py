@@ -4,6 +4,7 @@ import json
 import re
 
 import pytest
+from msgspec.structs import asdict
 
 from qguard.inputs import read_requests
 from qguard_core.errors import InputError
@@ -24,7 +25,7 @@ def with_column(load, save):
             nodes = save("n.csv", f"name,repeater,{title}\na,no,{cell}\nb,no,{cell}")
             loaded = load("a.csv", links, nodes_file=nodes if kind == "node" else None)
         warnings, [link] = list(loaded.warnings), loaded.network.links
-        values = {"success": link.success, "latency_ms": max(loaded.latencies_ms, default=None)}
+        values = {"success": link.success} | (asdict(loaded.delays[0]) if loaded.delays else {})
         if kind == "request":
             path = save("r.csv", f"source,destination,pairs,{title}\na,b,3,{cell}")
             [row] = read_requests(Requests(file=path), loaded.network, [], warnings)
@@ -46,6 +47,8 @@ def with_column(load, save):
         ("link", "Channel delay (µs)", "30", "latency_ms", 0.03),
         ("link", "One way (s)", "0.002", "latency_ms", 2),
         ("link", "time", "4", "latency_ms", 4),
+        ("link", "Delay variation (µs)", "30", "jitter_ms", 0.03),
+        ("link", "Packet loss (%)", "2", "message_loss", 0.02),
         ("node", "T2 (ms)", "1", "coherence_ms", 1),
         ("node", "t2_us", "100", "coherence_ms", 0.1),
         ("node", "T2*", "2 s", "coherence_ms", 2000),
@@ -70,7 +73,7 @@ def test_following_the_advice_gives_the_value_that_was_meant(
     ("kind", "title", "cell", "named"),
     [
         ("link", "Loss (%)", "20", "success"),
-        ("link", "packet_loss", "0.1", "loss_db"),
+        ("link", "packet_loss", "2.5", "message_loss"),
         ("link", "Transmission (dB)", "-3", "loss_db"),
         ("link", "Gain (dB)", "20", "loss_db"),
         ("link", "Channel fidelity", "95", "fidelity"),

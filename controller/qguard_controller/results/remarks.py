@@ -105,6 +105,18 @@ def on_failures(totals: Totals) -> list[str]:
     return warnings
 
 
+def on_changes(totals: Totals) -> list[str]:
+    """A note on the rows that never came. If none came, that is warned of instead."""
+    scenario = totals.experiment.scenario
+    rows = scenario.faults.from_files.changes if totals.slots == scenario.slots else ()
+    last_ms = totals.last_start_ms + ROUNDING_MS
+    late = sum(row.slot >= totals.slots or row.at_ms > last_ms for row in rows)
+    if late in (0, len(rows)):
+        return []
+    began = f", which began at {totals.last_start_ms:.6g} ms" * bool(rows[-1].at_ms)
+    return [f"{late:,} of the {len(rows):,} changes in the table lie after the last slot{began}."]
+
+
 def on_kept_pairs(totals: Totals) -> list[str]:
     blocked, planned = totals.sums["pairs_blocked"], totals.sums["pairs_planned"]
     if not blocked or blocked < BLOCKED_SHARE * planned:

@@ -3,9 +3,9 @@
 import json
 import os
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -28,12 +28,14 @@ from qguard_controller.results.sampling import Sampler
 from qguard_controller.results.summary import Summary
 from qguard_controller.results.tables import TableWriter, csv_text
 from qguard_core.errors import InputError, RunError
-from qguard_core.network import node_link_text
+from qguard_core.network import Network, node_link_text
+from qguard_core.scenario.link_values import CHANGED_VALUES, Change, node_link_with
 from qguard_core.scenario.settings import FixedRequest
 
 SCENARIO = "scenario.toml"
 NETWORK = "network.json"
 REQUESTS = "requests.csv"
+CHANGES = "changes.csv"
 SUMMARY = "summary.json"
 SLOTS = "slots.csv"
 DELIVERIES = "deliveries.csv"
@@ -101,6 +103,10 @@ def scenario_toml(experiment: Experiment, **changed: Any) -> str:
     values["network"] = {"file": NETWORK}  # any other key there would override the file
     for key in experiment.network.uneven_keys():  # and these would override its nodes' values
         values["physics"].pop(key, None)
+    if scenario.faults.from_files.changes:
+        values["faults"]["changes"] = CHANGES
+    if scenario.faults.from_files.delays:  # the saved network has them
+        values["faults"]["file_delays"] = True
     requests = values["requests"]
     if not experiment.workload.is_random:
         if len(requests["fixed"]) > MOST_INLINE_REQUESTS:
@@ -109,6 +115,15 @@ def scenario_toml(experiment: Experiment, **changed: Any) -> str:
     elif "rate_per_second" not in requests:
         requests["count"] = experiment.workload.count
     return tomli_w.dumps({"algorithm": experiment.setup.algorithm.reference} | values)
+
+
+def changes_csv(changes: Sequence[Change], network: Network) -> bytes:
+    """The time comes first, so that no node's name makes a row pass for a comment or a total."""
+    time_key = "at_ms" if changes[-1].at_ms else "slot"
+    keys = [key for key in CHANGED_VALUES if any(getattr(c, key) is not None for c in changes)]
+    ends = [(network.nodes[k.source].id, network.nodes[k.target].id) for k in network.links]
+    rows = ([getattr(c, time_key), *ends[c.link], *(getattr(c, k) for k in keys)] for c in changes)
+    return csv_text(chain([[time_key, "source", "target", *keys]], rows)).encode()
 
 
 class RunFolder:
@@ -127,8 +142,11 @@ class RunFolder:
                 raise FileExistsError
             with (path / SCENARIO).open("x", encoding="utf-8") as file:  # only one run gets this
                 file.write(scenario_toml(experiment))
-            network = node_link_text(experiment.network.to_node_link())
+            from_files = experiment.scenario.faults.from_files
+            network = node_link_text(node_link_with(experiment.network, from_files.delays))
             (path / NETWORK).write_text(network, encoding="utf-8")
+            if from_files.changes:  # half a table would be read without complaint
+                replace_file(path / CHANGES, changes_csv(from_files.changes, experiment.network))
             listed = experiment.scenario.requests.fixed or ()
             if len(listed) > MOST_INLINE_REQUESTS:
                 rows = [FixedRequest.model_fields, *(dict(row).values() for row in listed)]

@@ -87,7 +87,12 @@ def summarise(totals: Totals, runtime: str, startup_seconds: float, failure: str
         pairs_planned=sums["pairs_planned"],
         pair_fates={fate: sums[f"pairs_{fate}"] for fate in totals.fates()},
         unserved=unserved,
-        notes=[*experiment.notes, *remarks.on_the_clock(totals), *remarks.on_key(totals)],
+        notes=[
+            *experiment.notes,
+            *remarks.on_the_clock(totals),
+            *remarks.on_key(totals),
+            *remarks.on_changes(totals),
+        ],
         warnings=[
             *experiment.warnings,
             *remarks.on_rates(totals),

@@ -2,6 +2,7 @@
 
 import re
 
+from qguard.inputs.changes import lists_changes
 from qguard.inputs.matrix import find_matrix
 from qguard.inputs.packed import Content
 from qguard.inputs.quantities import LINK_KEYS
@@ -47,11 +48,15 @@ def read_workbook(content: Content, source: str, remarks: Remarks) -> RawGraph:
         told += f", and the nodes from {sheet.name!r}"
     if len(sheets) > 1:
         remarks.notes.append(f"{told}.")
-    for sheet in find_sheets(others, "requests", lambda sheet: lists_requests(sheet.text)):
-        others.remove(sheet)
-        remarks.notes.append(
-            f"The sheet {sheet.name!r} is used only if requests.file names the workbook too."
-        )
+    for key, listed in (
+        ("faults.changes", find_sheets(others, "changes", lambda s: lists_changes(s.text))),
+        ("requests.file", find_sheets(others, "requests", lambda s: lists_requests(s.text))),
+    ):
+        for sheet in filter(others.__contains__, listed):
+            others.remove(sheet)
+            remarks.notes.append(
+                f"The sheet {sheet.name!r} is used only if {key} names the workbook too."
+            )
     if others:
         remarks.notes.append(f"Ignored sheets: {some([sheet.name for sheet in others])}.")
     # The user who chose a sheet knows of the others.
