@@ -44,6 +44,7 @@ class AttributeReader:
         self.uses = Counter[str]()  # how many things have each of those
         self.things = 0
         self.bad_position: str | None = None
+        self.bad_delay: str | None = None
 
     def read(self, place: str, attributes: Mapping[Any, Any]) -> dict[str, Any]:
         found: dict[str, Any] = {}
@@ -63,6 +64,9 @@ class AttributeReader:
             except ValueError as error:
                 remedy = DECIMAL_REMEDY if isinstance(error, TwoReadingsError) else ""
                 problem = f"{self.source}, {place}: {key} {error}.{remedy}"
+                if meaning.field.endswith(("jitter_ms", "message_loss")):  # few runs use these
+                    self.bad_delay = self.bad_delay or problem
+                    continue
                 if meaning.field not in POSITIONS or remedy:
                     raise InputError(problem) from None
                 self.bad_position = self.bad_position or problem
@@ -134,6 +138,8 @@ class AttributeReader:
         if self.bad_position:
             cause = self.bad_position.removeprefix(f"{self.source}, ").partition(". Correct")[0]
             remarks.notes.append(f"Ignored positions that cannot be read, as in {cause}.")
+        if self.bad_delay:
+            remarks.warnings.append(f"{self.bad_delay} faults.file_delays needs that done.")
         keys = sorted(self.unused)[:MOST_SUGGESTIONS]
         periods = [key for key in keys if tells_of_existence(key, self.unused[key])]
         others = [key for key in keys if key not in periods]

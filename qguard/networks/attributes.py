@@ -86,6 +86,7 @@ def interpret(raw: RawGraph, settings: NetworkSettings, remarks: Remarks) -> Dra
         told.append(what.format(counted(count, "link")))
     draft = Draft(raw.source, nodes, links, native=native, directed=raw.directed)
     draft.physics, draft.memory, draft.bad_position = physics, memory, of_node.bad_position
+    draft.bad_delay = of_graph.bad_delay or of_link.bad_delay
     doubts.doubt_units(
         [*raw.captions, *of_graph.captions(), *of_link.captions()],
         of_graph.unit_left_out | of_link.unit_left_out,

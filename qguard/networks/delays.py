@@ -11,6 +11,7 @@ from qguard.inputs.quantities import FIBRE_US_PER_KM
 from qguard.networks.draft import Remarks
 from qguard.networks.loading import LoadedNetwork
 from qguard.wording import counted
+from qguard_core.errors import InputError
 from qguard_core.network import Label, Network
 from qguard_core.scenario import limits
 from qguard_core.scenario.faults import LATENCY_KEYS, RANGE_KEYS, RANGED_KEYS, Faults, LinkFault
@@ -50,6 +51,8 @@ def _holding(faults: Faults, delays: tuple[OwnDelay, ...]) -> Faults:
 
 
 def _own_delays(faults: Faults, loaded: LoadedNetwork, remarks: Remarks) -> tuple[OwnDelay, ...]:
+    if loaded.bad_delay:
+        raise InputError(loaded.bad_delay)
     links, by_length = loaded.network.links, "latency_us_per_km" in faults.model_fields_set
     given = loaded.delays or (OwnDelay(),) * (2 * len(links))
     gaps = sum(each.latency_ms is None for each in given) // 2

@@ -117,6 +117,7 @@ class Draft:
     physics: dict[str, float] = field(default_factory=dict)  # for nodes without their own
     memory: str | None = None
     bad_position: str | None = None  # the refusal, should a length depend on that position
+    bad_delay: str | None = None  # and that under `faults.file_delays`
 
     def called(self, node: int) -> str:
         return self.nodes[node].name or str(self.nodes[node].id)

@@ -44,6 +44,7 @@ class LoadedNetwork:
     )  # of `[network]`, among those that a source may not need
     is_scale_free: bool = False  # `side_km` changes the lengths and nothing else
     repeaters: Repeaters = field(default_factory=dict)
+    bad_delay: str | None = None  # why `faults.file_delays` would be refused
 
     @property
     def latencies_ms(self) -> tuple[float | None, ...]:
@@ -98,6 +99,7 @@ def load_network(
         frozenset(remarks.used_keys),
         draft.is_scale_free,
         repeaters,
+        draft.bad_delay,
     )
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+from contextlib import closing
 
 import pytest
 
@@ -11,6 +12,7 @@ from qguard.runs.emulate import emulate, make_runtime
 from qguard.runs.prepare import prepare
 from qguard.runs.results import UNFINISHED
 from qguard.sweeps.points import PointMaker
+from qguard.watch.changes import Amended, Crash
 from qguard_controller.results.run_folder import RunFolder
 from qguard_core.errors import InputError
 from qguard_core.scenario import limits
@@ -194,6 +196,16 @@ def test_a_killed_run_opens_without_the_table_and_repeats_with_it(scenario, tmp_
     (folder / "changes.csv").unlink()
     opened = qguard.load_run(folder)
     assert (opened.summary.failure, pairs(opened)) == (UNFINISHED, [3, 1, 1, 1, 1, 1])
+
+
+def test_a_run_that_was_changed_by_hand_repeats_with_its_table(scenario, tmp_path):
+    experiment, path = prepare(scenario(HEAD + "channels\nA,B,1,1")), tmp_path / "run"
+    faults = experiment.scenario.faults
+    amended = Amended(experiment.network, {}, faults, faults).after(Crash("B"), 4, 6).faults
+    with closing(RunFolder(path, experiment, None, False)) as folder:
+        folder.write_scenario(experiment, faults=amended)
+    assert amended.from_files == faults.from_files
+    assert pairs(qguard.run(path / "scenario.toml", runtime="virtual")) == [3, 1, 1, 1, 0, 0]
 
 
 def test_a_table_too_large_to_save_is_warned_of(scenario, monkeypatch):

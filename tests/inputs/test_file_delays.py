@@ -81,6 +81,14 @@ def test_a_network_without_delays_earns_a_warning(scenario, network):
     assert network or in_slot(experiment)["AB"] == (0.5, 0, 0)
 
 
+@pytest.mark.parametrize(("title", "cell"), [("jitter", "high"), ("message_loss", "5")])
+def test_a_bad_value_is_refused_only_where_it_is_used(scenario, title, cell):
+    content = f"source,target,km,{title}\nA,B,5,{cell}\n"
+    assert said(prepare(scenario({}, content)).warnings, f"line 2: {title} is")
+    with pytest.raises(qguard.InputError, match=f"line 2: {title} is"):
+        prepare(scenario(ON, content))
+
+
 def test_spans_share_them(scenario):
     content = "source,target,km,latency_ms,jitter_ms,message_loss\nA,B,90,3,0.6,0.271\n"
     found = in_slot(prepare(scenario(ON | {"network.repeater_km": 30}, content)))

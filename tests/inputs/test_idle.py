@@ -55,11 +55,13 @@ THIN = SMALL | {"network.generator": "line", "requests.fixed": KEPT["requests.fi
 WEAK = {"network.mean_success": 0.5, "requests.threshold": 0.6, "network.nodes": 20}
 ROW = {"source": 0, "destination": 1}
 LINK = {"from": 0, "to": 1}
+LONG = {"slots": 12}
 SOON = {"from_ms": 0.5}
 ACROSS = {"requests.fixed": [{"source": 0, "destination": 2}], "requests.threshold": 0.5}
 LINE = ACROSS | {"network.generator": "line", "network.nodes": 3}
 CLOCK = LINE | {"protocol.slot_ms": 1}
-BYPASS = SMALL | {"requests.fixed": [ROW], "faults.cut": [LINK], "slots": 6, "network.qubits": 4}
+BYPASS = SMALL | {"requests.fixed": [ROW], "network.qubits": 4, "slots": 6}
+BYPASS |= {"faults.cut": [LINK | {"from_slot": 1}]}
 REROUTE = BYPASS | {"protocol.reroute": True}
 MEASURED = ACROSS | {"network.file": "measured.csv", "faults.file_delays": True}
 OWN = ROW | {"pairs": 2, "deadline_ms": 9}
@@ -156,19 +158,19 @@ CASES = [
     ("faults.changes", "late.csv", LINE, LINE | {"slots": 6}),
     ("faults.episodes", [SOON | {"loss": 1}], None, CLOCK),
     ("faults.episodes", [{"loss": 0}], None, CLOCK | {"faults": SOON | {"loss": 0.6}}),
-    ("faults.episodes", [{"latency_us_per_km": 50}], MEASURED | DECAY, LINE | DECAY),
+    ("faults.episodes", [{"latency_us_per_km": 50}], MEASURED, LINE | DECAY),
     ("faults.from_ms", 1.5, CLOCK | DECAY, CLOCK | {"faults.loss": 0.6}),
     ("faults.skew_us", 900, LINE | LATE, LINE | DECAY),
     ("faults.latency_us_per_km", 9, MEASURED, MEASURED | DECAY | {"network.file": "gaps.csv"}),
-    ("faults.loss_burst_ms", 50, None, MEASURED | {"slots": 9}),
+    ("faults.loss_burst_ms", 50, None, MEASURED | LONG),
     ("network.efficiency", 0.5, LINE, LINE | {"faults.changes": "faint.csv"}),
     ("physics.coherence_ms", 50, None, LINE | INSTANT | {"protocol.compute_us": 900}),
     ("physics.coherence_ms", 50, None, LINE | INSTANT | {"faults.skew_us": 900}),
     ("physics.coherence_ms", 50, None, LINE | INSTANT | {"faults.changes": "slow.csv"}),
     ("physics.coherence_ms", 50, None, MEASURED | {"network.file": "gaps.csv"}),
-    ("protocol.retries", 0, None, MEASURED),
-    ("protocol.retries", 0, None, LINE | {"faults.changes": "lossy.csv"}),
-    ("protocol.retries", 0, None, CLOCK | {"faults": SOON | {"loss": 0.4}}),
+    ("protocol.retries", 0, None, MEASURED | LONG),
+    ("protocol.retries", 0, None, LINE | LONG | {"faults.changes": "lossy.csv"}),
+    ("protocol.retries", 0, None, CLOCK | LONG | {"faults": SOON | {"loss": 0.4}}),
     ("protocol.timeout_ms", 2, None, LINE | {"faults.changes": "slow.csv"}),
     ("protocol.timeout_ms", 2, None, BYPASS | DECAY | {"requests.fixed": None}),
     ("protocol.detect_slots", 1, BYPASS | {"requests.fixed": None}, REROUTE),
