@@ -12,7 +12,7 @@ import time
 from collections.abc import Iterable
 from concurrent.futures import Executor
 
-from benchmarks.plus import PLUS, gain, head, measure, percent, row, run, run_parts
+from benchmarks.plus import PLUS, at_best_k, gain, head, percent, row, run, run_parts
 
 OURS = "central-plus"
 CENTRAL = ("slmp", "q-leap", "q-path", OURS)
@@ -21,17 +21,18 @@ MOST_COST = 3.0
 
 
 def throughput(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
-    """Without latency, the whole link state must be worth something."""
+    """Without latency, the whole link state must be worth something. Each has its best k."""
     head("Threshold", PLUS, OURS, "Gain", "Networks won")
     for threshold in THRESHOLDS:
         points = [
             {"requests.threshold": threshold, "seed": seed, "slots": options.slots}
             for seed in range(1, options.networks + 1)
         ]
-        theirs, ours = (measure(pool, algorithm, points)[0] for algorithm in (PLUS, OURS))
+        both = [at_best_k(pool, algorithm, points)[0] for algorithm in (PLUS, OURS)]
+        theirs, ours = (each.values for each in both)
         ahead = gain(ours, theirs, options.slots)
         won = sum(a > b for a, b in zip(ours, theirs, strict=True))
-        means = [f"{statistics.fmean(each):.1f}" for each in (theirs, ours)]
+        means = [each.text(".1f") for each in both]
         row(threshold, *means, percent(ahead, "+"), f"{won} of {len(points)}")
         if ahead.ci95 is None or ahead.mean <= ahead.ci95:
             yield f"threshold {threshold}: {OURS} is not clearly ahead of {PLUS}"
@@ -62,8 +63,8 @@ def cost(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--networks", type=int, default=10)
-    parser.add_argument("--slots", type=int, default=60)
+    parser.add_argument("--networks", type=int, default=8)
+    parser.add_argument("--slots", type=int, default=10)
     return run_parts(parser, {"throughput": throughput, "cost": cost})
 
 

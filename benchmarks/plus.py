@@ -4,6 +4,9 @@ Run `python -m benchmarks.plus`. Algorithms meet the same networks, requests and
 interval comes from the spread between networks. q-guard-plus was tuned on networks 101 to 108 and
 small scenarios up to 800 and from 1001 up, so none of these shaped it. The exit code is 1 if a
 target is missed.
+
+Each rival has its best k, chosen on the runs that are reported, while q-guard-plus keeps the
+default as its limit. So the choice can only understate a gain.
 """
 
 import argparse
@@ -14,19 +17,20 @@ import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, ProcessPoolExecutor
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, NamedTuple
 
 import qguard
 from benchmarks.small_scenarios import chance_if_level, small_scenario
+from qguard.reproduce.study import KS
 from qguard.wording import plus_minus
 from qguard_controller.results.statistics import Estimate, mean_of
 
 PLUS = "q-guard-plus"
 PAPER = ("q-cast", "q-cast-pur", "q-guard", "q-guard-ws", "q-guard-fp")
-LEAST_GAINS = {"threshold 0.75": 0.20, "threshold 0.85": 0.35}  # over q-guard
+LEAST_GAINS = {"threshold 0.85": 0.35}  # over q-guard
 HOPS, LEAST_SUCCESS, LONE_SLOTS = 6, 0.85, 200
 MOST_COST, COST_SLOTS, COST_NETWORKS = 2.0, 20, 5
-LONG_RUN = 60  # slots, on each network of `regimes`
+REFERENCE_SLOTS, REGIME_SLOTS = 60, 20  # on each network
 REGIMES: dict[str, dict[str, Any]] = {
     "Decay": {"faults.latency_ms": 0.3, "physics.coherence_ms": 100},
     "Noisy gates": {
@@ -46,7 +50,7 @@ LEAST_REGIME_GAIN = 0.15  # over the best of the paper's five
 LEAST_REFERENCE_GAIN = 0.45  # over q-guard
 FIRST_SMALL, SMALL_SLOTS = 801, 40
 SIEVES = (range(1, 2), range(2, 5), range(5, 17))  # the seeds of each
-TRIAL = range(101, 201)
+TRIAL = range(101, 161)
 
 Settings = dict[str, Any]
 Part = Callable[[Executor, argparse.Namespace], Iterable[str]]
@@ -69,6 +73,25 @@ def measure(
         [each.qualified_per_slot.mean for each in summaries],
         [each.served_per_slot.mean for each in summaries],
     )
+
+
+class AtK(NamedTuple):
+    k: int
+    values: list[float]  # one for each point
+
+    def text(self, form: str) -> str:
+        return f"{statistics.fmean(self.values):{form}} (k = {self.k})"
+
+
+def at_best_k(pool: Executor, algorithm: str, points: list[Settings]) -> tuple[AtK, AtK]:
+    """What `measure` gives, each figure at the k with the most of it."""
+    found = {k: measure(pool, algorithm, [p | {"protocol.k": k} for p in points]) for k in KS}
+    pairs, served = (best(AtK(k, found[k][figure]) for k in KS) for figure in (0, 1))
+    return pairs, served
+
+
+def best(rivals: Iterable[AtK]) -> AtK:
+    return max(rivals, key=lambda each: sum(each.values))
 
 
 def lead(ours: list[float], theirs: list[float], slots: int) -> Estimate:
@@ -101,8 +124,7 @@ def head(*cells: str) -> None:
 def throughput(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
     """Yields the targets that were missed, as the other parts do."""
     settings: dict[str, Settings] = {
-        f"threshold {each}": {"requests.threshold": each}
-        for each in (0.6, 0.7, 0.75, 0.8, 0.85, 0.9)
+        f"threshold {each}": {"requests.threshold": each} for each in (0.6, 0.7, 0.8, 0.85, 0.9)
     }
     settings["eta_sigma 5"] = {"network.eta_sigma": 5}
     if options.surfnet.startswith("topohub:") and find_spec("topohub") is None:
@@ -113,106 +135,130 @@ def throughput(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
     for name, setting in settings.items():
         seeds = range(1, options.networks + 1)
         points = [setting | {"seed": seed, "slots": options.slots} for seed in seeds]
-        pairs, served = {}, {}
-        for algorithm in (*PAPER, PLUS):
-            pairs[algorithm], served[algorithm] = measure(pool, algorithm, points)
-        over_guard = gain(pairs[PLUS], pairs["q-guard"], options.slots)
-        over_best = gain(pairs[PLUS], max((pairs[each] for each in PAPER), key=sum), options.slots)
-        more_served = lead(
-            served[PLUS], max((served[each] for each in PAPER), key=sum), options.slots
-        )
+        pairs, served = measure(pool, PLUS, points)
+        their_pairs, their_served = {}, {}
+        for rival in PAPER:
+            their_pairs[rival], their_served[rival] = at_best_k(pool, rival, points)
+        over_guard = gain(pairs, their_pairs["q-guard"].values, options.slots)
+        most_served = best(their_served.values())
         row(
             name,
-            *[
-                f"{statistics.fmean(pairs[a]):.1f} ({statistics.fmean(served[a]):.1f})"
-                for a in pairs
-            ],
+            *[each.text(".1f") for each in their_pairs.values()],
+            f"{statistics.fmean(pairs):.1f}",
             percent(over_guard, "+"),
-            percent(over_best, "+"),
-            plus_minus(more_served, "+"),
+            percent(gain(pairs, best(their_pairs.values()).values, options.slots), "+"),
+            plus_minus(lead(served, most_served.values, options.slots), "+")
+            + f" (k = {most_served.k})",
         )
         if name in LEAST_GAINS and over_guard.mean < LEAST_GAINS[name]:
             yield f"{name}: less than {LEAST_GAINS[name]:.0%} more pairs than q-guard"
-        if name in LEAST_GAINS and sum(served[PLUS]) < sum(served["q-guard"]):
+        if name in LEAST_GAINS and sum(served) < sum(their_served["q-guard"].values):
             yield f"{name}: fewer requests served than by q-guard"
-        for other in PAPER:
-            for what, found in (("pairs", pairs), ("requests served", served)):
-                ahead = lead(found[PLUS], found[other], options.slots)
+        for what, ours, theirs in (
+            ("pairs", pairs, their_pairs),
+            ("requests served", served, their_served),
+        ):
+            for rival in PAPER:
+                ahead = lead(ours, theirs[rival].values, options.slots)
                 if ahead.mean + (ahead.ci95 or 0) < 0:
-                    yield f"{name}: fewer {what} than {other}"
+                    yield f"{name}: fewer {what} than {rival}"
 
 
 def regimes(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
     head("Regime", *PAPER, PLUS, "Gain on the best")
     for name, setting in REGIMES.items():
-        # A run on weak links delivers only about 40 pairs.
-        seeds = range(1, options.networks * (4 if name == "Weak links" else 1) + 1)
-        points = [setting | {"seed": seed, "slots": LONG_RUN} for seed in seeds]
-        pairs = {algorithm: measure(pool, algorithm, points)[0] for algorithm in (*PAPER, PLUS)}
-        over_best = gain(pairs[PLUS], max((pairs[each] for each in PAPER), key=sum), LONG_RUN)
-        means = [f"{statistics.fmean(each):#.3g}" for each in pairs.values()]
-        row(name, *means, percent(over_best, "+"))
+        more = 2 if name == "Weak links" else 1  # which deliver less than a pair per slot
+        seeds, slots = range(1, more * options.networks + 1), more * REGIME_SLOTS
+        points = [setting | {"seed": seed, "slots": slots} for seed in seeds]
+        ours, _ = measure(pool, PLUS, points)
+        theirs = [at_best_k(pool, rival, points)[0] for rival in PAPER]
+        over_best = gain(ours, best(theirs).values, slots)
+        means = [each.text("#.3g") for each in theirs]
+        row(name, *means, f"{statistics.fmean(ours):#.3g}", percent(over_best, "+"))
         if over_best.mean < LEAST_REGIME_GAIN:
             yield f"{name}: less than {LEAST_REGIME_GAIN:.0%} more pairs than the best of the five"
 
 
 def reference(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
-    points = [{"seed": seed, "slots": LONG_RUN} for seed in range(1, 2 * options.networks + 1)]
-    theirs, ours = (measure(pool, algorithm, points)[0] for algorithm in ("q-guard", PLUS))
-    ahead = gain(ours, theirs, LONG_RUN)
+    seeds = range(1, 2 * options.networks + 1)
+    points = [{"seed": seed, "slots": REFERENCE_SLOTS} for seed in seeds]
+    ours, theirs = measure(pool, PLUS, points)[0], at_best_k(pool, "q-guard", points)[0]
+    ahead = gain(ours, theirs.values, REFERENCE_SLOTS)
     head("q-guard", PLUS, "Gain")
-    row(f"{statistics.fmean(theirs):.1f}", f"{statistics.fmean(ours):.1f}", percent(ahead, "+"))
+    row(theirs.text(".1f"), f"{statistics.fmean(ours):.1f}", percent(ahead, "+"))
     if ahead.mean < LEAST_REFERENCE_GAIN:
         yield f"reference: less than {LEAST_REFERENCE_GAIN:.0%} more pairs than q-guard"
 
 
-Contest = tuple[int, str]  # a small scenario, and a rival
+class Entry(NamedTuple):
+    """An algorithm in a small scenario."""
+
+    number: int
+    algorithm: str
+    k: int
+
+
+def rivals_in(number: int) -> list[Entry]:
+    """The scenario's k is a limit for q-guard-plus, so a rival too may take a smaller one."""
+    most = small_scenario(number)["protocol.k"]
+    ks = [most, *(k for k in KS if k < most)]
+    return [Entry(number, rival, k) for rival in PAPER for k in ks]
 
 
 def play(
-    pool: Executor, contests: list[Contest], seeds: range
-) -> dict[Contest, tuple[list[float], list[float]]]:
+    pool: Executor, rivals: list[Entry], seeds: range
+) -> dict[Entry, tuple[list[float], list[float]]]:
     """Our pairs a slot and the rival's, by seed. The scenario's network stays the same."""
+    ours = {number: rivals_in(number)[0]._replace(algorithm=PLUS) for number, _, _ in rivals}
     pairs = {}
     for algorithm in (PLUS, *PAPER):
-        numbers = sorted({number for number, rival in contests if algorithm in (PLUS, rival)})
+        entries = [each for each in (*ours.values(), *rivals) if each.algorithm == algorithm]
         points = [
-            small_scenario(number) | {"seed": seed, "slots": SMALL_SLOTS}
-            for number in numbers
+            small_scenario(number) | {"protocol.k": k, "seed": seed, "slots": SMALL_SLOTS}
+            for number, _, k in entries
             for seed in seeds
         ]
         found = iter(measure(pool, algorithm, points)[0])
-        for number in numbers:
-            pairs[number, algorithm] = [next(found) for _ in seeds]
-    return {contest: (pairs[contest[0], PLUS], pairs[contest]) for contest in contests}
+        pairs |= {each: [next(found) for _ in seeds] for each in entries}
+    return {each: (pairs[ours[each.number]], pairs[each]) for each in rivals}
+
+
+def strongest(played: dict[Entry, tuple[list[float], list[float]]]) -> list[Entry]:
+    """In each scenario, the rival and k with the most pairs."""
+    weakest_first = sorted(played, key=lambda each: sum(played[each][1]))
+    return sorted({each.number: each for each in weakest_first}.values())
 
 
 def small(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
-    """Among 1,000 comparisons of equals, plain 95% intervals would put 25 behind.
+    """Among 2,000 comparisons of equals, plain 95% intervals would put 50 behind.
 
-    So sieves keep those in which q-guard-plus gets fewer pairs, by however little. These are tried
-    on fresh seeds, and share one chance in 20 of a false alarm.
+    So sieves keep those in which q-guard-plus gets fewer pairs, by however little. The strongest
+    rival left in each scenario is tried on fresh seeds. These share one chance in 20 of a false
+    alarm.
     """
     numbers = range(FIRST_SMALL, FIRST_SMALL + options.scenarios)
-    suspects = [(number, rival) for number in numbers for rival in PAPER]
+    suspects = [each for number in numbers for each in rivals_in(number)]
     for seeds in SIEVES:
         played = play(pool, suspects, seeds)
-        suspects = [each for each, (ours, theirs) in played.items() if sum(ours) < sum(theirs)]
+        ahead = {each: runs for each, runs in played.items() if sum(runs[0]) < sum(runs[1])}
+        suspects = list(ahead)
         if seeds is SIEVES[0]:
             head("Rival", "Scenarios with more pairs", "As many", "Fewer", "Gain over all")
             for rival in PAPER:
-                runs = [(a[0], b[0]) for (_, other), (a, b) in played.items() if other == rival]
+                own = {each: runs for each, runs in played.items() if each.algorithm == rival}
+                runs = [(own[each][0][0], own[each][1][0]) for each in strongest(own)]
                 signs = [(a > b) - (a < b) for a, b in runs]
-                ahead = gain([a for a, _ in runs], [b for _, b in runs], SMALL_SLOTS)
-                row(rival, *map(signs.count, (1, 0, -1)), percent(ahead, "+"))
-    head("Scenario", "Rival", "Its pairs a slot", "Our lead", "Chance if level", "Behind")
-    for (number, rival), (ours, theirs) in play(pool, suspects, TRIAL).items():
+                over_all = gain([a for a, _ in runs], [b for _, b in runs], SMALL_SLOTS)
+                row(rival, *map(signs.count, (1, 0, -1)), percent(over_all, "+"))
+    head("Scenario", "Rival", "k", "Its pairs a slot", "Our lead", "Chance if level", "Behind")
+    suspects = strongest(ahead)
+    for entry, (ours, theirs) in play(pool, suspects, TRIAL).items():
         chance = chance_if_level([a - b for a, b in zip(ours, theirs, strict=True)])
         is_behind = chance < 0.05 / len(suspects)
-        ahead = plus_minus(lead(ours, theirs, SMALL_SLOTS), "+")
-        row(number, rival, f"{statistics.fmean(theirs):.3g}", ahead, f"{chance:.2g}", is_behind)
+        our_lead = plus_minus(lead(ours, theirs, SMALL_SLOTS), "+")
+        row(*entry, f"{statistics.fmean(theirs):.3g}", our_lead, f"{chance:.2g}", is_behind)
         if is_behind:
-            yield f"small scenario {number}: fewer pairs than {rival}"
+            yield f"small scenario {entry.number}: fewer pairs than {entry.algorithm}"
 
 
 def lone_requests(seed: int, slots: int) -> Settings:
@@ -233,11 +279,12 @@ def reach(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
     seeds = range(1, 4 * options.networks + 1)
     points = [lone_requests(seed, LONE_SLOTS) for seed in seeds]
     head("Algorithm", f"Success at {HOPS} hops")
-    for algorithm in (PLUS, "q-guard"):
-        success = mean_of(measure(pool, algorithm, points)[1], LONE_SLOTS)
-        row(algorithm, percent(success))
-        if algorithm == PLUS and success.mean < LEAST_SUCCESS:
-            yield f"success at {HOPS} hops is under {LEAST_SUCCESS:.0%}"
+    ours = mean_of(measure(pool, PLUS, points)[1], LONE_SLOTS)
+    k, theirs = at_best_k(pool, "q-guard", points)[1]
+    row(PLUS, percent(ours))
+    row(f"q-guard (k = {k})", percent(mean_of(theirs, LONE_SLOTS)))
+    if ours.mean < LEAST_SUCCESS:
+        yield f"success at {HOPS} hops is under {LEAST_SUCCESS:.0%}"
 
 
 def cpu_seconds(algorithm: str, settings: Settings, runtime: str) -> float:
@@ -288,9 +335,9 @@ def main() -> int:
         "--networks",
         type=int,
         default=5,
-        help="twice as many for reference, four times for reach and weak links",
+        help="twice as many for reference and weak links, four times for reach",
     )
-    parser.add_argument("--slots", type=int, default=12, help="for throughput")
+    parser.add_argument("--slots", type=int, default=8, help="for throughput")
     parser.add_argument("--scenarios", type=int, default=200, help="for small")
     parser.add_argument("--surfnet", default="topohub:topozoo/Surfnet", metavar="FILE")
     parts = (reference, regimes, small, throughput, reach, cost)

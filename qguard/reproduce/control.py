@@ -1,7 +1,7 @@
 """Central against distributed control: the curves, where they cross, and all algorithms' table."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from statistics import fmean, median
 
 from qguard.reproduce import intervals
@@ -12,6 +12,7 @@ from qguard.reproduce.study import (
     COHERENCES_MS,
     GUARD,
     PAIRS,
+    RATE,
     RIVALS,
     SLOTS_DIVISOR,
     Measured,
@@ -22,7 +23,7 @@ from qguard.runs.results import Table
 from qguard.sweeps.charts import Mark
 from qguard_core.algorithms.built_in import BUILT_IN
 
-RATE, SERVED = "qualified_per_second", "served_per_slot"
+SERVED = "served_per_slot"
 PER = {PAIRS: "slot", RATE: "second"}
 NO_CROSSING = "no crossing in this range"
 
@@ -38,6 +39,7 @@ class Duel:
     distributed: str
     curves: dict[str, list[Mark]]
     leads: list[Mark]  # central minus distributed
+    ks: dict[str, list[int]] = field(default_factory=dict)  # of each curve's marks
 
     @property
     def place(self) -> dict[str, object]:
@@ -49,26 +51,23 @@ def _places() -> Iterator[tuple[int, float]]:
 
 
 def duels_of(study: Study, measured: Measured) -> list[Duel]:
-    def value(measure: str, setting: Setting) -> Interval:
-        if measure == RATE:
-            return intervals.rate(measured.timed(setting))
-        return measured.mean(setting, measure)
+    """At each coherence time, each side has the k that is best for the duel's measure."""
 
-    def lead(measure: str, ahead: Setting, behind: Setting) -> Interval:
-        if measure == RATE:
-            return intervals.rate_lead(measured.timed(ahead), measured.timed(behind))
-        return measured.lead(ahead, behind, measure)
-
-    def duel(measure: str, scale: int, loss: float, central: str, distributed: str) -> Duel:
-        curves: dict[str, list[Mark]] = {central: [], distributed: []}
+    def duel(measure: str, scale: int, loss: float, *rivals: str) -> Duel:
+        curves: dict[str, list[Mark]] = {name: [] for name in rivals}
+        ks: dict[str, list[int]] = {name: [] for name in rivals}
         leads = []
         for x in COHERENCES_MS[loss]:
-            ahead = Setting(central, scale=scale, coherence_ms=x, loss=loss)
-            behind = replace(ahead, algorithm=distributed)
-            curves[central].append(_mark(x, value(measure, ahead)))
-            curves[distributed].append(_mark(x, value(measure, behind)))
-            leads.append(_mark(x, lead(measure, ahead, behind)))
-        return Duel(measure, study.nodes(scale), loss, central, distributed, curves, leads)
+            ahead, behind = (
+                measured.at_best_k(Setting(name, scale=scale, coherence_ms=x, loss=loss), measure)
+                for name in rivals
+            )
+            for side in (ahead, behind):
+                curves[side.algorithm].append(_mark(x, measured.mean(side, measure)))
+                ks[side.algorithm].append(side.k)
+            leads.append(_mark(x, measured.lead(ahead, behind, measure)))
+        central, distributed = rivals
+        return Duel(measure, study.nodes(scale), loss, central, distributed, curves, leads, ks)
 
     return [
         duel(measure, *place, *rivals)
@@ -83,15 +82,28 @@ def _mark(x: float, found: Interval) -> Mark:
 
 
 def plotted(duels: Sequence[Duel]) -> Table:
-    """Every mark of every plot."""
+    """Every mark of every plot. A difference has no k of its own."""
     return [
-        duel.place | {"series": name, "coherence_ms": m.x, "y": m.y, "low": m.low, "high": m.high}
+        duel.place
+        | {"series": name, "coherence_ms": m.x, "y": m.y, "low": m.low, "high": m.high}
+        | {"k": duel.ks[name][at] if name in duel.ks else None}
         for duel in duels
         for name, marks in (
             duel.curves | {f"{duel.central} minus {duel.distributed}": duel.leads}
         ).items()
-        for m in marks
+        for at, m in enumerate(marks)
     ]
+
+
+def k_rows(duels: Sequence[Duel]) -> list[list[str]]:
+    """The k of each curve's marks, for reading."""
+    cells: dict[tuple[str, ...], dict[str, str]] = {}
+    for duel in duels:
+        place = (PER[duel.measure], str(duel.nodes), f"{duel.loss:.0%}")
+        for name, ks in duel.ks.items():
+            cells.setdefault(place, {})[name] = " ".join(map(str, ks))
+    heading = ["Best k for pairs a", "Nodes", "Loss", *next(iter(cells.values()))]
+    return [heading, *([*place, *found.values()] for place, found in cells.items())]
 
 
 def crossing_table(duels: Sequence[Duel]) -> Table:
@@ -156,7 +168,7 @@ def time_rows(study: Study, measured: Measured) -> list[list[str]]:
         rows.append([f"{study.nodes(scale)} nodes, {loss:.0%} loss"])
         for name in names:
             setting = Setting(name, scale=scale, coherence_ms=max(COHERENCES_MS[loss]), loss=loss)
-            runs = [record.summary for record in measured.records[setting]]
+            runs = [each.summary for each in measured.records[measured.at_best_k(setting, RATE)]]
             stored = [run.stored_ms.median for run in runs if run.stored_ms.median is not None]
             slot_ms = fmean(run.emulated_ms / run.slots for run in runs)
             rows[-1].append(f"{f'{median(stored):.2f}' if stored else '-'} / {slot_ms:.2f}")
@@ -173,26 +185,28 @@ COLUMNS = {
 
 
 def algorithm_table(measured: Measured) -> Table:
-    """At the reference setting, the most pairs first."""
+    """At the reference setting, the most pairs first. Each measure has its own best k."""
     table: Table = []
-    guard = Setting(GUARD)
-    for each in map(Setting, BUILT_IN):
+    guard, guard_serving = (measured.at_best_k(Setting(GUARD), each) for each in (PAIRS, SERVED))
+    for name in BUILT_IN:
+        best, serving = (measured.at_best_k(Setting(name), each) for each in (PAIRS, SERVED))
         cells = (
-            measured.mean(each, PAIRS),
-            None if each == guard else gain_in(PAIRS)(measured, each, guard),
-            measured.mean(each, SERVED),
-            None if each == guard else measured.lead(each, guard, SERVED),
+            measured.mean(best, PAIRS),
+            None if name == GUARD else gain_in(PAIRS)(measured, best, guard),
+            measured.mean(serving, SERVED),
+            None if name == GUARD else measured.lead(serving, guard_serving, SERVED),
         )
-        table.append({"algorithm": each.algorithm})
-        for name, found in zip(COLUMNS, cells, strict=True):
-            table[-1] |= intervals.columns_of(name, found)
+        table.append({"algorithm": name})
+        for column, found in zip(COLUMNS, cells, strict=True):
+            table[-1] |= intervals.columns_of(column, found)
+        table[-1] |= {"k_for_pairs": best.k, "k_for_served": serving.k}
     return sorted(table, key=lambda row: -row[PAIRS])
 
 
 def algorithm_rows(table: Table) -> list[list[str]]:
     """That table for reading, with its heading."""
-    rows = [["Algorithm", *(heading for heading, _ in COLUMNS.values())]]
+    rows = [["Algorithm", *(heading for heading, _ in COLUMNS.values()), "k for pairs, requests"]]
     for row in table:
         cells = (intervals.text_of(row, name, form) for name, (_, form) in COLUMNS.items())
-        rows.append([row["algorithm"], *cells])
+        rows.append([row["algorithm"], *cells, f"{row['k_for_pairs']}, {row['k_for_served']}"])
     return rows

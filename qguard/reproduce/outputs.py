@@ -7,6 +7,7 @@ from qguard.reproduce import comparison, control, control_figures, figures
 from qguard.reproduce.study import (
     CONTROL,
     FIBRE_US_PER_KM,
+    KS,
     PAPER,
     PARTS,
     RANGE_FACTOR,
@@ -21,6 +22,8 @@ from qguard.wording import counted
 
 Section = tuple[list[list[str]], list[str]]  # a table with its heading, and what a reader must know
 Files = Iterator[tuple[str, bytes]]
+
+BEST_K = f"Each algorithm has its best of k = {', '.join(map(str, sorted(KS)))}."
 
 
 def reproduce_into(
@@ -57,12 +60,15 @@ def sections(study: Study, result: SweepResult, part: str) -> list[Section]:
         ]
         return [(comparison.text_rows(comparison.compare(measured)), legend)]
     algorithms = control.algorithm_rows(control.algorithm_table(measured))
-    crossings = control.crossing_rows(control.duels_of(study, measured))
+    duels = control.duels_of(study, measured)
     fibre = f"Messages take {FIBRE_US_PER_KM:g} µs/km. A clear lead has an interval without 0."
+    reference = "The reference setting, in which nothing is delayed or decays."
+    times = "At the longest coherence time of each, and the best k for pairs a second."
     return [
-        (algorithms, ["The reference setting, in which nothing is delayed or decays.", method]),
-        (control.time_rows(study, measured), ["At the longest coherence time of each."]),
-        (crossings, [fibre, _timed_method(study, result)]),
+        (algorithms, [reference, BEST_K, method]),
+        (control.time_rows(study, measured), [times]),
+        (control.k_rows(duels), ["From the shortest coherence time to the longest."]),
+        (control.crossing_rows(duels), [fibre, BEST_K, _timed_method(study, result)]),
     ]
 
 
@@ -108,4 +114,4 @@ def _control_files(study: Study, result: SweepResult) -> Files:
     yield "control-algorithms.csv", table_csv(control.algorithm_table(measured))
     yield "control-crossings.csv", table_csv(control.crossing_table(duels))
     yield "control-plots.csv", table_csv(control.plotted(duels))
-    yield from control_figures.draw(duels, _timed_method(study, result))
+    yield from control_figures.draw(duels, f"{_timed_method(study, result)} {BEST_K}")

@@ -31,11 +31,14 @@ LOADS = tuple(range(1, 11))
 RANGE_FACTOR = 10
 BIN_KM = 10
 MOST_NETWORKS = 500
-PAIRS = "qualified_per_slot"
+PAIRS, RATE = "qualified_per_slot", "qualified_per_second"
 
 PAPER, CONTROL = PARTS = ("paper", "control")
 # Each central algorithm, and the distributed one whose Phase 2 it starts from.
 RIVALS = {"central-plus": "q-guard-plus", "q-path": GUARD}
+# Outside the paper's own figures, each algorithm has the best of these. A tie goes to the first.
+PAPER_K = 3
+KS = (PAPER_K, 1, 0)
 FIBRE_US_PER_KM = 5.0
 # By the multiple of the reference's nodes: how many slots of the paper's make one of this size.
 SLOTS_DIVISOR = {1: 5, 4: 15}
@@ -56,6 +59,12 @@ class Setting:
     scale: int = 1  # multiplies the nodes and the area
     coherence_ms: float | None = None  # with one, messages take the fibre's time
     loss: float = 0.0
+    k: int = PAPER_K
+
+    @property
+    def at_each_k(self) -> list["Setting"]:
+        is_ignored = "protocol.k" in BUILT_IN[self.algorithm].ignored_keys
+        return [self] if is_ignored else [replace(self, k=k) for k in KS]
 
     @property
     def alone(self) -> "Setting":
@@ -81,7 +90,8 @@ def _control_settings() -> list[Setting]:
         for rivals in RIVALS.items()
         for name in rivals
     ]
-    return [*map(Setting, (GUARD, *BUILT_IN)), *timed]
+    compared = (*map(Setting, (GUARD, *BUILT_IN)), *timed)
+    return [each for setting in compared for each in setting.at_each_k]
 
 
 class Study:
@@ -145,6 +155,7 @@ class Study:
             "physics.coherence_ms": setting.coherence_ms,
             "faults.latency_us_per_km": FIBRE_US_PER_KM if is_timed else 0.0,
             "faults.loss": setting.loss,
+            "protocol.k": setting.k,
             "slots": slots * (RANGE_FACTOR if setting.for_range else 1),
             "seed": seed,
         }
@@ -160,11 +171,18 @@ class Measured:
     def means(self, setting: Setting, measure: str) -> list[float]:
         return [getattr(record.summary, measure).mean for record in self.records[setting]]
 
+    def at_best_k(self, setting: Setting, measure: str) -> Setting:
+        return max(setting.at_each_k, key=lambda each: self.mean(each, measure).value)
+
     def mean(self, setting: Setting, measure: str) -> Interval:
+        if measure == RATE:
+            return intervals.rate(self.timed(setting))
         return self._between_networks(self._runs(setting).mean(BY_NAME[measure]))
 
     def lead(self, ahead: Setting, behind: Setting, measure: str = PAIRS) -> Interval:
         """Network by network, so that what the two share drops out."""
+        if measure == RATE:
+            return intervals.rate_lead(self.timed(ahead), self.timed(behind))
         return self._between_networks(self._runs(ahead).minus(self._runs(behind), BY_NAME[measure]))
 
     def timed(self, setting: Setting) -> list[intervals.Timed]:

@@ -26,9 +26,10 @@ def test_the_tutorial_ends_with_a_figure(tmp_path):
     first = qguard.load_run(tmp_path / "first").summary
     assert (first.agents, first.warnings) == (50, [])
     assert first.jobs.completed > 5
-    (lead,) = qguard.load_sweep(tmp_path / "compared").differences
-    assert lead["time_to_serve_ms_difference_ci95"] > 0
+    leads = qguard.load_sweep(tmp_path / "compared").differences
+    assert [lead["time_to_serve_ms_difference_ci95"] > 0 for lead in leads] == [True] * 3
     means = qguard.load_sweep(tmp_path / "latency").means
-    waits = [row["time_to_serve_ms"] for row in means if row["algorithm"] == "q-guard"]
+    guard = [row for row in means if (row["algorithm"], row["protocol.k"]) == ("q-guard", 3)]
+    waits = [row["time_to_serve_ms"] for row in guard]
     assert waits == sorted(waits)
     assert (tmp_path / "latency/time_to_serve_ms.pdf").read_bytes().startswith(b"%PDF")

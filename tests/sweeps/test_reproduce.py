@@ -202,8 +202,9 @@ def test_both_parts_share_their_points_and_scale_with_the_slots():
 def test_control_alone_agrees_with_single_runs_and_keeps_a_finished_paper(
     played, command, monkeypatch, tmp_path
 ):
+    monkeypatch.setattr(study, "BUILT_IN", {n: BUILT_IN[n] for n in ("greedy", "q-guard", "slmp")})
+    monkeypatch.setattr(control, "BUILT_IN", ["greedy", "q-guard"])
     for module in (study, control):
-        monkeypatch.setattr(module, "BUILT_IN", ["greedy", "q-guard"])
         monkeypatch.setattr(module, "RIVALS", {"slmp": "q-guard"})
         monkeypatch.setattr(module, "SLOTS_DIVISOR", {1: 2})
         monkeypatch.setattr(module, "COHERENCES_MS", {0.02: (300.0,)})
@@ -223,30 +224,39 @@ def test_control_alone_agrees_with_single_runs_and_keeps_a_finished_paper(
         scenarios = (qguard.load_scenario(None, given | {"seed": seed}) for seed in (1, 2))
         return [qguard.run(scenario, runtime="virtual").summary for scenario in scenarios]
 
+    def by_k(algorithm, **settings):
+        return {k: summaries(algorithm, **settings, **{"protocol.k": k}) for k in (3, 1, 0)}
+
+    def pairs_of(runs):
+        return sum(run.qualified_per_slot.mean for run in runs)
+
     folder = tmp_path / "r"
     assert reproduce("paper")[0] == 0
     assert not list(folder.glob("control-*"))
     code, output, _ = reproduce("control")
     assert (code, output.count("no crossing in this range")) == (0, 2)
-    assert len(played) == len(set(played)) == 8
+    assert len(played) == len(set(played)) == 2 * (3 + 3 + 1) + 2 * (3 + 1)  # slmp has no k
     assert (folder / "paper-comparison.md").exists()
 
     timed = {"physics.coherence_ms": 300, "faults.latency_us_per_km": 5, "faults.loss": 0.02}
-    drawn = {(r["measure"], r["series"]): r["y"] for r in rows_of(folder / "control-plots.csv")}
-    found = {}
-    for name in ("slmp", "q-guard"):
-        runs = summaries(name, slots=1, **timed)
-        pairs = sum(run.qualified_per_slot.mean for run in runs)
-        found[name] = (pairs / 2, 1000 * pairs / sum(run.emulated_ms for run in runs))
-    found["slmp minus q-guard"] = [a - b for a, b in zip(*found.values(), strict=True)]
-    for name, values in found.items():
-        assert [float(drawn[measure, name]) for measure in control.PER] == pytest.approx(values)
-        assert all(values)
+    drawn = {(r["measure"], r["series"]): r for r in rows_of(folder / "control-plots.csv")}
+    measures = {
+        study.PAIRS: lambda runs: pairs_of(runs) / 2,
+        study.RATE: lambda runs: 1000 * pairs_of(runs) / sum(run.emulated_ms for run in runs),
+    }
+    slmp, guard = summaries("slmp", slots=1, **timed), by_k("q-guard", slots=1, **timed)
+    for measure, of in measures.items():
+        k = max(guard, key=lambda k: of(guard[k]))
+        values = {"slmp": of(slmp), "q-guard": of(guard[k])}
+        values["slmp minus q-guard"] = of(slmp) - of(guard[k])
+        assert {n: float(drawn[measure, n]["y"]) for n in values} == pytest.approx(values)
+        assert all(values.values())
+        assert drawn[measure, "q-guard"]["k"] == str(k)
+    assert drawn[study.PAIRS, "q-guard"]["k"] != drawn[study.RATE, "q-guard"]["k"]
 
     table = {row["algorithm"]: row for row in rows_of(folder / "control-algorithms.csv")}
     greedy, guard = (
-        fmean(run.qualified_per_slot.mean for run in summaries(name, slots=2))
-        for name in ("greedy", "q-guard")
+        max(map(pairs_of, by_k(name, slots=2).values())) for name in ("greedy", "q-guard")
     )
     gain = float(table["greedy"]["pairs_over_q_guard_percent"])
     assert gain == pytest.approx(100 * (greedy / guard - 1)) != 0
