@@ -44,6 +44,7 @@ REGIMES: dict[str, dict[str, Any]] = {
         "network.channels": [2, 4],
         "protocol.keep_slots": 5,
         "requests.pairs": 4,
+        "requests.deadline_ms": 10,  # or jobs that no path can serve would fill the queue
     },
 }
 LEAST_REGIME_GAIN = 0.15  # over the best of the paper's five
@@ -167,7 +168,7 @@ def throughput(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
 def regimes(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
     head("Regime", *PAPER, PLUS, "Gain on the best")
     for name, setting in REGIMES.items():
-        more = 2 if name == "Weak links" else 1  # which deliver less than a pair per slot
+        more = 2 if name == "Weak links" else 1  # which deliver few pairs
         seeds, slots = range(1, more * options.networks + 1), more * REGIME_SLOTS
         points = [setting | {"seed": seed, "slots": slots} for seed in seeds]
         ours, _ = measure(pool, PLUS, points)

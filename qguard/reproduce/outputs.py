@@ -114,4 +114,4 @@ def _control_files(study: Study, result: SweepResult) -> Files:
     yield "control-algorithms.csv", table_csv(control.algorithm_table(measured))
     yield "control-crossings.csv", table_csv(control.crossing_table(duels))
     yield "control-plots.csv", table_csv(control.plotted(duels))
-    yield from control_figures.draw(duels, f"{_timed_method(study, result)} {BEST_K}")
+    yield from control_figures.draw(duels, f"{_timed_method(study, result)}\n{BEST_K}")
