@@ -32,7 +32,8 @@ def leads(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
         for algorithm, purification in GUARDS.values():
             own = [each | {"physics.purification": purification} for each in points]
             (k, pairs), _ = at_best_k(pool, algorithm, own)
-            cells.append(f"{plus_minus(lead(pairs, cast.values, options.slots))} (k = {k})")
+            ahead = plus_minus(lead(pairs, cast.values, options.slots), "+")
+            cells.append(f"{ahead} (k = {k})")
         row(fidelity, cast.text(".1f"), *cells)
     return []
 
