@@ -4,8 +4,8 @@ import qguard
 from benchmarks.yardstick import REFERENCE
 from qguard.wording import plus_minus
 
-SOCKET_SLOTS = 10  # the traffic hardly differs between slots
-VIRTUAL_SLOTS = 200  # but the pairs do
+SOCKET_SLOTS = 10  # every slot has the same plan, and so the same link-state messages
+VIRTUAL_SLOTS = 200  # pairs vary much more
 HEADINGS = (
     "k",
     "Link-state messages",
