@@ -8,7 +8,7 @@ from tests.deploy.roles import Roles
 
 
 def pytest_addoption(parser):
-    parser.addoption("--regenerate", action="store_true", help="rewrite the manual's transcript")
+    parser.addoption("--regenerate", action="store_true", help="rewrite generated examples")
 
 
 def pytest_report_header():
