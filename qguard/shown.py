@@ -14,6 +14,19 @@ def has_key(summary: Summary) -> bool:
     return (summary.key_bits_per_slot or 0.0) > LEAST_KEY_BITS_A_SLOT
 
 
+def has_periods(summary: Summary) -> bool:
+    return len(summary.periods) > 1
+
+
+def has_period_rates(summary: Summary) -> bool:
+    return any(each.qualified_per_second is not None for each in summary.periods)
+
+
+def has_detection(summary: Summary) -> bool:
+    found = summary.detection
+    return found is not None and (found.announcements > 0 or has_periods(summary))
+
+
 def has_ends(summary: Summary) -> bool:
     """Whether there are pairs of ends to compare: a single one's figures are the run's."""
     return len(summary.ends) > 1 and summary.audit.confirmed > 0

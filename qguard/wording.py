@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from math import floor, inf, log10
 
-from qguard_controller.results.records import Ends
+from qguard_controller.results.periods import MIXED
+from qguard_controller.results.records import Ends, NewsRow
 from qguard_controller.results.statistics import Estimate
-from qguard_controller.results.summary import Dissent, Jobs, Summary, Waits
+from qguard_controller.results.summary import Detection, Dissent, Jobs, Period, Summary, Waits
 from qguard_controller.results.totals import MOST_DISSENT_SLOTS
 
 FATE_WORDS = {  # in the order of a slot's stages
@@ -111,6 +112,10 @@ def plus_minus(estimate: Estimate, sign: str = "") -> str:
         decimals = min(12, max(decimals, -floor(log10(high - low or 1))))  # so that the ends differ
         interval = f" ({low:{sign},.{decimals}f} to {high:{sign},.{decimals}f})"
     return f"{mean:{sign},.{decimals}f}{interval}"
+
+
+def figure(value: float | None) -> str:
+    return "\N{EN DASH}" if value is None else plus_minus(Estimate(value, None))
 
 
 def counted(number: int, noun: str) -> str:
@@ -242,7 +247,7 @@ def ends(found: Ends) -> str:
     pairs, bits, unit = found.qualified_per_second, found.key_bits_per_second, "second"
     if pairs is None or bits is None:
         pairs, bits, unit = found.qualified_per_slot, found.key_bits_per_slot, "slot"
-    rates = [plus_minus(Estimate(rate, None)) for rate in (pairs, bits)]
+    rates = [figure(rate) for rate in (pairs, bits)]
     key_bits = f" and {rates[1]} key bits" if bits else ""
     return f"{rates[0]} pairs{key_bits} a {unit}; errors {error_rates(found)}"
 
@@ -265,6 +270,34 @@ def waits(found: Waits, unit: str) -> str:
         return "no job was completed"
     mean = plus_minus(found.estimate)
     return f"{mean} {unit}; median {duration(found.median)}, 95% within {duration(found.p95)}"
+
+
+def period_slots(found: Period) -> str:
+    return " to ".join(f"{slot:,}" for slot in dict.fromkeys((found.from_slot, found.to_slot)))
+
+
+def period_faults(found: Period) -> str:
+    return "many further changes, taken together" if found.faults == MIXED else found.faults
+
+
+def detection(found: Detection) -> str:
+    alarms = counted(found.false_alarms, "false alarm")
+    if found.mean_slots is None:
+        return f"no failure noticed; {alarms}"
+    took = f"{found.mean_slots:,.1f} slots"
+    if found.mean_ms is not None:
+        took += f" ({duration(found.mean_ms)} ms)"
+    if found.failures_noticed > 1:
+        took += f" on average and {found.most_slots:,} at most"
+    return f"{counted(found.failures_noticed, 'failure')} noticed, after {took}; {alarms}"
+
+
+def announcement(news: NewsRow) -> str:
+    what = f"Node {news.source}" if news.target is None else f"Link {news.source} to {news.target}"
+    text = f"{what} {'has' if news.state == 'changed' else 'is'} {news.state}"
+    if news.success is not None:
+        text += f": success {news.success:.3g}, fidelity {news.fidelity:.3f}"
+    return text + " (a false alarm)" * (news.since_slot is None and news.state != "up")
 
 
 def messages(summary: Summary) -> str:

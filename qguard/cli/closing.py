@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 Observer = Callable[[SlotResult], None]
 
 MOST_ENDS = 10
+MOST_PERIODS = 8
 COLOURS = {"valid": "bold green", "invalid": "bold red", "incomplete": "bold yellow"}
 
 
@@ -92,6 +93,31 @@ def _by_ends(summary: Summary, folder: Path) -> str:
     )
 
 
+def _by_period(summary: Summary) -> str:
+    """Of many periods, the first few and the worst of the others."""
+    listed, rest = summary.periods, summary.periods[MOST_PERIODS - 2 :]
+    if is_long := len(listed) > MOST_PERIODS:
+        listed = [*listed[: -len(rest)], min(rest, key=lambda each: each.qualified_per_slot)]
+    cells = [("slots", "pairs per slot", "per second", "faults")] + [
+        (
+            wording.period_slots(each),
+            wording.figure(each.qualified_per_slot),
+            wording.figure(each.qualified_per_second),
+            wording.period_faults(each),
+        )
+        for each in listed
+    ]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    figures = (1, 2) if shown.has_period_rates(summary) else (1,)
+    lines = [
+        "  ".join([row[0].ljust(widths[0]), *(row[n].rjust(widths[n]) for n in figures), row[3]])
+        for row in cells
+    ]
+    if is_long:
+        lines.insert(-1, f"and the worst of {len(rest)} more, which the report lists:")
+    return "\n".join(lines)
+
+
 def print_table(summary: Summary, folder: Path) -> None:
     served = f"{wording.plus_minus(summary.served_per_slot)} of {summary.requests_per_slot:.4g}"
     has_interval = summary.qualified_per_slot.ci95 is not None
@@ -120,6 +146,10 @@ def print_table(summary: Summary, folder: Path) -> None:
     rows["Requests served a slot"] = served
     if summary.unserved_by_cause:
         rows["Requests unserved"] = wording.unserved(summary)
+    if shown.has_periods(summary):
+        rows["As faults changed"] = _by_period(summary)
+    if summary.detection is not None and shown.has_detection(summary):
+        rows["Detection"] = wording.detection(summary.detection)
     if shown.has_ends(summary):
         rows["By pair of ends"] = _by_ends(summary, folder)
     rows |= {

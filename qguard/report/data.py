@@ -8,7 +8,7 @@ import msgspec
 
 from qguard.networks import layout
 from qguard.networks.positions import GOLDEN_ANGLE
-from qguard.report.episodes import Episode
+from qguard.report.episodes import Episode, Episodes
 from qguard.report.hardware import node_values
 from qguard.report.jobs import MOST_BARS
 from qguard.report.samples import Sample
@@ -45,7 +45,11 @@ def fixed_data(
 
 
 def script_data(
-    result: Result, tally: Tally, faults: list[Episode], samples: list[Sample]
+    result: Result,
+    tally: Tally,
+    episodes: Episodes,
+    samples: list[Sample],
+    in_force: dict[int, list[Episode]],
 ) -> dict[str, Any]:
     one_threshold = tally.lowest_threshold == tally.highest_threshold
     summary, network = result.summary, result.network
@@ -53,7 +57,8 @@ def script_data(
         "first_slot": 0,
         "slots": summary.slots,
         "jobs": _jobs(result, tally),
-        "faults": msgspec.to_builtins(faults),
+        "faults": msgspec.to_builtins(episodes.faults()),
+        "announcements": msgspec.to_builtins(episodes.announcements()),
         "slots_per_point": tally.slots_per_point,
         "series": {
             name: [each.drawn() for each in points] for name, points in tally.series.items()
@@ -62,7 +67,10 @@ def script_data(
         "margins": sorted(tally.margins.items()),
         "margin_step": MARGIN_STEP,
         "threshold": tally.lowest_threshold if one_threshold else None,
-        "samples": [sample_data(each, tally.sampled[each.slot], network) for each in samples],
+        "samples": [
+            sample_data(each, tally.sampled[each.slot], in_force[each.slot], network)
+            for each in samples
+        ],
     }
 
 
@@ -103,9 +111,12 @@ def _network(network: Network) -> dict[str, Any]:
     }
 
 
-def sample_data(sample: Sample, rows: SlotResult, network: Network) -> dict[str, Any]:
+def sample_data(
+    sample: Sample, rows: SlotResult, faults: list[Episode], network: Network
+) -> dict[str, Any]:
     data = {
         "slot": sample.slot,
+        "faults": msgspec.to_builtins(faults),
         **msgspec.to_builtins(sample.plan),
         "events": msgspec.to_builtins(sample.events),
         "outcomes": [

@@ -1,69 +1,163 @@
-"""A scenario's faults as ranges of slots, each in words."""
+"""A run's faults and announcements as ranges of slots, each in words.
 
-from collections.abc import Sequence
-from itertools import pairwise
+The scenario's faults are followed along the run's clock just as the controller followed them, so
+this serves the live page and the folders of every release alike.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sized
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from qguard_controller.changes.words import GENERAL_WORDS
-from qguard_core.network import Label, Network
-from qguard_core.scenario.faults import FIRST_EPISODE, Faults, SlotRange
+from qguard import wording
+from qguard_controller.changes.in_force import FaultCursor, FaultsInForce
+from qguard_controller.changes.words import GENERAL_WORDS, MOST_NAMED
+from qguard_controller.results.records import SlotResult
+from qguard_core.network import Network
+from qguard_core.scenario.settings import Scenario
+from qguard_wire.faults import FaultPlan, Impairment, Injector
 
-MOST_NAMED = 3
+MOST_APART = 8  # more links than this, struck alike at one time, share a mark
+MOST_OF_A_KIND = 200
+MERGED = "Several, too close together to show"
+NEWS = "news"
 
 
 class Episode(Struct, frozen=True):
     kind: str
     text: str
-    first: int
-    last: int  # included, and never past the last finished slot
-    nodes: Sequence[int] = ()
+    first: int = 0
+    last: int = 0  # included, and never past the last finished slot
+    nodes: tuple[int, ...] = ()
 
 
-def episodes(faults: Faults, network: Network, slots: int) -> list[Episode]:
-    """Those that touched one of the `slots` finished slots, by their start."""
-    found = _impairments(faults, slots)
+class Episodes:
+    """Takes each slot in turn, in memory that does not grow with them."""
 
-    def add(kind: str, wording: str, when: SlotRange, labels: Sequence[Label]) -> None:
-        last = slots - 1 if when.to_slot is None else min(when.to_slot, slots - 1)
-        if when.from_slot <= last:
-            nodes = sorted({network.find(label, "faults") for label in labels})
-            text = wording.format(nodes_in_words(nodes, network))
-            found.append(Episode(kind, text, when.from_slot, last, nodes))
+    def __init__(self, scenario: Scenario, network: Network) -> None:
+        self._network, self._slot = network, -1
+        self._ended: dict[str, list[Episode]] = defaultdict(list)  # by kind
+        self._open: dict[Episode, int] = {}  # each without its slots, and its first one
+        self._injected: list[Episode] = []
+        self._absent: list[Episode] = []
+        self._words = ""  # the latest `new_faults`
+        self.follow(scenario)
 
-    for crash in faults.crash:
-        add("crash", "{} down", crash, [crash.node])
-    for partition in faults.partition:
-        add("partition", "{} cut off", partition, partition.nodes)
-    for stale in faults.stale_requests:
-        add("stale", "{} on stale requests", stale, [stale.node])
-    return sorted(found, key=lambda episode: episode.first)
+    def follow(self, scenario: Scenario) -> None:
+        """Call it again after a change by hand."""
+        self._seed = scenario.seed
+        self._cursor = FaultCursor(scenario.faults, self._network, scenario.seed)
+
+    def add(self, result: SlotResult, gone: Collection[int] | None = None) -> None:
+        """`gone` are the nodes that sent no report for no injected reason, if the caller knows."""
+        row, absent = result.row, self._absent
+        self._slot, self._words = row.slot, row.new_faults or self._words
+        if has_changed := self._cursor.advance(row.slot, row.start_ms):
+            self._faults = self._cursor.in_force()[0]
+            self._injected = list(_injected(self._faults, self._network))
+        self._absent = list(self._absences(row.reporting_agents, gone))
+        if has_changed or absent != self._absent:
+            now = {each: self._open.pop(each, row.slot) for each in self._injected + self._absent}
+            for each, first in self._open.items():
+                self._end(replace(each, first=first, last=row.slot - 1))
+            self._open = now
+        for news in result.news:
+            self._end(Episode(NEWS, wording.announcement(news), row.slot, row.slot))
+
+    def in_force(self) -> list[Episode]:
+        """In the slot that was added last."""
+        return [replace(each, first=first, last=self._slot) for each, first in self._open.items()]
+
+    def faults(self) -> list[Episode]:
+        ended = [each for kind, found in self._ended.items() if kind != NEWS for each in found]
+        return sorted(ended + self.in_force(), key=lambda each: each.first)
+
+    def announcements(self) -> list[Episode]:
+        return self._ended[NEWS]
+
+    def _absences(self, reporting: int, gone: Collection[int] | None) -> Iterator[Episode]:
+        network = self._network
+        count = self._addressed() - reporting if gone is None else len(gone)
+        if gone is None and count == 1:  # the tables name a node only in words
+            gone = [
+                n for n, name in enumerate(network.labels) if f"node {name} gone" in self._words
+            ]
+        if gone and len(gone) == count:
+            yield _on_nodes("absent", gone, "sent no report", network)
+        elif count > 0:
+            yield Episode("absent", f"{wording.counted(count, 'node')} sent no report")
+
+    def _addressed(self) -> int:
+        """How many agents the faults left the slot's broadcast for."""
+        nodes, crashed = len(self._network.nodes), set[int]().union(*self._faults.on_nodes[0])
+        if not (loss := self._faults.general["broadcast_loss"]):
+            return nodes - len(crashed)
+        injector = Injector(FaultPlan(broadcast_loss=loss), self._network, self._seed, self._slot)
+        return sum(injector.hears_broadcast(node) for node in range(nodes) if node not in crashed)
+
+    def _end(self, episode: Episode) -> None:
+        found = self._ended[episode.kind]
+        found.append(episode)
+        if len(found) > MOST_OF_A_KIND:  # the latest stay as they are, for the live page
+            found[: -MOST_OF_A_KIND // 4] = _merged(found[: -MOST_OF_A_KIND // 4])
 
 
-def nodes_in_words(nodes: list[int], network: Network) -> str:
+def _merged(episodes: list[Episode]) -> list[Episode]:
+    """Those that lie closest together become one, until few are left."""
+    episodes, gap = sorted(episodes, key=lambda each: each.first), 1
+    while len(episodes) > MOST_OF_A_KIND // 2:
+        fewer = episodes[:1]
+        for each in episodes[1:]:
+            if each.first - (before := fewer[-1]).last > gap:
+                fewer.append(each)
+            else:
+                fewer[-1] = Episode(each.kind, MERGED, before.first, max(before.last, each.last))
+        episodes, gap = fewer, 2 * gap
+    return episodes
+
+
+def _injected(faults: FaultsInForce, network: Network) -> Iterator[Episode]:
+    def name(link: int) -> str:
+        ends = network.links[link]
+        return f"Link {network.labels[ends.source]} to {network.labels[ends.target]}"
+
+    if text := _impairments({key: faults.general[key] for key in GENERAL_WORDS if key != "links"}):
+        yield Episode("messages", text)
+    crashes, partitions, stale = faults.on_nodes
+    yield from (_on_nodes("crash", each, "down", network) for each in crashes)
+    yield from (_on_nodes("partition", each, "cut off", network) for each in partitions)
+    yield from (_on_nodes("stale", each, "on stale requests", network) for each in stale)
+
+    directions = []
+    for each in (entries := faults.general["links"])[: MOST_APART + 1]:
+        near, far = (network.labels[network.find(end, "")] for end in (each.sender, each.receiver))
+        values = each.model_dump(include=set(Impairment.__struct_fields__), exclude_none=True)
+        directions.append(f"From {near} to {far}: {_impairments(values) or 'spared'}")
+    yield from _on_links("messages", directions, entries, "link directions set apart")
+    cuts = (f"{name(link)} cut" for link in sorted(faults.cuts))
+    yield from _on_links("cut", cuts, faults.cuts, "links cut")
+    changes = (
+        f"{name(link)}: " + ", ".join(f"{key} {value:g}" for key, value in values.items())
+        for link, values in sorted(faults.changed.items())
+    )
+    yield from _on_links("changed", changes, faults.changed, "links changed")
+
+
+def _impairments(values: Mapping[str, float]) -> str:
+    return ", ".join(say(values[key]) for key, say in GENERAL_WORDS.items() if values.get(key))
+
+
+def _on_links(kind: str, texts: Iterable[str], links: Sized, many: str) -> list[Episode]:
+    if len(links) > MOST_APART:
+        texts = [f"{len(links):,} {many}"]
+    return [Episode(kind, text) for text in texts]
+
+
+def _on_nodes(kind: str, nodes: Collection[int], state: str, network: Network) -> Episode:
+    ordered = tuple(sorted(nodes))
+    names = ", ".join(str(network.labels[node]) for node in ordered[:MOST_NAMED])
+    who = f"Node{'s' * (len(nodes) > 1)} {names}"
     if len(nodes) > MOST_NAMED:
-        return f"{len(nodes):,} nodes"
-    names = ", ".join(str(network.labels[node]) for node in nodes)
-    return f"Node {names}" if len(nodes) == 1 else f"Nodes {names}"
-
-
-def _impairments(faults: Faults, slots: int) -> list[Episode]:
-    """The general faults and each episode, with those of their values that no later one hides."""
-    timeline = faults.timeline()
-    found: list[Episode] = []
-    open_places: dict[int, int] = {}  # by entry, the place in `found` of its latest range
-    for first, end in pairwise([*timeline.turns_before(slots), slots]):
-        winners, values = timeline.winners_in(first), timeline.values_in(first)
-        for rank in sorted(set(winners.values())):
-            keys = [key for key in GENERAL_WORDS if winners[key] == rank]
-            # An episode that sets a fault to 0 switches it off, which is worth showing.
-            shown = [key for key in keys if values[key] or rank >= FIRST_EPISODE]
-            text = ", ".join(GENERAL_WORDS[key](values[key]) for key in shown)
-            before = found[open_places[rank]] if rank in open_places else None
-            if before is not None and (before.text, before.last) == (text, first - 1):
-                found[open_places[rank]] = replace(before, last=end - 1)
-            elif text:
-                open_places[rank] = len(found)
-                found.append(Episode("messages", text, first, end - 1))
-    return found
+        who = f"{len(nodes):,} nodes"
+    return Episode(kind, f"{who} {state}", nodes=ordered)

@@ -6,12 +6,14 @@ from typing import Any
 
 from qguard_core.network import NODE_PHYSICS, Network
 from qguard_core.physics.states import fresh_fidelity
+from qguard_core.scenario.faults import Faults
 from qguard_core.scenario.settings import Scenario
 
 # Their defaults leave the paper's model as it is.
 EXTENSIONS = (
     *("gate_fidelity", "measurement_fidelity", "purification", "memory"),
     *("generation_ms", "attempt_us", "operation_us", "slot_ms", "keep_slots"),
+    *("reroute", "reroute_from_slot", "detect_slots", "compute_us"),
 )
 
 
@@ -54,6 +56,13 @@ def links_in_words(network: Network) -> str:
         f"one attempt succeeds with {_span([link.success for link in links], 3)}; "
         f"fresh fidelity {_span([fresh_fidelity(link.eta) for link in links], 4)} before noise"
     )
+
+
+def delays_in_words(faults: Faults) -> str:
+    """Those that belong to the links themselves, and are no fault."""
+    by_km = [each.latency_us_per_km for each in faults.general if each.latency_us_per_km]
+    parts = ["those of the network file"] * bool(faults.file_delays)
+    return "; ".join(parts + ([f"{_span(by_km)} µs per km of fibre"] if by_km else []))
 
 
 def _span(numbers: Sequence[float], digits: int = 6) -> str:

@@ -12,12 +12,13 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from qguard import shown, wording
 from qguard.report.data import script_data
-from qguard.report.episodes import episodes
-from qguard.report.hardware import links_in_words, settings_in_use, unlike_nodes
+from qguard.report.episodes import Episode, Episodes
+from qguard.report.hardware import delays_in_words, links_in_words, settings_in_use, unlike_nodes
 from qguard.report.samples import read_samples
-from qguard.report.tally import Tally
+from qguard.report.tally import Tally, series_in_use
 from qguard.runs.results import Result, is_central, read_slots, waiting_jobs
 from qguard_controller.audit.causes import CAUSES
+from qguard_controller.experiment import slots_depend
 from qguard_controller.results import run_folder
 from qguard_controller.results.statistics import Estimate
 from qguard_controller.results.summing_up import MOST_ENDS
@@ -36,6 +37,7 @@ SCRIPTS = (
     "kept.js",
     "central.js",
     "map.js",
+    "belief.js",
     "request_panel.js",
     "central_panel.js",
     "node_panel.js",
@@ -46,14 +48,20 @@ SCRIPTS = (
 def render(result: Result, folder: Path) -> str:
     summary, network = result.summary, result.network
     samples = read_samples(folder / run_folder.SAMPLES, network, summary.slots)
-    keeps = result.scenario.protocol.keep_slots > 0
-    tally = Tally(summary.slots, {each.slot for each in samples}, summary.jobs, keeps)
+    scenario, has_jobs = result.scenario, summary.jobs is not None
+    series = series_in_use(has_jobs, scenario.protocol.keep_slots > 0, shown.has_rate(summary))
+    in_force: dict[int, list[Episode]] = {each.slot: [] for each in samples}
+    depend = slots_depend(scenario, has_jobs)
+    tally = Tally(summary.slots, in_force, summary.jobs, depend, series)
+    episodes = Episodes(scenario, network)
     # A run that is still going may have added slots since its summary was read.
-    for slot in islice(read_slots(folder, network, result.scenario), summary.slots):
+    for slot in islice(read_slots(folder, network, scenario), summary.slots):
         tally.add(slot)
+        episodes.add(slot)
+        if slot.row.slot in in_force:
+            in_force[slot.row.slot] = episodes.in_force()
     tally.add_jobs(waiting_jobs(result))
 
-    faults = episodes(result.scenario.faults, network, summary.slots)
     template = environment().get_template("report.html")
     return template.render(
         name=folder.resolve().name,
@@ -68,9 +76,10 @@ def render(result: Result, folder: Path) -> str:
         links=links_in_words(network) if network.links else None,
         settings=settings_in_use(result.scenario),
         unlike=unlike_nodes(network, result.scenario),
-        faults=faults,
+        faults=episodes.faults(),
+        delays=delays_in_words(scenario.faults),
         samples=samples,
-        data=script_data(result, tally, faults, samples),
+        data=script_data(result, tally, episodes, samples, in_force),
         **inlined([], [_asset("explorer.js")]),
     )
 

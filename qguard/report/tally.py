@@ -12,6 +12,7 @@ from qguard_controller.results.records import (
     MESSAGE_KINDS,
     WAITING_PHASES,
     JobRow,
+    NewsRow,
     Outcome,
     SlotResult,
     SlotRow,
@@ -22,10 +23,17 @@ from qguard_core.network import Label
 
 MOST_POINTS = 400
 MOST_REQUESTS = 1_000
+MOST_NEWS = 200
 MARGIN_STEP = 0.001
+PER_SECOND = "qualified_per_second"
 
-SERIES: dict[str, Callable[[SlotRow], float]] = {
+SERIES: dict[str, Callable[[SlotRow], float | None]] = {
     "qualified": lambda row: row.qualified,
+    PER_SECOND: lambda row: (
+        round(1000 * row.qualified / row.duration_ms, 6)
+        if row.takes_time and row.duration_ms
+        else None
+    ),
     "served": lambda row: row.served,
     "swapped": lambda row: row.swapped,
     "messages": lambda row: sum(getattr(row, f"messages_{kind}") for kind in MESSAGE_KINDS),
@@ -37,28 +45,35 @@ SERIES: dict[str, Callable[[SlotRow], float]] = {
 }
 
 
-def series_in_use(has_jobs: bool, keeps: bool) -> list[str]:
-    in_use = {"jobs_waiting": has_jobs, "kept_pairs": keeps}
+def series_in_use(has_jobs: bool, keeps: bool, has_rates: bool = True) -> list[str]:
+    in_use = {"jobs_waiting": has_jobs, "kept_pairs": keeps, PER_SECOND: has_rates}
     return [name for name in SERIES if in_use.get(name, True)]
+
+
+def is_invalid(row: SlotRow) -> bool:
+    return bool(row.refuted or row.dissenters or row.planning_messages)
 
 
 @dataclass
 class Point:
     """One quantity over the slots that share a point of the time series."""
 
-    slots: int = 0
+    weight: float = 0.0
     total: float = 0.0
     low: float = inf
     high: float = -inf
 
-    def add(self, value: float) -> None:
-        self.slots += 1
-        self.total += value
-        self.low = min(self.low, value)
-        self.high = max(self.high, value)
+    def add(self, name: str, row: SlotRow) -> None:
+        """A rate over several slots is all their pairs in all their time."""
+        if (value := SERIES[name](row)) is not None:
+            weight = row.duration_ms if name == PER_SECOND else 1
+            self.weight += weight
+            self.total += weight * value
+            self.low = min(self.low, value)
+            self.high = max(self.high, value)
 
-    def drawn(self) -> tuple[float, float, float]:
-        return round(self.total / self.slots, 6), self.low, self.high
+    def drawn(self) -> tuple[float, float, float] | None:
+        return (round(self.total / self.weight, 6), self.low, self.high) if self.weight else None
 
 
 @dataclass
@@ -116,15 +131,15 @@ class Tally:
         slots: int,
         sample_slots: Collection[int],
         jobs: Jobs | None = None,
-        keeps: bool = False,
+        slots_depend: bool = False,
+        series: Collection[str] = tuple(SERIES),
     ) -> None:
         self.jobs = None if jobs is None else JobTally(jobs)
-        self.slots_depend = keeps or self.jobs is not None
+        self.slots_depend = slots_depend
         self.slots = 0
         self.slots_per_point = slots_per_point(slots)
-        self.series: dict[str, list[Point]] = {
-            name: [] for name in series_in_use(self.jobs is not None, keeps)
-        }
+        self.series: dict[str, list[Point]] = {name: [] for name in series}
+        self.news: list[NewsRow] = []
         self.invalid_points: set[int] = set()
         self.requests: dict[tuple[Label, Label, float], Service] = {}
         self.other_requests = self._service()
@@ -148,9 +163,10 @@ class Tally:
         for name, points in self.series.items():
             if self.slots % self.slots_per_point == 0:
                 points.append(Point())
-            points[-1].add(SERIES[name](row))
+            points[-1].add(name, row)
         self.add_jobs(result.jobs)
-        if row.refuted or row.dissenters:
+        self.news += result.news[: MOST_NEWS - len(self.news)]
+        if is_invalid(row):
             self.invalid_points.add(self.slots // self.slots_per_point)
         if row.slot in self._sample_slots:
             self.sampled[row.slot] = result

@@ -2,18 +2,33 @@
 
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 from qguard.runs.idle_facts import Run
-from qguard.watch.changes import Amended, Change, Command, Pause, Resume, Set, Step, Stop
+from qguard.watch.changes import (
+    Amended,
+    Change,
+    Command,
+    CutLink,
+    Pause,
+    Reroute,
+    Resume,
+    Set,
+    Step,
+    Stop,
+)
 from qguard_controller.results.run_folder import scenario_toml
 from qguard_core.errors import InputError
 from qguard_core.scenario import limits
 from qguard_core.scenario.faults import Faults
+from qguard_core.scenario.settings import Protocol
+from qguard_wire.control import CHANGES, REROUTE
 
 # On sockets a delay is a real wait, and a slot that has begun cannot be called off.
 MOST_REAL_DELAY_MS = 1_000.0
 WAKE_SECONDS = 0.25  # on Windows, Ctrl-C does not end a wait
+NEEDS: dict[type, str] = {CutLink: CHANGES, Reroute: REROUTE}  # beyond what --watch itself needs
 
 Phase = Literal["starting", "running", "pausing", "paused", "stopping", "ended"]
 
@@ -22,6 +37,7 @@ class Turn(NamedTuple):
     """A slot may begin."""
 
     faults: Faults
+    protocol: Protocol
     is_step: bool
 
 
@@ -29,8 +45,8 @@ class Controls:
     def __init__(self, run: Run) -> None:
         self._experiment = experiment = run.experiment
         self._slots = experiment.scenario.slots
-        faults = experiment.scenario.faults
-        self._amended = Amended(experiment.network, run.loaded.repeaters, faults, faults)
+        faults, protocol = experiment.scenario.faults, experiment.scenario.protocol
+        self._amended = Amended(experiment.network, run.loaded.repeaters, faults, faults, protocol)
         self.most_delay_ms = limits.MAX_DELAY_MS if run.runtime == "virtual" else MOST_REAL_DELAY_MS
         self._changed = threading.Condition()  # guards all that follows, and `_amended`
         self._next_slot = 0  # the first that has not begun
@@ -63,23 +79,30 @@ class Controls:
                     f"{key} is {value:g}, but from here it can be at most {self.most_delay_ms:g}: "
                     "on sockets each delay is a real wait. The virtual runtime takes more."
                 )
-        text = scenario_toml(self._experiment, faults=amended.faults)
+        text = scenario_toml(self._experiment, faults=amended.faults, protocol=amended.protocol)
         if len(text.encode()) > limits.MAX_SCENARIO_BYTES:
             raise InputError(
                 "With this change the run's scenario file would be too large to be read again."
             )
+        if ability := NEEDS.get(type(change)):
+            self._experiment.needs.add(ability)
         return amended
 
-    def await_turn(self, slot: int, on_hold: Callable[[], None]) -> Turn | None:
+    def await_turn(
+        self, slot: int, on_hold: Callable[[], None], now_ms: float = 0.0
+    ) -> Turn | None:
         """For the slot loop. Waits out a pause, after calling `on_hold`. None means stop."""
         told = False
+        with self._changed:
+            self._amended = replace(self._amended, next_ms=now_ms)
         while True:
             with self._changed:
                 self._begun = True
                 if self._stop:
                     return None
                 if self._step or not self._pause:
-                    turn = Turn(self._amended.faults, self._step)
+                    self._amended = replace(self._amended, last_ms=now_ms)
+                    turn = Turn(self._amended.faults, self._amended.protocol, self._step)
                     self._next_slot, self._step, self._holding = slot + 1, False, False
                     return turn
                 if told:
@@ -109,7 +132,7 @@ class Controls:
         with self._changed:
             amended, slot, phase = self._amended, self._next_slot, self.phase
         slot = min(slot, self._slots - 1)
-        general = amended.timeline.values_in(slot)
+        general = amended.values_in(slot)
         return {
             "phase": phase,
             "next_slot": slot,
@@ -118,4 +141,6 @@ class Controls:
             "by_hand": [] if amended.by_hand is None else list(amended.by_hand.values),
             "crashed": sorted(amended.crashed_in(slot)),
             "partitions": [sorted(side) for side in amended.sides_in(slot)],
+            "cut": sorted(amended.cuts_in(slot)),
+            "reroutes": amended.reroutes_in(slot),
         }

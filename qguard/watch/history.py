@@ -5,59 +5,44 @@ from collections.abc import Collection
 from itertools import islice
 from typing import Any
 
-from msgspec.structs import replace
-
-from qguard.report.episodes import Episode, nodes_in_words
-from qguard.report.tally import SERIES, Point
+from qguard.report.tally import SERIES, Point, is_invalid
 from qguard_controller.results.records import SlotRow
-from qguard_core.network import Network
 
 RECENT_SLOTS = 150
 MOST_POINTS = 200  # even, since neighbours are merged
-MOST_ABSENCES = 100
 
 
 class History:
     """The recent slots one by one, and the whole run in points that widen as it goes on."""
 
-    def __init__(self, names: Collection[str], network: Network) -> None:
-        self.network = network
+    def __init__(self, names: Collection[str]) -> None:
         self.recent: deque[SlotRow] = deque(maxlen=RECENT_SLOTS)
         self.slots, self.slots_per_point = 0, 1
         self.series: dict[str, list[Point]] = {name: [] for name in names}
         self.invalid_points: set[int] = set()
-        self.absences: deque[Episode] = deque(maxlen=MOST_ABSENCES)
 
-    def add(self, row: SlotRow, gone: Collection[int] = ()) -> None:
-        """`gone` are the nodes that sent no report, though no injected fault kept them from it."""
+    def add(self, row: SlotRow) -> None:
         if self.slots == MOST_POINTS * self.slots_per_point:
             self._widen()
         for name, points in self.series.items():
             if self.slots % self.slots_per_point == 0:
                 points.append(Point())
-            points[-1].add(SERIES[name](row))
-        if _is_invalid(row):
+            points[-1].add(name, row)
+        if is_invalid(row):
             self.invalid_points.add(self.slots // self.slots_per_point)
         self.slots += 1
         self.recent.append(row)
-        if gone:
-            self._note_absence(row.slot, sorted(gone))
 
     def _widen(self) -> None:
         self.slots_per_point *= 2
         self.invalid_points = {point // 2 for point in self.invalid_points}
         for points in self.series.values():
             points[:] = [
-                Point(a.slots + b.slots, a.total + b.total, min(a.low, b.low), max(a.high, b.high))
+                Point(
+                    a.weight + b.weight, a.total + b.total, min(a.low, b.low), max(a.high, b.high)
+                )
                 for a, b in zip(points[::2], points[1::2], strict=True)
             ]
-
-    def _note_absence(self, slot: int, nodes: list[int]) -> None:
-        if self.absences and (self.absences[-1].last, self.absences[-1].nodes) == (slot - 1, nodes):
-            self.absences[-1] = replace(self.absences[-1], last=slot)
-        else:
-            text = f"{nodes_in_words(nodes, self.network)} sent no report"
-            self.absences.append(Episode("absent", text, slot, slot, nodes))
 
     def latest_mean(self, slots: int) -> float:
         """Of the qualified pairs, over at most this many slots."""
@@ -70,7 +55,7 @@ class History:
             "first_slot": self.slots - len(self.recent),
             "slots_per_point": 1,
             "series": {name: list(map(SERIES[name], self.recent)) for name in self.series},
-            "invalid_points": [place for place, row in enumerate(self.recent) if _is_invalid(row)],
+            "invalid_points": [place for place, row in enumerate(self.recent) if is_invalid(row)],
         }
         if self.slots <= RECENT_SLOTS:
             return {"recent": recent}
@@ -81,7 +66,3 @@ class History:
             "invalid_points": sorted(self.invalid_points),
         }
         return {"recent": recent, "whole": whole}
-
-
-def _is_invalid(row: SlotRow) -> bool:
-    return bool(row.refuted or row.dissenters)

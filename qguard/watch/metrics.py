@@ -8,6 +8,7 @@ from prometheus_client.exposition import choose_encoder
 
 from qguard_controller.results.records import MESSAGE_KINDS, MISHAPS, WAITING_PHASES, SlotRow
 from qguard_controller.results.totals import Totals
+from qguard_core.news import NO_NEWS, News
 
 # A metric's name, the sum that it shows, and its help.
 COUNTERS = (
@@ -32,13 +33,14 @@ class Counts:
     ended_jobs: Mapping[str, int] | None
     last: SlotRow | None
     sizes: Mapping[str, int | None] | None
+    news: News  # of the last broadcast
 
     @classmethod
-    def of(cls, totals: Totals, last: SlotRow | None) -> "Counts":
+    def of(cls, totals: Totals, last: SlotRow | None, news: News = NO_NEWS) -> "Counts":
         jobs = None if totals.jobs is None else totals.jobs.ended.copy()
         agents = len(totals.experiment.network.nodes)
         sums, sizes = totals.sums.copy(), totals.message_bytes()
-        return cls(agents, totals.slots, sums, totals.emulated_ms, jobs, last, sizes)
+        return cls(agents, totals.slots, sums, totals.emulated_ms, jobs, last, sizes, news)
 
 
 @dataclass(eq=False)  # the registry hashes it
@@ -71,6 +73,8 @@ class _Scrape:
                 "Agents that reported the last slot.",
                 last and last.reporting_agents,
             ),
+            ("nodes_believed_down", "Nodes announced as down.", len(counts.news.nodes_down)),
+            ("links_believed_down", "Links announced as down.", len(counts.news.links_down)),
             ("paused", "1 while the run is held between two slots.", self.phase == "paused"),
             ("ended", "1 once the totals are final.", self.phase == "ended"),
         ]

@@ -16,7 +16,7 @@ from msgspec.structs import replace
 
 from qguard import wording
 from qguard.hosts.process import say
-from qguard.report.episodes import episodes
+from qguard.report.episodes import Episodes
 from qguard.report.tally import series_in_use
 from qguard.runs.idle_facts import Run
 from qguard.runs.prepare import idle_warnings
@@ -36,12 +36,13 @@ from qguard_controller.results.summing_up import summarise
 from qguard_controller.results.totals import Totals
 from qguard_controller.runtimes.runtime import Played
 from qguard_core.errors import RunError
-from qguard_core.scenario.faults import Faults
+from qguard_core.news import NO_NEWS
+from qguard_core.scenario.settings import Scenario
 from qguard_wire.control import Broadcast
 
 PUBLISH_SECONDS = 0.4
 PUBLISHING_SHARE = 0.02  # of the time, at most: on a large network the page gets news less often
-TIMED_LISTS = ("episodes", "crash", "partition")
+TIMED_LISTS = ("episodes", "crash", "partition", "cut")
 
 
 def _encoded(state: dict[str, Any]) -> bytes:
@@ -65,7 +66,9 @@ class Watch:
         self._idle_warnings = idle_warnings(run)
         keeps = experiment.scenario.protocol.keep_slots > 0
         names = series_in_use(experiment.workload.has_jobs, keeps)
-        self._history = History(names, experiment.network)
+        self._history = History(names)
+        self._episodes = Episodes(experiment.scenario, experiment.network)
+        self._news = NO_NEWS
         self._playing: list[tuple[Broadcast, Played, Collection[int]]] = []  # until its audit
         self._latest: Latest | None = None  # until the next slot, which can then use its memory
         self._reporting: set[int] = set()
@@ -124,7 +127,7 @@ class Watch:
         self._count()
         if time.monotonic() >= self._publish_at:
             self._publish()
-        turn = self.controls.await_turn(slot, on_hold=self._publish)
+        turn = self.controls.await_turn(slot, self._publish, self._emulation.collector.clock.now_ms)
         if turn is None:
             if not slot:
                 raise RunError("stopped from the page before the first slot")
@@ -132,13 +135,14 @@ class Watch:
                 self._folder.write_scenario(experiment, slots=slot)
                 experiment.scenario = experiment.scenario.model_copy(update={"slots": slot})
             return False
-        if turn.faults is not experiment.scenario.faults:
+        self._latest, scenario = None, experiment.scenario
+        if turn.faults is not scenario.faults or turn.protocol is not scenario.protocol:
             # The file first: at any moment, it replays the slots that the tables hold.
             with uninterrupted():
-                self._folder.write_scenario(experiment, faults=turn.faults)
-                experiment.amend(turn.faults)
+                self._folder.write_scenario(experiment, faults=turn.faults, protocol=turn.protocol)
+                experiment.amend(turn.faults, turn.protocol)
+            self._episodes.follow(experiment.scenario)
             self._folder.sampler.add(slot, "hand")
-        self._latest = None
         self._explained.clear()
         if turn.is_step or slot in self._folder.samples:
             self._explained.add(slot)
@@ -150,12 +154,14 @@ class Watch:
     def _record(self, result: SlotResult) -> None:
         true, played, heard = self._playing.pop()
         self._reporting = set(played.reports)
-        self._history.add(result.row, set(heard) - self._reporting)
-        self._latest = Latest(true, played, result)
+        self._history.add(result.row)
+        self._episodes.add(result, set(heard) - self._reporting)
+        self._news = true.news or NO_NEWS
+        self._latest = Latest(true, played, result, self._episodes.in_force())
 
     def _count(self) -> None:
         rows = self._history.recent
-        self.counts = Counts.of(self._emulation.totals, rows[-1] if rows else None)
+        self.counts = Counts.of(self._emulation.totals, rows[-1] if rows else None, self._news)
 
     def _publish(self, final: Summary | None = None) -> None:
         began, experiment, history = time.thread_time(), self._experiment, self._history
@@ -171,11 +177,11 @@ class Watch:
             summary = final or summarise(self._emulation.totals, self._run.runtime, 0.0, None)
             labels = enumerate(experiment.network.labels)
             absent = [label for node, label in labels if node not in self._reporting]
-            injected = episodes(experiment.scenario.faults, experiment.network, history.slots)
             state |= {
                 "headlines": progress.headlines(summary, history, absent, final is not None),
                 "timelines": history.views(),
-                "faults": [*injected, *history.absences],
+                "faults": self._episodes.faults(),
+                "announcements": self._episodes.announcements(),
                 "latest": self._map,
             }
         self.progress = (self.progress[0] + 1, _encoded(state))
@@ -184,7 +190,10 @@ class Watch:
 
     def _standing_warnings(self) -> list[str]:
         """Those from before the first slot. After a change, an idle setting may be so no more."""
-        is_changed = self._experiment.scenario.faults is not self._original.faults
+        now = self._experiment.scenario
+        is_changed = (
+            now.faults is not self._original.faults or now.protocol != self._original.protocol
+        )
         doubtful = self._idle_warnings if is_changed else ()
         return [each for each in self._experiment.warnings if each not in doubtful]
 
@@ -192,9 +201,13 @@ class Watch:
         """The summary, with what was done by hand. That may wake settings that were idle."""
         scenario, notes, warnings = self._experiment.scenario, summary.notes, summary.warnings
         if scenario.faults != self._original.faults:
-            others = [each for each in warnings if each not in self._idle_warnings]
-            warnings = [*idle_warnings(self._run_with(scenario.faults)), *others]
             notes = [*notes, "Faults were changed by hand during the run. scenario.toml has them."]
+        if scenario.protocol != self._original.protocol:
+            slot = scenario.protocol.reroute_from_slot
+            notes = [*notes, f"Rerouting was turned on by hand, from slot {slot:,}."]
+        if notes != summary.notes:
+            others = [each for each in warnings if each not in self._idle_warnings]
+            warnings = [*idle_warnings(self._run_with(scenario)), *others]
         if scenario.slots < self._original.slots:
             planned = wording.counted(self._original.slots, "slot")
             notes = [
@@ -203,10 +216,11 @@ class Watch:
             ]
         return replace(summary, notes=notes, warnings=warnings)
 
-    def _run_with(self, faults: Faults) -> Run:
-        given = self._run.given
+    def _run_with(self, scenario: Scenario) -> Run:
+        given, faults = self._run.given, scenario.faults
         timed = given.faults.model_copy(update={key: getattr(faults, key) for key in TIMED_LISTS})
-        return replace_fields(self._run, given=given.model_copy(update={"faults": timed}))
+        changed = {"faults": timed, "protocol": scenario.protocol}
+        return replace_fields(self._run, given=given.model_copy(update=changed))
 
     def finish(self, summary: Summary) -> None:
         """Once the folder is complete."""

@@ -19,8 +19,9 @@ import qguard
 from qguard.runs.prepare import prepare
 from qguard_core.plugins.pickles import PICKLE_HEADER, from_pickle
 from tests.core.harness import qguard as cli
-from tests.deploy.roles import SCENARIO, rows, summary
+from tests.deploy.roles import NODES, SCENARIO, rows, summary, until
 from tests.formats.test_released_formats import holds
+from tests.watch.support import step, stop, watch
 
 HERE = Path(__file__).parent / "0.2.0"
 RELEASE = "bfa941d"
@@ -165,6 +166,37 @@ def test_agents_of_the_release_follow_ranges_in_ms(roles, released_code):
 def test_a_pickle_finds_the_algorithms_that_have_moved(module, name, today):
     saved = f"{PICKLE_HEADER}\ncqguard_core.algorithms.{module}\n{name}\n."
     assert from_pickle(saved.encode()).__name__ == today
+
+
+@pytest.mark.slow
+def test_a_watched_run_has_either_agents_of_the_release_or_cuts(roles, released_code):
+    place = (roles.scenario, "--port", 0, "--out", roles.out)
+    role, client = watch(roles, "controller", *place, "--set", "protocol.host_slack_ms=500")
+    roles.address = role.await_saying(r"waiting for \d+ agents on (\S+)\n")[1]
+    old = roles.agent("--node", 0, code=released_code)
+    role.await_saying("1 of")
+    roles.agent("--agents", NODES - 1)
+    client.send("crash", node=3)
+    client.run_for(2)
+    link = qguard.load_run(roles.out).network.links[0]
+    ends = {"from": link.source, "to": link.target}
+    for action, more, what in (("cut", ends, "cuts"), ("reroute", {}, "protocol.reroute")):
+        with pytest.raises(ValueError, match=f"too old for {what}.*: 0. Upgrade"):
+            client.send(action, **more)
+    assert (client.state()["controls"]["cut"], client.state()["controls"]["reroutes"]) == (
+        [],
+        False,
+    )
+
+    old.process.kill()
+    until(lambda: step(client) and "node 0 is gone" in role.said, "the agent to be missed")
+    client.send("reroute")
+    again = roles.agent(code=released_code)
+    until(lambda: step(client) and again.process.poll() is not None, "the refusal")
+    assert "protocol.reroute, which it has not said that it can do" in again.said
+    assert "qguard_nodes_believed_down 2.0" in client.ask("/metrics")[1].decode()
+    stop(role, client)
+    assert "Node 0 sent no report, in slots" in (roles.out / "report.html").read_text("utf-8")
 
 
 def test_todays_agents_serve_a_controller_of_the_release(roles, released_code):

@@ -16,9 +16,7 @@ from msgspec.structs import replace
 
 import qguard
 from qguard import wording
-from qguard.networks import load_network
 from qguard.report import page, write_report
-from qguard.report.episodes import episodes
 from qguard.report.tally import MOST_POINTS, MOST_REQUESTS, Tally, slots_per_point
 from qguard.runs.results import read_slots
 from qguard_controller.results.records import Outcome
@@ -45,30 +43,6 @@ def command(*words):
 
 def rebuild(folder):
     return write_report(qguard.load_run(folder), folder)
-
-
-def test_an_episode_is_shown_with_the_values_that_no_later_one_hides():
-    faults = {
-        "latency_ms": 1,
-        "loss": 0.1,
-        "episodes": [
-            {"from_slot": 2, "to_slot": 7, "latency_ms": 5, "loss_burst_ms": 3},
-            {"from_slot": 4, "to_slot": 5, "loss": 0},
-            {"from_slot": 7, "latency_ms": 9},
-            {"from_slot": 10, "jitter_ms": 1},
-        ],
-    }
-    scenario = qguard.Scenario(faults=faults)
-    shown = episodes(scenario.faults, load_network(scenario.network, 1).network, slots=10)
-    assert [(each.text, each.first, each.last) for each in shown] == [
-        ("10% loss, 1 ms per hop", 0, 1),
-        ("10% loss", 2, 3),
-        ("loss in bursts of 3 ms, 5 ms per hop", 2, 6),
-        ("0% loss", 4, 5),
-        ("10% loss", 6, 9),
-        ("loss in bursts of 3 ms", 7, 7),
-        ("9 ms per hop", 7, 9),
-    ]
 
 
 def test_the_command_rebuilds_the_same_page(run_copy, tmp_path):

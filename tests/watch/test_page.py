@@ -119,6 +119,41 @@ def test_break_a_run_on_sockets_heal_it_and_replay_it(roles, watched, visit):
     assert replayed(roles.out).deliveries_digest == digest
 
 
+def test_cut_a_link_reroute_and_mend_it(roles, watched, visit):
+    roles.scenario.write_text(DECAYING)
+    role, client = watched(*VIRTUAL)
+    client.run_for(5)
+    page = visit(client.address)
+    page.wait_for_selector("#beliefs:has-text('All is up')")
+    page.mouse.click(*map(mean, zip(centre(page, 0), centre(page, 1), strict=True)))
+    page.click("#sever:text('Cut link')")
+    page.wait_for_selector("#in-force .severed:has-text('Link 0 to 1 cut')")
+    step(client, 4)
+    page.wait_for_selector("#beliefs .bad:text('up')")
+    assert page.locator("#map > .severed").count() == 1
+    assert page.locator("#map > .believedDown").count() == 0
+
+    page.click("#reroute")
+    page.wait_for_selector("#reroute", state="hidden")
+    end = step(client, 7)["controls"]["next_slot"]
+    page.wait_for_selector("#beliefs .good:text('down')")
+    assert page.locator("#map > .believedDown").count() == 1
+    page.select_option("#series", "qualified_per_second")
+    last = page.locator(f".mean[data-last='{end - 1}']")
+    slots = rows(roles.out)[int(last.get_attribute("data-first")) :]
+    pairs, ms = (sum(float(row[key]) for row in slots) for key in ("qualified", "duration_ms"))
+    assert len(slots) == 5  # since the announcement
+    assert float(last.get_attribute("data-mean")) == pytest.approx(1000 * pairs / ms)
+
+    page.select_option("#node", "1")
+    page.select_option("#link", label="0 to 1")
+    page.click("#sever:text('Mend link')")
+    page.wait_for_selector("#in-force .note")
+    step(client, 6)
+    page.wait_for_selector("#beliefs:has-text('All is up')")
+    stop(role, client)
+
+
 @pytest.mark.slow
 def test_names_stay_text_and_a_page_without_the_token_only_shows(roles, watched, visit):
     graph = nx.cycle_graph(NAMES)

@@ -71,6 +71,54 @@ def test_a_run_that_was_broken_and_stopped_by_hand_replays(roles, watched, name,
     assert f'data-slot="{first + 2}"' in report
 
 
+CHANGING = """
+network = { generator = "ring", nodes = 6, side_km = 20 }
+requests = { fixed = [{ source = 0, destination = 2, threshold = 0.5 }] }
+faults.latency_us_per_km = 5
+"""
+OWN_FAULTS = """
+faults.link_up_slots = 40
+faults.link_down_slots = 3
+faults.crash = [{ node = 4, from_ms = 0.001, to_ms = 1e9 }]
+"""
+
+
+@pytest.mark.parametrize(
+    ("more", "runtime"), [("", "virtual"), pytest.param(OWN_FAULTS, "zmq", marks=slow)]
+)
+def test_a_cut_and_rerouting_by_hand_replay_with_their_news(roles, watched, more, runtime):
+    roles.scenario.write_text(CHANGING + more)
+    role, client = watched("--runtime", runtime)
+    client.run_for(3)
+    if more:
+        client.send("revive", node=4)
+    link = {"from": 1, "to": 0}
+    cut = client.send("cut", **link)
+    assert step(client, 3)["progress"]["latest"]["news"] is None
+    begun = client.send("reroute")
+    latest = step(client, 6)["progress"]["latest"]
+    assert 0 in latest["cut"]
+    assert 0 in latest["news"]["links_down"]
+    gauge = f"qguard_links_believed_down {len(latest['news']['links_down'])}.0"
+    assert gauge in client.ask("/metrics")[1].decode()
+    client.send("mend", **link)
+    client.run_for(30)
+    stop(role, client)
+
+    live = qguard.load_run(roles.out)
+    again = qguard.run(roles.out / "scenario.toml", runtime="virtual")
+    assert (live.scenario.protocol.reroute_from_slot, begun) == (cut + 3, cut + 3)
+    assert [(each.from_slot, each.to_slot) for each in live.scenario.faults.cut] == [(cut, cut + 8)]
+    assert [n["state"] for n in live.news if (n["source"], n["target"]) == (0, 1)][:2] == [
+        "down",
+        "up",
+    ]
+    assert live.news == again.news
+    same = "deliveries_digest periods detection qualified_per_slot qualified_per_second warnings"
+    for name in same.split():
+        assert getattr(live.summary, name) == getattr(again.summary, name)
+
+
 @slow
 def test_a_killed_run_replays_its_finished_slots(roles, watched):
     roles.scenario.write_text(DECAY + NETWORK)

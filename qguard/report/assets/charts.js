@@ -2,6 +2,7 @@
 
 const SERIES_NAMES = {
   qualified: "Qualified pairs",
+  qualified_per_second: "Qualified pairs per second",
   served: "Requests served",
   swapped: "End-to-end pairs",
   messages: "Messages",
@@ -16,9 +17,11 @@ const FAULT_KINDS = {
   crash: { name: "Crashes", colour: COLOUR.red },
   partition: { name: "Partitions", colour: COLOUR.orange },
   stale: { name: "Stale requests", colour: COLOUR.violet },
+  cut: { name: "Links cut", colour: "#8f1d5b" },
+  changed: { name: "Links changed", colour: COLOUR.green },
   absent: { name: "Agents that sent no report", colour: "#8c564b" },
 };
-const LEVELS = ["reporting", "jobs_waiting"]; // the series that are no amount a slot
+const LEVELS = ["reporting", "jobs_waiting", "qualified_per_second"]; // no amounts per slot
 const MOST_LANES = 8;
 const LANE_HEIGHT = 20;
 const MOST_BARS = 60;
@@ -61,8 +64,8 @@ function horizontalAxis(box, x, values, wording, title) {
   ];
 }
 
-const faultsDuring = (first, last) =>
-  DATA.faults.filter((fault) => fault.first <= last && first <= fault.last);
+const during = (marks, first, last) =>
+  marks.filter((each) => each.first <= last && first <= each.last);
 
 /** The first and last slot of a point of the series. */
 const slotsOf = (point) => [
@@ -74,13 +77,17 @@ const slotsInWords = (first, last) =>
 
 /** A lane for each fault, or for each kind of fault when there are many. */
 function faultLanes() {
-  const nameOf = (fault) =>
-    DATA.faults.length > MOST_LANES ? FAULT_KINDS[fault.kind].name : fault.text;
+  const areMany = new Set(DATA.faults.map((fault) => fault.text)).size > MOST_LANES;
+  const nameOf = (fault) => (areMany ? FAULT_KINDS[fault.kind].name : fault.text);
   const lanes = [...grouped(DATA.faults, nameOf)].map(([name, spans]) => ({
     name,
     spans,
     colour: FAULT_KINDS[spans[0].kind].colour,
   }));
+  if (DATA.announcements.length) {
+    const [spans, colour] = [DATA.announcements, BELIEF_COLOUR];
+    lanes.push({ name: "Announcements", spans, colour, areMoments: true });
+  }
   if (DATA.invalid_points.length) {
     const name = "Plans differed, or a pair was refuted";
     const spans = DATA.invalid_points
@@ -100,20 +107,21 @@ function drawLane(lane, y, x, box) {
   const [from, to] = [x(lane.spans[0].first - 0.5), x(lane.spans[0].last + 0.5)];
   const before = from - box.left > box.right - to;
   const wholeRun = (span) => span.first === DATA.first_slot && span.last === DATA.slots - 1;
+  const isShaded = (span) => !lane.areMoments && !wholeRun(span);
+  const mark = (span) =>
+    lane.areMoments && span.first === span.last
+      ? ["path", { class: "moment", d: `M${x(span.first - 0.5)},${y + 11}l4,4l-4,4l-4,-4z` }]
+      : ["rect", { class: "span", ...extent(span), y: y + 13, height: 4 }];
   return svg(
     "g",
     { class: "lane", fill: lane.colour },
     svg(
       "g",
       { opacity: 0.09 },
-      lane.spans.map((span) => !wholeRun(span) && svg("rect", { ...extent(span), ...shade })),
+      lane.spans.map((span) => isShaded(span) && svg("rect", { ...extent(span), ...shade })),
     ),
     lane.spans.map((span) =>
-      svg(
-        "rect",
-        { class: "span", ...extent(span), y: y + 13, height: 4 },
-        svg("title", {}, `${span.text}, in ${slotsInWords(span.first, span.last)}`),
-      ),
+      svg(...mark(span), svg("title", {}, `${span.text}, in ${slotsInWords(span.first, span.last)}`)),
     ),
     text(before ? to : from, y + 5, shortened(lane.name, 110), {
       fill: lane.colour,
@@ -126,11 +134,13 @@ function drawLane(lane, y, x, box) {
 /** A page may fix the `height`, leave room on the axis up to the slot `end`, and draw `more`. */
 function drawTimeline(drawing, name, onSample, { height, end = DATA.slots, more } = {}) {
   const [width, points, lanes] = [drawing.parentNode.clientWidth, DATA.series[name], faultLanes()];
+  // A slot that takes no time has no rate, and leaves a gap.
+  const highest = Math.max(0, ...points.map((values) => values?.[2] ?? 0));
+  const left = Math.max(62, 34 + textWidth(number(2 * highest, 0), 12));
   const top = 14 + lanes.length * LANE_HEIGHT;
   const bottom = height ? Math.max(height - 46, top + 90) : top + 220;
-  const [box, start] = [{ left: 62, right: width - 16, top, bottom }, DATA.first_slot];
+  const [box, start] = [{ left, right: width - 16, top, bottom }, DATA.first_slot];
   const x = scale(start - 0.5, end - 0.5, box.left, box.right);
-  const highest = Math.max(...points.map(([, , high]) => high));
   const { y, marks } = verticalAxis(
     box,
     highest,
@@ -138,7 +148,12 @@ function drawTimeline(drawing, name, onSample, { height, end = DATA.slots, more 
     SERIES_NAMES[name] + (LEVELS.includes(name) ? "" : " a slot"),
   );
   const xs = points.map((_, point) => x(sum(slotsOf(point)) / 2));
-  const curve = (column) => points.map((values, point) => [xs[point], y(values[column])]);
+  let gaps = 0;
+  const drawn = [...points.keys()].map((point) => ({ point, stretch: (gaps += !points[point]) }));
+  const filled = drawn.filter(({ point }) => points[point]);
+  const stretches = [...grouped(filled, (each) => each.stretch).values()];
+  const curve = (column, stretch) =>
+    stretch.map(({ point }) => [xs[point], y(points[point][column])]);
   const step = Math.max(roundStep((end - start) / Math.max(width / 110, 2)), 1);
   const cursor = line([0, box.top], [0, box.bottom], { class: "screen-only", stroke: "none" });
   const tooltip = drawing.parentNode.querySelector(".tooltip");
@@ -147,12 +162,15 @@ function drawTimeline(drawing, name, onSample, { height, end = DATA.slots, more 
     const across = event.clientX - drawing.getBoundingClientRect().left;
     const slot = Math.round(scale(box.left, box.right, start - 0.5, end - 0.5)(across));
     const index = Math.floor((clamp(slot, start, DATA.slots - 1) - start) / DATA.slots_per_point);
-    const [[first, last], [mean, low, high]] = [slotsOf(index), points[index]];
+    const [[first, last], [mean, low, high]] = [slotsOf(index), points[index] ?? []];
     const range = first === last ? "" : ` (${number(low)} to ${number(high)})`;
-    const faults = faultsDuring(first, last)
+    const figure = points[index] ? number(mean, 3) + range : "none, as no time passed";
+    const news = during(DATA.announcements, first, last);
+    const faults = during(DATA.faults, first, last)
+      .concat(news.map((each) => ({ text: `Announced: ${each.text}` })))
       .slice(0, MOST_LANES)
       .map((fault) => shortened(fault.text, 60));
-    const value = `${SERIES_NAMES[name]} in ${slotsInWords(first, last)}: ${number(mean, 3)}${range}`;
+    const value = `${SERIES_NAMES[name]} in ${slotsInWords(first, last)}: ${figure}`;
     fill(tooltip, [value, ...faults].join("\n")).hidden = false;
     const left = xs[index] > width / 2 ? xs[index] - tooltip.offsetWidth - 8 : xs[index] + 8;
     Object.assign(tooltip.style, { left: `${Math.max(left, 0)}px`, top: `${box.top}px` });
@@ -168,19 +186,21 @@ function drawTimeline(drawing, name, onSample, { height, end = DATA.slots, more 
     horizontalAxis(box, x, ticks(start, end - 1, step), number, "Slot"),
     DATA.slots_per_point > 1 &&
       svg("path", {
-        d: trace([...curve(1), ...curve(2).reverse()]),
+        d: stretches.map((each) => trace([...curve(1, each), ...curve(2, each).reverse()])).join(""),
         fill: COLOUR.blue,
         opacity: 0.15,
       }),
     svg("path", {
-      d: trace(curve(0)),
+      d: stretches.map((each) => trace(curve(0, each))).join(""),
       fill: "none",
       stroke: COLOUR.blue,
       "stroke-width": 1.6,
       "stroke-linejoin": "round",
     }),
     points.length <= 120 &&
-      curve(0).map(([cx, cy]) => svg("circle", { cx, cy, r: 2.3, fill: COLOUR.blue })),
+      curve(0, filled).map(([cx, cy]) => svg("circle", { cx, cy, r: 2.3, fill: COLOUR.blue })),
+    !filled.length &&
+      text(box.left + 12, box.top + 14, "These slots took no time, so they have no rate."),
     more?.(x, y),
     cursor,
     svg("rect", {

@@ -36,9 +36,10 @@ class Explorer {
     });
     on("map-frame", "keydown", (event) => event.key === "Escape" && this.pickNode(null));
 
-    const request = mostTelling(SLOTS.flatMap((slot) => slot.requests));
+    const atFault = SLOTS.find((slot) => slot.violations.length);
+    const request = atFault ? null : mostTelling(SLOTS.flatMap((slot) => slot.requests));
     this.show(
-      SLOTS.find((slot) => slot.requests.includes(request)) ?? SLOTS[0] ?? null,
+      atFault ?? SLOTS.find((slot) => slot.requests.includes(request)) ?? SLOTS[0] ?? null,
       request,
       null,
     );

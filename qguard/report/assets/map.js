@@ -3,6 +3,7 @@
 const LINK = { stroke: "#cbd2dc", "stroke-width": 1, fill: "none" };
 const CUT = { stroke: COLOUR.muted, "stroke-width": 1.3 };
 const SIDE = { fill: COLOUR.orange, "fill-opacity": 0.14 };
+const PICKED_LINK = { class: "picked", stroke: COLOUR.ink, "stroke-width": 13, opacity: 0.2 };
 const MOST_NODES_NAMED = 160;
 const LEGEND_ROW_PX = 21;
 
@@ -234,7 +235,7 @@ function legendEntries({ slot, request, node, horizon, linkState }) {
     horizon && [`${DATA.k}-hop horizon`, shades()],
     linkState && ["Link heard of", stroke(HEARD)],
     linkState?.missing.length && ["Due, but not heard of", stroke(NOT_HEARD)],
-    slot?.sides.length && ["Cut by a partition", [stroke(LINK), cutMark([-11, 0], [11, 0], 0.5)]],
+    ...(slot ? beliefLegend(slot) : []),
     slot?.sides.length && ["Cut off", svg("circle", { r: 8, ...SIDE })],
     troubles.has("down") && ["Node down", troubleMark([0, 0], "down")],
     troubles.has("silent") && ["Sent no report", troubleMark([0, 0], "silent")],
@@ -273,7 +274,7 @@ function drawScaleBar(viewport) {
 }
 
 function drawMap(selection, viewport) {
-  const view = { ...selection, width: viewport.width };
+  const view = { link: null, ...selection, width: viewport.width };
   const { slot, request, horizon, linkState, width } = view;
   const legend = drawLegend(view);
   viewport.footer = legend.height;
@@ -294,10 +295,12 @@ function drawMap(selection, viewport) {
     slot?.sides.map((side) => drawGround(side, project, { class: "side", ...SIDE })),
     horizon && drawHorizon(horizon, project),
     svg("path", { d: LINKS.map(([near, far]) => trace([at[near], at[far]])).join(""), ...LINK }),
+    slot && drawLinkStates(slot, at),
+    view.link !== null && line(...LINKS[view.link].map((end) => at[end]), PICKED_LINK),
     slot?.parents.length > 0 && drawTree(view, at),
     linkState && drawLinkState(linkState, at),
     request ? drawRequest(request, at) : slot && drawAllRequests(slot, at),
-    LINKS.map(([near, far], link) => slot?.isCut(link) && cutMark(at[near], at[far], 0.27)),
+    [...(slot?.links.severed ?? [])].map((link) => cutMark(...LINKS[link].map((n) => at[n]), 0.27)),
     slot && drawKept(slot, request, at),
     delivered?.marks,
     nodes

@@ -27,15 +27,26 @@ function horizonOf(centre) {
 class Slot {
   constructor(sample) {
     this.number = sample.slot;
-    this.isOutline = Boolean(sample.is_outline); // of a running run: without the agents' reasons
+    this.isOutline = Boolean(sample.is_outline); // without the agents' reasons
     this.violations = sample.violations;
     this.reporting = new Set(sample.reporting);
     this.otherPlan = new Set(sample.other_plan);
-    this.faults = faultsDuring(sample.slot, sample.slot);
+    this.faults = sample.faults;
     const nodesOf = (kind) =>
       this.faults.filter((each) => each.kind === kind).map((each) => new Set(each.nodes));
     this.crashed = new Set(nodesOf("crash").flatMap((nodes) => [...nodes]));
     this.sides = nodesOf("partition");
+    // Samples of older runs do not list the links that a partition cut.
+    const isParted = (link) =>
+      this.sides.some((side) => side.has(LINKS[link][0]) !== side.has(LINKS[link][1]));
+    this.reroutes = Boolean(sample.news);
+    this.believedDown = new Set(sample.news?.nodes_down);
+    this.links = {
+      severed: new Set([...sample.cut, ...[...LINKS.keys()].filter(isParted)]),
+      changed: new Set(sample.changed),
+      believedDown: new Set(sample.news?.links_down),
+      believedChanged: new Set(sample.news?.links_changed.map(([link]) => link)),
+    };
     this.byNode = Object.fromEntries(
       Object.entries(sample.events).map(([kind, events]) => [
         kind,
@@ -110,11 +121,6 @@ class Slot {
     while (this.parents[way.at(-1)] !== null && way.length <= NAMES.length)
       way.push(this.parents[way.at(-1)]);
     return way.at(-1) === this.coordinator ? way : null;
-  }
-
-  isCut(link) {
-    const [near, far] = LINKS[link];
-    return this.sides.some((side) => side.has(near) !== side.has(far));
   }
 }
 

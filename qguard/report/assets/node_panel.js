@@ -287,6 +287,8 @@ function decisions({ slot, node, request: onMap }, request, open) {
   );
 }
 
+const NO_REASONS = "Its reasons were not kept for this slot. Repeat the run with --trace for them.";
+
 function partInSlot(selection) {
   const { slot, request, node } = selection;
   const trouble = troubleOf(slot, node);
@@ -297,7 +299,8 @@ function partInSlot(selection) {
       "It had another plan than the one on the map, so its decisions do not refer to these paths.",
   };
   if (trouble) return alerts([excuses[trouble]]);
-  if (slot.isOutline) return note("Step through a slot to see what it heard and why it chose.");
+  if (slot.isOutline)
+    return note(DATA.run ? "Step through a slot to see what it heard and why it chose." : NO_REASONS);
   const involved = slot.requests.filter((each) =>
     each.paths.some((path) => path.nodes.includes(node)),
   );

@@ -46,6 +46,7 @@ function slotAlerts(slot) {
     alerts(slot.faults.map((fault) => `Fault: ${fault.text}.`)),
     coordinatorAlert(slot),
     alerts(slot.violations.map(violation), "violation"),
+    slot.reroutes && beliefTable(slot),
   ];
 }
 

@@ -10,7 +10,7 @@ const boundsOf = (points) =>
   });
 
 class Viewport {
-  /** `onMove` redraws. `onClick` gets the element under a press that did not drag. */
+  /** `onMove` redraws. `onClick` gets the element and the point of a press that did not drag. */
   constructor(drawing, onMove, onClick) {
     this.drawing = drawing;
     this.onMove = onMove;
@@ -32,7 +32,7 @@ class Viewport {
       this.move(centre, this.scale);
     });
     window.addEventListener("pointerup", () => {
-      if (press && !press.dragged) onClick(press.target);
+      if (press && !press.dragged) onClick(press.target, press.at);
       press = null;
     });
     window.addEventListener("pointercancel", () => (press = null));

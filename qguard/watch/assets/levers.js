@@ -1,4 +1,4 @@
-// Latency, jitter and loss, and the list of what is crashed or cut off.
+// Latency, jitter and loss, and the list of what is crashed or cut.
 
 const DELAY_STEPS = [0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100];
 // The page's units for one of the scenario's, and the slider's stops in them.
@@ -8,6 +8,10 @@ const LEVERS = {
   loss: { factor: 100, most: 100, steps: [0, 0.5, 1, 2, 5, 10, 15, 20, 30, 40, 50, 60, 80, 100] },
 };
 const MOST_NAMED = 3;
+const REROUTING = {
+  on: "Rerouting is on: the controller finds failures from the reports, and plans avoid them.",
+  off: "Rerouting is off: no node learns of a failure, and plans go on using what has failed.",
+};
 
 /** So that 7% is 0.07 in the scenario, and 0.07 is 7% here. */
 const tidied = (value) => Number(value.toPrecision(12));
@@ -16,6 +20,8 @@ const tidied = (value) => Number(value.toPrecision(12));
 function setText(id, content) {
   if (byId(id).textContent !== content) fill(byId(id), content);
 }
+
+const onLink = (action, link) => ({ action, from: NAMES[LINKS[link][0]], to: NAMES[LINKS[link][1]] });
 
 class Levers {
   /** `send` takes a command for the run, and `refuse` the reason why there is none. */
@@ -42,6 +48,7 @@ class Levers {
       slider.addEventListener("blur", () => this.editing.delete(key));
     }
     byId("restore").addEventListener("click", () => send({ action: "restore" }));
+    byId("reroute").addEventListener("click", () => send({ action: "reroute" }));
   }
 
   takeControls(controls) {
@@ -56,18 +63,20 @@ class Levers {
     const fibre = `Fibre adds ${number(controls.us_per_km, 6)} µs a km.`;
     setText("fibre", controls.us_per_km ? fibre : "");
 
-    const broken = JSON.stringify([controls.crashed, controls.partitions]);
+    byId("reroute").hidden = controls.reroutes;
+    setText("rerouting", controls.reroutes ? REROUTING.on : REROUTING.off);
+
+    const broken = JSON.stringify([controls.crashed, controls.partitions, controls.cut]);
     if (broken !== this.broken) this.listBroken(controls);
     this.broken = broken;
   }
 
-  listBroken({ crashed, partitions }) {
+  listBroken({ crashed, partitions, cut }) {
     const entry = (kind, nodes, state, remedy, command) => {
       const names = nodes.map((node) => html("bdi", {}, shortened(NAMES[node], 24)));
-      const who =
-        nodes.length > MOST_NAMED
-          ? counted(nodes.length, "node")
-          : [nodes.length > 1 ? "Nodes " : "Node ", joined(names, ", ")];
+      let who = [nodes.length > 1 ? "Nodes " : "Node ", joined(names, ", ")];
+      if (nodes.length > MOST_NAMED) who = counted(nodes.length, "node");
+      if (kind === "severed") who = ["Link ", joined(names, " to ")];
       return html(
         "span",
         { class: `fault ${kind}` },
@@ -81,8 +90,9 @@ class Levers {
       const nodes = side.map((node) => NAMES[node]);
       return entry("partition", side, "cut off", "Heal", { action: "heal", nodes });
     };
-    const entries = [...crashed.map(crash), ...partitions.map(partition)];
-    const none = "No node is crashed or cut off. Click one on the map, or draw a partition.";
+    const severed = (link) => entry("severed", LINKS[link], "cut", "Mend", onLink("mend", link));
+    const entries = [...crashed.map(crash), ...partitions.map(partition), ...cut.map(severed)];
+    const none = "Nothing is crashed or cut. Click a node or a link on the map, or draw a partition.";
     fill(byId("in-force"), entries.length ? entries : html("span", { class: "note" }, none));
   }
 }

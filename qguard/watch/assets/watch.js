@@ -129,31 +129,41 @@ class LivePage {
     if (!this.progress?.timelines) return;
     const { timelines, slots, slots_planned: planned } = this.progress;
     const view = timelines[byId("span").value] ?? timelines.recent;
-    const asPoint = (each) => (Array.isArray(each) ? each : [each, each, each]);
+    const asPoint = (each) => (each === null || Array.isArray(each) ? each : [each, each, each]);
     const series = Object.entries(view.series).map(([name, points]) => [name, points.map(asPoint)]);
     Object.assign(DATA, view, { slots, series: Object.fromEntries(series) });
-    DATA.faults = this.progress.faults
-      .filter((fault) => fault.last >= DATA.first_slot)
-      .map((fault) => ({ ...fault, first: Math.max(fault.first, DATA.first_slot) }));
+    for (const key of ["faults", "announcements"]) {
+      DATA[key] = this.progress[key]
+        .filter((each) => each.last >= DATA.first_slot)
+        .map((each) => ({ ...each, first: Math.max(each.first, DATA.first_slot) }));
+    }
     if (!byId("series").value) fill(byId("series"), seriesOptions());
     const [drawing, name] = [byId("timeline"), byId("series").value];
     drawTimeline(drawing, name, null, {
       height: Math.floor(parseFloat(getComputedStyle(drawing.parentNode).minHeight)),
       end: this.isOver ? slots : Math.max(slots, Math.min(LEAST_SLOTS_ON_AXIS, planned)),
-      more: (x, y) => DATA.slots_per_point === 1 && drawMeans(DATA.series[name], x, y),
+      more: (x, y) => DATA.slots_per_point === 1 && drawMeans(name, x, y),
     });
   }
 }
 
-/** Single slots scatter, so each stretch between two changes of the faults gets its mean. */
-function drawMeans(points, x, y) {
+/** Single slots scatter, so each stretch between two changes or announcements gets its mean. */
+function drawMeans(name, x, y) {
   const edges = DATA.faults.flatMap((fault) => [fault.first, fault.last + 1]);
+  edges.push(...DATA.announcements.map((each) => each.first));
+  // A rate over several slots is all their pairs in all their time.
+  const weighed = DATA.series[name].map((values, point) => {
+    const weight = name === "qualified_per_second" ? DATA.series.slot_ms[point][0] : 1;
+    return values && { value: values[0], weight };
+  });
   const turns = [...new Set([DATA.first_slot, ...edges, DATA.slots])].sort((a, b) => a - b);
   return turns.slice(1).map((end, place) => {
     const start = turns[place];
     if (end - start < LEAST_SLOTS_IN_MEAN) return null;
-    const values = points.slice(start - DATA.first_slot, end - DATA.first_slot);
-    const mean = sum(values.map(([value]) => value)) / values.length;
+    const slots = weighed.slice(start - DATA.first_slot, end - DATA.first_slot);
+    if (slots.includes(null)) return null;
+    const mean =
+      sum(slots.map(({ value, weight }) => value * weight)) / sum(slots.map((each) => each.weight));
     const [left, right, level] = [x(start - 0.5), x(end - 0.5), y(mean)];
     const label = number(mean, mean < 1 ? 2 : mean < 100 ? 1 : 0);
     const [middle, half] = [(left + right) / 2, textWidth(label, 12, "bold") / 2 + 6];
