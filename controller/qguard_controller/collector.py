@@ -61,7 +61,7 @@ class Collector:
         self.clock = RunClock(setup, queue)
         detect_slots = experiment.scenario.protocol.detect_slots
         self.monitor = Monitor(self.tables, detect_slots, experiment.named_coordinator)
-        self.hindsight = Hindsight(setup.network)
+        self.hindsight = Hindsight(experiment)
         self.is_valid = True  # so far
 
     def amend(self, setup: Setup) -> None:

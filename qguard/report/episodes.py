@@ -5,14 +5,14 @@ this serves the live page and the folders of every release alike.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sized
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Sized
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from qguard import wording
 from qguard_controller.changes.in_force import FaultCursor, FaultsInForce
-from qguard_controller.changes.words import GENERAL_WORDS, MOST_NAMED
+from qguard_controller.changes.words import GENERAL_WORDS, MOST_NAMED, without_file_delays
 from qguard_controller.results.records import SlotResult
 from qguard_core.network import Network
 from qguard_core.scenario.settings import Scenario
@@ -35,8 +35,8 @@ class Episode(Struct, frozen=True):
 class Episodes:
     """Takes each slot in turn, in memory that does not grow with them."""
 
-    def __init__(self, scenario: Scenario, network: Network) -> None:
-        self._network, self._slot = network, -1
+    def __init__(self, scenario: Scenario, network: Network, notes: Sequence[str] = ()) -> None:
+        self._network, self._notes, self._slot = network, notes, -1
         self._ended: dict[str, list[Episode]] = defaultdict(list)  # by kind
         self._open: dict[Episode, int] = {}  # each without its slots, and its first one
         self._injected: list[Episode] = []
@@ -46,7 +46,7 @@ class Episodes:
 
     def follow(self, scenario: Scenario) -> None:
         """Call it again after a change by hand."""
-        self._seed = scenario.seed
+        self._scenario = scenario
         self._cursor = FaultCursor(scenario.faults, self._network, scenario.seed)
 
     def add(self, result: SlotResult, gone: Collection[int] | None = None) -> None:
@@ -54,7 +54,8 @@ class Episodes:
         row, absent = result.row, self._absent
         self._slot, self._words = row.slot, row.new_faults or self._words
         if has_changed := self._cursor.advance(row.slot, row.start_ms):
-            self._faults = self._cursor.in_force()[0]
+            found = self._cursor.in_force()[0]
+            self._faults = without_file_delays(found, self._scenario.faults, self._notes)
             self._injected = list(_injected(self._faults, self._network))
         self._absent = list(self._absences(row.reporting_agents, gone))
         if has_changed or absent != self._absent:
@@ -93,7 +94,9 @@ class Episodes:
         nodes, crashed = len(self._network.nodes), set[int]().union(*self._faults.on_nodes[0])
         if not (loss := self._faults.general["broadcast_loss"]):
             return nodes - len(crashed)
-        injector = Injector(FaultPlan(broadcast_loss=loss), self._network, self._seed, self._slot)
+        injector = Injector(
+            FaultPlan(broadcast_loss=loss), self._network, self._scenario.seed, self._slot
+        )
         return sum(injector.hears_broadcast(node) for node in range(nodes) if node not in crashed)
 
     def _end(self, episode: Episode) -> None:

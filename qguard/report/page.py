@@ -53,7 +53,7 @@ def render(result: Result, folder: Path) -> str:
     in_force: dict[int, list[Episode]] = {each.slot: [] for each in samples}
     depend = slots_depend(scenario, has_jobs)
     tally = Tally(summary.slots, in_force, summary.jobs, depend, series)
-    episodes = Episodes(scenario, network)
+    episodes = Episodes(scenario, network, summary.notes)
     # A run that is still going may have added slots since its summary was read.
     for slot in islice(read_slots(folder, network, scenario), summary.slots):
         tally.add(slot)

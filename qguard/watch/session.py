@@ -67,7 +67,7 @@ class Watch:
         keeps = experiment.scenario.protocol.keep_slots > 0
         names = series_in_use(experiment.workload.has_jobs, keeps)
         self._history = History(names)
-        self._episodes = Episodes(experiment.scenario, experiment.network)
+        self._episodes = Episodes(experiment.scenario, experiment.network, experiment.notes)
         self._news = NO_NEWS
         self._playing: list[tuple[Broadcast, Played, Collection[int]]] = []  # until its audit
         self._latest: Latest | None = None  # until the next slot, which can then use its memory

@@ -137,6 +137,16 @@ def test_faults_that_never_change_add_nothing_and_fibre_is_no_fault(capsys, tmp_
     assert "long batches" in source
 
 
+def test_the_delays_of_a_network_file_are_no_fault(tmp_path):
+    links, out = tmp_path / "links.csv", tmp_path / "out"
+    links.write_text("source,target,length_km,latency_ms\nA,B,10,2\nB,C,20,2\nC,D,30,7\n")
+    faults = {"episodes": [{"from_slot": 2, "to_slot": 2, "latency_ms": 3}]}
+    given = {"network": {"file": links}, "physics": {"coherence_ms": 99}, "faults": faults}
+    result = qguard.run(qguard.Scenario(slots=4, **given), runtime="virtual", out=out)
+    assert [each.faults for each in result.summary.periods] == ["none", "3 ms per hop", "none"]
+    assert marks(out) == [("3 ms per hop", 2, 2)]
+
+
 def test_a_rate_over_several_slots_is_their_pairs_in_their_time():
     point = Point()
     point.add(PER_SECOND, replace(ROW, qualified=9))  # it took no time

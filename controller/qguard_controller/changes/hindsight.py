@@ -6,9 +6,10 @@ from msgspec.structs import replace
 
 from qguard_controller.changes.in_force import FaultsInForce
 from qguard_controller.changes.monitor import Finding
-from qguard_controller.changes.words import faults_in_words
+from qguard_controller.changes.words import faults_in_words, without_file_delays
+from qguard_controller.experiment import Experiment
 from qguard_controller.results.records import NewsRow
-from qguard_core.network import Link, Network
+from qguard_core.network import Link
 from qguard_core.news import News
 from qguard_core.physics.states import fresh_fidelity
 from qguard_core.planning.plan import Plan
@@ -20,8 +21,8 @@ Subject = tuple[int | None, int | None]  # a node, or else a link
 
 
 class Hindsight:
-    def __init__(self, network: Network) -> None:
-        self.network = network
+    def __init__(self, experiment: Experiment) -> None:
+        self._experiment, self.network = experiment, experiment.network
         self._last: tuple[FaultsInForce, Collection[int]] | None = None
         self._down: frozenset[int] = frozenset()  # nodes
         self.links: dict[int, Link] = {}  # those that differ. One that is of no use has no channel
@@ -50,7 +51,12 @@ class Hindsight:
             changed = {link for link, _ in links.items() ^ self.links.items()}
             self._since |= {(None, link): now for link in changed} | {(None, None): now}
             self._down, self.links = down, links
-        return faults_in_words(faults, gone, self.network) if is_new else None
+        if not is_new:
+            return None
+        shown = without_file_delays(
+            faults, self._experiment.scenario.faults, self._experiment.notes
+        )
+        return faults_in_words(shown, gone, self.network)
 
     def dead_links_in(self, plan: Plan) -> int:
         """How many of the plan's links could not give a pair."""

@@ -1,13 +1,17 @@
 """The faults of a slot, in a few words."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
+
+from msgspec.structs import replace
 
 from qguard_controller.changes.in_force import FaultsInForce
 from qguard_core.network import Network
+from qguard_core.scenario.faults import Faults
 
 NO_FAULTS = "none"
 MOST_NAMED = 3
+FILE_DELAYS_TAKEN = "messages take the network file's classical delays"  # part of a run's note
 # The delay of the fibre itself is no fault, so `latency_us_per_km` is not among these.
 GENERAL_WORDS: dict[str, Callable[[Any], str]] = {
     "loss": lambda share: f"{100 * share:g}% loss",
@@ -20,6 +24,22 @@ GENERAL_WORDS: dict[str, Callable[[Any], str]] = {
     "skew_us": lambda us: f"{us:g} µs skew",
     "links": lambda links: f"{len(links):,} link direction{'s' * (len(links) > 1)} set apart",
 }
+
+
+def without_file_delays(
+    found: FaultsInForce, faults: Faults, notes: Iterable[str]
+) -> FaultsInForce:
+    """A file's delays that a coherence time implies become keys of `[faults]`, but are no fault.
+
+    Only the run's notes tell, also in older folders. The user has then set no such latency.
+    """
+    if not any(FILE_DELAYS_TAKEN in note for note in notes):
+        return found
+    general = dict(found.general)
+    general["links"] = tuple(k for k in general["links"] if k.latency_ms is None or k.has_own_range)
+    if general["latency_ms"] == faults.latency_ms:
+        general["latency_ms"] = 0
+    return replace(found, general=general)
 
 
 def faults_in_words(faults: FaultsInForce, gone: Collection[int], network: Network) -> str:
