@@ -28,7 +28,7 @@ class Sampler:
         self._faults = _listed(self._cursor.in_force()[0])
 
     def add(self, slot: int, reason: str) -> None:
-        if self._room[reason]:
+        if self._room[reason] and slot not in self.slots:
             self._room[reason] -= 1
             self.slots.add(slot)
 

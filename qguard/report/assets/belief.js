@@ -10,8 +10,8 @@ const LINK_STATES = {
 };
 const MOST_BELIEFS = 12;
 
-const beliefRing = ([cx, cy]) =>
-  svg("circle", { class: "believed", cx, cy, r: 11, fill: "none", ...BAND, "stroke-width": 5 });
+const beliefRing = ([cx, cy], r = 12) =>
+  svg("circle", { class: "believed", cx, cy, r, fill: "none", ...BAND, "stroke-width": 5 });
 
 /** Goes under the paths, so that a plan through a dead link shows as one. */
 function drawLinkStates(slot, at) {
@@ -32,7 +32,7 @@ function beliefLegend(slot) {
     ...Object.entries(LINK_STATES).map(
       ([state, [label, style]]) => slot.links[state].size && [label, sample(state, style)],
     ),
-    slot.believedDown.size && ["Node believed down", beliefRing([0, 0])],
+    slot.believedDown.size && ["Node believed down", beliefRing([0, 0], 6)],
   ];
 }
 

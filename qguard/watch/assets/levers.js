@@ -9,8 +9,8 @@ const LEVERS = {
 };
 const MOST_NAMED = 3;
 const REROUTING = {
-  on: "Rerouting is on: the controller finds failures from the reports, and plans avoid them.",
-  off: "Rerouting is off: no node learns of a failure, and plans go on using what has failed.",
+  on: "Rerouting is on: plans avoid what the controller has found to be down.",
+  off: "Rerouting is off: no node learns of a failure.",
 };
 
 /** So that 7% is 0.07 in the scenario, and 0.07 is 7% here. */
