@@ -10,6 +10,8 @@ from msgspec.structs import asdict, replace
 
 from qguard.inputs import load_scenario
 from qguard.networks import load_network
+from qguard.networks.changes import load_changes, read_table_of_changes
+from qguard.networks.draft import Remarks
 from qguard.runs.row_counts import check_row_counts
 from qguard.runs.versioned import read_versioned
 from qguard_controller.experiment import Experiment
@@ -33,6 +35,7 @@ from qguard_controller.results.totals import Totals
 from qguard_controller.run_clock import takes_time
 from qguard_core.network import Network
 from qguard_core.physics.pairs import Pair
+from qguard_core.scenario.link_values import FromFiles
 from qguard_core.scenario.settings import Scenario
 
 Table = list[dict[str, Any]]
@@ -195,7 +198,12 @@ def load_run(folder: str | Path) -> Result:
     folder = Path(folder)
     summary = read_versioned(folder / run_folder.SUMMARY, Summary, "run", RUN_FORMAT)
     scenario = load_scenario(folder / run_folder.SCENARIO)
-    network = load_network(scenario.network, scenario.seed).network
+    loaded = load_network(scenario.network, scenario.seed)
+    network = loaded.network
+    if (folder / run_folder.CHANGES).exists():  # the timeline and the intervals depend on it
+        changes = load_changes(scenario, loaded, Remarks(), read_table_of_changes)
+        faults = scenario.faults.with_files(FromFiles(changes))
+        scenario = scenario.model_copy(update={"faults": faults})
     if summary.failure == UNFINISHED:
         summary = _added_up(folder, summary, scenario, network)
     check_row_counts(folder, summary, closed=summary.failure != UNFINISHED)

@@ -201,7 +201,8 @@ def test_a_killed_run_opens_without_the_table_and_repeats_with_it(scenario, tmp_
 def test_a_run_that_was_changed_by_hand_repeats_with_its_table(scenario, tmp_path):
     experiment, path = prepare(scenario(HEAD + "channels\nA,B,1,1")), tmp_path / "run"
     faults = experiment.scenario.faults
-    amended = Amended(experiment.network, {}, faults, faults).after(Crash("B"), 4, 6).faults
+    start = Amended(experiment.network, {}, faults, faults, experiment.scenario.protocol)
+    amended = start.after(Crash("B"), 4, 6).faults
     with closing(RunFolder(path, experiment, None, False)) as folder:
         folder.write_scenario(experiment, faults=amended)
     assert amended.from_files == faults.from_files

@@ -71,6 +71,8 @@ def test_a_link_that_a_table_changes_is_marked_and_on_the_map(tmp_path):
         ("Link S to B: latency_ms 1", 7, 29),
     ]
     assert sampled(tmp_path)[7]["changed"] == [1, 2]
+    source = page_source(tmp_path)
+    assert write_report(qguard.load_run(tmp_path), tmp_path).read_text(encoding="utf-8") == source
 
 
 def test_a_node_that_really_died_is_told_from_one_that_missed_the_broadcast(tmp_path):

@@ -1,10 +1,10 @@
 // What was truly wrong with the network in a slot, and what the controller believed.
 
 const BELIEF_COLOUR = "#d6339a";
-const BAND = { stroke: BELIEF_COLOUR, "stroke-width": 9, opacity: 0.3 };
+const BAND = { stroke: BELIEF_COLOUR, "stroke-width": 12, opacity: 0.3 };
 const LINK_STATES = {
   severed: ["Link cut", { stroke: COLOUR.red, "stroke-width": 1.6 }],
-  changed: ["Link changed", { stroke: "#8c564b", "stroke-width": 2.5, "stroke-dasharray": "2 3" }],
+  changed: ["Link changed", { stroke: "#8c564b", "stroke-width": 4, "stroke-dasharray": "2 3" }],
   believedDown: ["Link believed down", BAND],
   believedChanged: ["Link believed changed", { ...BAND, "stroke-dasharray": "7 4" }],
 };
@@ -13,7 +13,7 @@ const MOST_BELIEFS = 12;
 const beliefRing = ([cx, cy], r = 12) =>
   svg("circle", { class: "believed", cx, cy, r, fill: "none", ...BAND, "stroke-width": 5 });
 
-/** Goes under the paths, so that a plan through a dead link shows as one. */
+/** Goes over the paths, which would hide it. The truth lies on top of the belief. */
 function drawLinkStates(slot, at) {
   const marks = Object.entries(LINK_STATES).map(([state, [, style]]) =>
     [...slot.links[state]].map((link) =>
