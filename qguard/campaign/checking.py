@@ -56,7 +56,7 @@ class _Watched(_Counted):
         self.broadcasts: list[Broadcast] = []
         self.slots: list[tuple[Tables, Injector, Played]] = []
 
-    def keeps_order(self, injector: Injector) -> bool:
+    def keeps_order(self, true: Broadcast, injector: Injector) -> bool:
         """Always, so that an ask that comes too early shows."""
         return True
 
@@ -72,7 +72,7 @@ class _Watched(_Counted):
                 raise BrokenRule("agreement", f"node {node} sent a message in Phase 2")
             if (report.plan_digest == played.plan_digest) != (broadcast.requests == true.requests):
                 raise BrokenRule("agreement", f"node {node}'s plan in slot {true.slot} is off")
-        if self.messages[-1]["retry"] and not super().keeps_order(injector):
+        if self.messages[-1]["retry"] and not super().keeps_order(true, injector):
             raise BrokenRule("no hang", f"slot {true.slot} lost nothing, and yet sent a retry")
         return played
 

@@ -10,7 +10,16 @@ import pytest
 import qguard
 from benchmarks.compose import Stack, docker
 from benchmarks.watched import Client, await_address
-from tests.deploy.roles import NODES, SCENARIO, await_reporting, free_port, rows, summary
+from tests.deploy.roles import (
+    NODES,
+    SCENARIO,
+    await_news,
+    await_reporting,
+    await_slots,
+    free_port,
+    rows,
+    summary,
+)
 
 pytestmark = pytest.mark.skipif(
     not os.environ.get("QGUARD_TEST_DOCKER"),
@@ -89,11 +98,16 @@ def test_up_runs_a_scenario_with_its_own_files_and_exits(stack, tmp_path):
     assert qguard.load_run(out).jobs == virtual.jobs
 
 
-def test_a_killed_agent_rejoins_and_down_keeps_the_slots(stack, tmp_path):
-    running, out = stack(slots=1_000_000), tmp_path / "runs/small"
+def test_a_killed_node_is_routed_around_and_rejoins_and_down_keeps_the_slots(stack, tmp_path):
+    running, out = (
+        stack(slots=1_000_000, options="--set protocol.reroute=true"),
+        tmp_path / "runs/small",
+    )
     up = running.start("up", "--no-build")
     await_reporting(out, NODES)
-    restarted, replaced, *_ = running.containers("agent")
+    hosts = {row["node"]: row["host"] for row in rows(out, "hosts.csv")}
+    assert sorted(hosts.values()) == sorted(each[:12] for each in running.containers("agent"))
+    restarted, replaced = hosts["3"], hosts["5"]
     [facts] = json.loads(docker("inspect", restarted))
     [network] = facts["NetworkSettings"]["Networks"]
     assert docker("network", "inspect", "--format", "{{.Internal}}", network) == "true"
@@ -101,9 +115,11 @@ def test_a_killed_agent_rejoins_and_down_keeps_the_slots(stack, tmp_path):
     assert not docker("port", *running.containers("controller"))
 
     docker("kill", restarted)
-    await_reporting(out, NODES - 1)
+    down = await_news(out, 3, "down")
     docker("start", restarted)
-    await_reporting(out, NODES)
+    back = await_news(out, 3, "up")
+    await_slots(out, 20)
+    assert running.ask("logs", "agent").count("serving node 3\n") == 2
     docker("rm", "--force", replaced)
     await_reporting(out, NODES - 1)
     assert running.start("up", "--detach", "--no-build", "--no-recreate", "agent").wait(120) == 0
@@ -116,6 +132,14 @@ def test_a_killed_agent_rejoins_and_down_keeps_the_slots(stack, tmp_path):
     assert found["failure"] == "interrupted"
     assert found["slots"] == len(slots)
     assert found["audit"]["refuted"] == found["agreement"]["disagreeing_slots"] == 0
+    assert int(down["slot"]) == int(down["since_slot"]) + 2
+    assert found["detection"]["false_alarms"] == 0
+    assert [row["host"] for row in rows(out, "hosts.csv") if row["node"] == "3"] == [restarted] * 2
+    assert {row["dead_links_planned"] for row in slots[int(down["slot"]) : int(back["slot"])]} == {
+        "0"
+    }
+    used = [int(row["slot"]) for row in rows(out, "deliveries.csv") if "3" in row["path"].split()]
+    assert max(used) >= int(back["slot"])
     assert (slots[-1]["reporting_agents"], slots[-1]["missed_herald"]) == (str(NODES), "0")
 
 

@@ -1,5 +1,6 @@
 """Agents that really fail, in runs that reroute. The monitor is told nothing of them."""
 
+import re
 import signal
 import socket
 
@@ -7,11 +8,17 @@ import pytest
 
 import qguard
 from qguard.runs.prepare import prepare
+from qguard_controller.runtimes.lockstep import Conductor
 from tests.deploy.roles import ENDLESS, NODES, SCENARIO, await_news, await_slots, rows
 
 REROUTE = "[protocol]\nreroute = true\n"
 # Heartbeats would find a paused agent only after 15 s.
-IMPATIENT = "from qguard_wire import sockets\nsockets.HEARTBEAT_MS, sockets.SILENCE_MS = 200, 2_500"
+IMPATIENT = "from qguard_wire import sockets\nsockets.HEARTBEAT_MS, sockets.SILENCE_MS = 500, 4_000"
+TELLS_OF_LOCKSTEP = """
+from qguard_controller.runtimes.lockstep import Conductor
+call = Conductor.call
+Conductor.call = lambda self: (print(f"slot {self.slot} in lockstep"), call(self))
+"""
 
 
 def busiest_repeater(roles):
@@ -20,8 +27,8 @@ def busiest_repeater(roles):
     return max(set(passed), key=passed.count)
 
 
-def start(roles, victim, **how):
-    controller = roles.controller(*ENDLESS, **how)
+def start(roles, victim, planted=""):
+    controller = roles.controller(*ENDLESS, planted=TELLS_OF_LOCKSTEP + planted)
     alone = roles.agent("--node", victim)
     roles.agent(*[f"--node={node}" for node in range(NODES) if node != victim])
     await_slots(roles.out, 12)
@@ -87,6 +94,8 @@ def test_a_killed_agent_is_routed_around_and_used_again(roles, algorithm):
     heir = roles.agent()
     real = finish(roles, controller, victim)
 
+    in_lockstep = map(int, re.findall(r"slot (\d+) in lockstep", controller.said))
+    assert max(in_lockstep) == real.news[0]["slot"] - 1
     assert f"serving node {victim}\n" in heir.said
     assert {row["host"] for row in real.hosts} == {socket.gethostname()}
     *firsts, again = real.hosts
@@ -125,6 +134,19 @@ def test_a_paused_agent_is_routed_around_and_comes_back_by_itself(roles):
     alone.process.send_signal(signal.SIGCONT)
     real = finish(roles, controller, victim)
     assert [row["node"] for row in real.hosts].count(victim) == 2
+
+
+def test_no_slot_is_in_lockstep_for_a_node_that_is_known_to_be_down(roles, monkeypatch):
+    """Lockstep would take half as long again, and nobody waits for that node."""
+    in_lockstep, call = [], Conductor.call
+    monkeypatch.setattr(Conductor, "call", lambda self: (in_lockstep.append(self.slot), call(self)))
+    faults = "[faults]\nlatency_ms = 1\ncrash = [{ node = 3, from_slot = 1, to_slot = 6 }]"
+    roles.scenario.write_text(f"slots = 10{SCENARIO}{REROUTE}{faults}")
+    real, virtual = (qguard.run(roles.scenario, runtime=name) for name in ("zmq", "virtual"))
+    assert in_lockstep == [1, 2]
+    assert real.summary.deliveries_digest == virtual.summary.deliveries_digest
+    assert real.summary.messages == virtual.summary.messages
+    assert real.summary.warnings == virtual.summary.warnings
 
 
 def test_a_result_has_its_hosts_without_a_folder_and_none_on_virtual(tmp_path):

@@ -121,6 +121,11 @@ class Broadcast(Record, tag="broadcast", frozen=True):
     news: News | None = None  # set while the controller reroutes. Agents then report on their links
     probes: tuple[tuple[Index, Index], ...] = ()  # links to try if idle, each with its channels
 
+    @property
+    def known_down(self) -> frozenset[int]:
+        """The nodes that nobody waits for."""
+        return frozenset(() if self.news is None else self.news.nodes_down)
+
 
 class Amend(Record, tag="amend", frozen=True):
     """These replace the setup's, from the next broadcast on. Only the rules' timetable differs."""

@@ -96,10 +96,10 @@ class Injector:
         key = chance.stream(self._seed, chance.BROADCAST, self.slot)
         return chance.uniform(key, node) >= self._broadcast_loss
 
-    def may_keep_waiting(self, rules: Rules) -> bool:
+    def may_keep_waiting(self, rules: Rules, known_down: frozenset[int]) -> bool:
         """Whether some agent may have to wait for a retry or a deadline in this slot."""
         room_ms = rules.timeout_ms - rules.busy_ms
-        on_nodes = self.crashed or self.stale or self._broadcast_loss
+        on_nodes = self.crashed - known_down or self.stale or self._broadcast_loss
         return bool(on_nodes or self._sides or self._cuts) or any(
             each.loss or each.latency_ms + each.jitter_ms >= room_ms for each in self._impairments
         )

@@ -133,8 +133,8 @@ class SocketRuntime:
         slot = SocketSlot(self.roster, self.setup.rules, true.slot, digest)
         self.welcome_back(slot)
 
-        injected = injector.may_keep_waiting(self.setup.rules)
-        faulty = injected or len(slot.present) < self.size
+        injected = injector.may_keep_waiting(self.setup.rules, true.known_down)
+        faulty = injected or len(slot.present.keys() | true.known_down) < self.size
         waits = faulty or self.pacer.is_wary
         began = self.clock.now()
         if waits and slot.number >= self.lockstep_from and slot.can_keep_step():

@@ -45,9 +45,9 @@ class VirtualRuntime:
             self.second_planner.amend(setup)
             self.loners |= setup.faults.may_miss_requests(len(self.agents))
 
-    def keeps_order(self, injector: Injector) -> bool:
+    def keeps_order(self, true: Broadcast, injector: Injector) -> bool:
         """Where sockets would keep lockstep."""
-        return injector.may_keep_waiting(self.planner.tables.rules)
+        return injector.may_keep_waiting(self.planner.tables.rules, true.known_down)
 
     def play(self, true: Broadcast, heard: Mapping[int, Broadcast], injector: Injector) -> Played:
         plan, digest = self.planner.plan(true)
@@ -56,7 +56,7 @@ class VirtualRuntime:
             apart = self.second_planner.plan(true)[1] != digest
             apart = apart or true.slot == 0 or self.loners.issuperset(heard)
         plans = {true: (plan, digest)}  # a broadcast holds all that a plan depends on in this slot
-        in_order = self.keeps_order(injector)
+        in_order = self.keeps_order(true, injector)
         slot = VirtualSlot(self.agents, injector, in_order)
         for node, broadcast in heard.items():
             shared = None
