@@ -158,6 +158,12 @@ def verdict(summary: Summary) -> str:
     if summary.agreement.planning_messages:
         talk = counted(summary.agreement.planning_messages, "message")
         reasons.append(f"agents sent {talk} before they had planned")
+    if summary.broken_rule is not None:
+        reasons.append(f"qguard check found a broken rule, {summary.broken_rule}")
+    elif summary.agreement.splits:
+        first = summary.agreement.splits[0]
+        where = f"first in slot {first.slot}, at node {first.node}"
+        reasons.append(f"nodes decided differently with no fault, {where}: {first.reason}")
     if summary.failure is not None:
         reasons.append(f"{summary.slots} of {summary.slots_planned} slots ran: {summary.failure}")
     return summary.verdict + (f" ({'; '.join(reasons)})" if reasons else "")

@@ -9,7 +9,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from qguard_controller.audit import agreement
+from qguard_controller.audit import agreement, splits
 from qguard_controller.audit.agreement import Accord
 from qguard_controller.audit.arrivals import Arrivals
 from qguard_controller.audit.carried import carry
@@ -127,7 +127,7 @@ class Collector:
             agreement_checked=bool(accord.dissenters or (played.planned_apart and reports)),
             dissenters=len(accord.dissenters),
             detour_choices=accord.detour_choices,
-            split_detour_choices=accord.split_detour_choices,
+            split_detour_choices=len(accord.splits),
             new_faults=new_faults,
             dead_links_planned=self.hindsight.dead_links_in(bound),
             pairs_planned=losses.planned,
@@ -137,6 +137,13 @@ class Collector:
             **columns,
         )
         violations = self.violations(true.slot, accord, findings)
+        if (
+            not findings.refuted
+            and splits.has_signs(accord)
+            and splits.is_undisturbed(true, heard, accord.followers, injector, self.tables.rules)
+        ):
+            found = splits.explained(self.setup.network, bound, accord)
+            violations += [Violation(true.slot, self.labels[n], "split", why) for n, why in found]
         events = [event for report in reports.values() for event in report.events]
         if true.detail != NO_EVENTS or (violations and self.is_valid):  # the report opens on that
             more = self.plan_facts(true, bound)

@@ -55,6 +55,7 @@ class Experiment:
         self.needs = Needs(network.labels)
         self.notes = tuple(notes)
         self.warnings = tuple(warnings)
+        self.broken_rule: str | None = None  # in a case that `qguard check` saves
         self.workload = Workload(scenario.requests, network, scenario.seed)
         if scenario.algorithm not in tuple(BUILT_IN):
             start_watchdog()

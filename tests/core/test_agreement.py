@@ -105,7 +105,10 @@ def test_a_node_that_chooses_another_detour_splits_the_choice(odd_one):
 
     found = worked_example(Odd)[0].summary
     assert (found.agreement.detour_choices, found.agreement.split_detour_choices) == (1, 1)
-    assert any("1 choices of detour were split" in warning for warning in found.warnings)
+    assert found.verdict == "invalid"
+    (split,) = found.agreement.splits
+    assert "choose_detour gave it E > " in split.reason
+    assert "for the broken hop E > G" in wording.verdict(found)
 
 
 @pytest.mark.parametrize(("choices", "split"), [((), 1), (None, 0)])
@@ -164,4 +167,4 @@ def test_every_split_choice_counts_and_a_choice_on_no_path_does_not():
     choices = {0: [Choice(0, 0, 1)], 1: [Choice(1, 0, 1)], 2: [Choice(0, 1, 2)]}
     reports = {n: replace(story.reports[n], choices=tuple(made)) for n, made in choices.items()}
     accord = compare(view.plan, b"", reports)
-    assert (accord.detour_choices, accord.split_detour_choices) == (2, 2)
+    assert (accord.detour_choices, len(accord.splits)) == (2, 2)

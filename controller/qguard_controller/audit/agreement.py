@@ -14,7 +14,8 @@ class Accord(Struct, frozen=True):
     dissenters: list[int]
     talkers: list[int]  # sent a message before they had a plan
     detour_choices: int  # broken hops for which some node had a detour to consider
-    split_detour_choices: int  # those that not all their nodes decided alike
+    # Those that not all their nodes decided alike: by path and hop, each node's detour
+    splits: dict[tuple[int, int], dict[int, int | None]]
 
 
 def compare(plan: Plan, digest: bytes, reports: Mapping[int, Report]) -> Accord:
@@ -25,21 +26,22 @@ def compare(plan: Plan, digest: bytes, reports: Mapping[int, Report]) -> Accord:
         for choice in report.choices or ():
             if choice.path < len(plan.majors):
                 chosen.setdefault((choice.path, choice.hop), {})[node] = choice.detour
-    split = 0
+    splits = {}
     for (path, hop), by_node in chosen.items():
         major = plan.majors[path]
         decisions = {
-            by_node.get(node)
+            node: by_node.get(node)
             for position, node in enumerate(major.nodes)
             if hop in zones_at(major, position)
             and node in followers
             and followers[node].choices is not None
         }
-        split += len(decisions) > 1
+        if len(set(decisions.values())) > 1:
+            splits[path, hop] = decisions
     return Accord(
         followers=followers,
         dissenters=sorted(reports.keys() - followers.keys()),
         talkers=sorted(node for node, each in reports.items() if each.counts.get("planning")),
         detour_choices=len(chosen),
-        split_detour_choices=split,
+        splits=splits,
     )

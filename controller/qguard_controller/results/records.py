@@ -189,7 +189,7 @@ class Ends(Struct, frozen=True):
 class Violation(Struct, frozen=True):
     slot: int
     node: Label
-    kind: str  # "refuted", "dissent" or "planning_message"
+    kind: str  # "refuted", "dissent", "split" or "planning_message"
     reason: str
 
 

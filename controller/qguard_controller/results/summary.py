@@ -31,6 +31,7 @@ class Agreement(Struct, frozen=True):
     # None in run folders from before they were counted
     detour_choices: int | None = None
     split_detour_choices: int | None = None
+    splits: list[Violation] = []  # the first twenty that no fault excuses
 
 
 class Audit(Struct, frozen=True):
@@ -158,5 +159,6 @@ class Summary(Struct, frozen=True, kw_only=True):
     ends_without_pairs: int | None = None
     periods: list[Period] = []
     detection: Detection | None = None  # None without `protocol.reroute`
+    broken_rule: str | None = None  # what `qguard check` found in this case
     # None without sockets. A kind is None if some agent did not tell the size of its messages.
     message_bytes: dict[str, int | None] | None = None

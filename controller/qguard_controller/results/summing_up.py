@@ -27,7 +27,8 @@ def summarise(totals: Totals, runtime: str, startup_seconds: float, failure: str
     experiment, sums = totals.experiment, totals.sums
     agents = len(experiment.network.nodes)
     verdict: Verdict = "valid"
-    if sums["refuted"] or sums["disagreeing"] or sums["planning_messages"]:
+    is_broken = totals.splits or (experiment.broken_rule and failure is None)
+    if sums["refuted"] or sums["disagreeing"] or sums["planning_messages"] or is_broken:
         verdict = "invalid"
     elif failure is not None or totals.slots < experiment.scenario.slots:
         verdict = "incomplete"
@@ -49,6 +50,7 @@ def summarise(totals: Totals, runtime: str, startup_seconds: float, failure: str
         qguard_version=VERSION,
         verdict=verdict,
         failure=failure,
+        broken_rule=experiment.broken_rule,
         algorithm=experiment.setup.algorithm.name,
         runtime=runtime,
         slots=totals.slots,
@@ -68,6 +70,7 @@ def summarise(totals: Totals, runtime: str, startup_seconds: float, failure: str
             absences=agents * totals.slots - sums["reporting_agents"],
             detour_choices=sums.get("detour_choices"),
             split_detour_choices=sums.get("split_detour_choices"),
+            splits=totals.splits,
         ),
         audit=Audit(
             confirmed=sums["qualified"],

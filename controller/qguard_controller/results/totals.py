@@ -72,6 +72,7 @@ class Totals:
         self.digest = sha256()
         self.dissent: dict[Label, list[int]] = {}
         self.refutations: list[Violation] = []
+        self.splits: list[Violation] = []
         self.unserved = UnservedTotals(experiment)
         self.ends = EndsTotals()
         self.periods = PeriodTotals()
@@ -110,6 +111,8 @@ class Totals:
                     slots.append(violation.slot)
             elif violation.kind == "refuted" and len(self.refutations) < MOST_LISTED:
                 self.refutations.append(violation)
+            elif violation.kind == "split" and len(self.splits) < MOST_LISTED:
+                self.splits.append(violation)
         for outcome in result.outcomes:
             self.burst = max(self.burst, outcome.swapped)
         self.unserved.add(result)

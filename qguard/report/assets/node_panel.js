@@ -343,7 +343,7 @@ function nodePanel(selection) {
     note([...(slot ? [`Slot ${slot.number}`] : []), ...facts].join(", ")),
     alerts(
       violations.map(
-        ({ kind, reason }) => `${kind === "refuted" ? "Refuted" : "Dissent"}: ${reason}.`,
+        ({ kind, reason }) => `${{ refuted: "Refuted", split: "Split" }[kind] ?? "Dissent"}: ${reason}.`,
       ),
       "violation",
     ),
