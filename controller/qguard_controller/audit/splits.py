@@ -34,7 +34,7 @@ def is_undisturbed(
     rules: Rules,
 ) -> bool:
     """Whether every node had the plan, and all the link state that it was due."""
-    return not injector.may_keep_waiting(rules) and all(
+    return not injector.may_keep_waiting(rules, frozenset()) and all(
         broadcast == true
         and node in followers
         and not any(map(followers[node].counts.get, DISTURBANCES))
