@@ -1,5 +1,6 @@
 """A table of 100,000 changes: the time to load it, and memory as the run goes on. Needs Linux."""
 
+import gc
 import sys
 import tempfile
 import time
@@ -9,7 +10,10 @@ from random import Random
 import qguard
 from benchmarks.scale import whole_run_mb
 from benchmarks.yardstick import show
+from qguard.runs.emulate import make_runtime
 from qguard.runs.prepare import prepare
+from qguard_controller.emulation import Emulation
+from qguard_controller.results.records import SlotResult
 
 ROWS, SLOTS = 100_000, 10_000
 SCENARIO = """
@@ -36,14 +40,23 @@ def main() -> bool:
         scenario.write_text(SCENARIO, "utf-8")
         write_table(Path(folder, "changes.csv"))
         began = time.process_time()
-        prepare(qguard.load_scenario(scenario))
+        experiment = prepare(qguard.load_scenario(scenario, {"slots": SLOTS}))
         seconds = time.process_time() - began
         met = show("Loading 100,000 changes", f"{seconds:.1f} s", "5 s", seconds <= 5)
-        short, long = (whole_run_mb(slots, [str(scenario)]) for slots in (SLOTS // 10, SLOTS))
-    figures = f"{long:.1f} MB against {short:.1f} MB"
-    return met & show(
-        "Through all of them, against a tenth", figures, "within 10%", long <= 1.1 * short
-    )
+        show("  the peak memory of a run", f"{whole_run_mb(100, [str(scenario)]):.0f} MB", "", True)
+
+    # The peak is that of loading, which would hide growth. So count what Python holds.
+    blocks = []
+
+    def look(result: SlotResult) -> None:
+        if result.row.slot + 1 in (SLOTS // 10, SLOTS):
+            gc.collect()
+            blocks.append(sys.getallocatedblocks())
+
+    Emulation(experiment, make_runtime(experiment, "virtual"), [look]).run()
+    growth = blocks[1] / blocks[0] - 1
+    what = "  objects at the end, against a tenth in"
+    return met & show(what, f"{growth:+.1%}", "within 10%", growth <= 0.1)
 
 
 if __name__ == "__main__":
