@@ -131,6 +131,9 @@ def _changing(dice: Dice, network: Network, values: dict[str, Any]) -> FromFiles
         protocol |= {"reroute": True, "detect_slots": dice.pick((1, 1, 2))}
         values["slots"] = FAULTY_SLOTS + RECOVERY_SLOTS + 1
     delays = [OwnDelay(dice.pick((None, 0.02)), dice.pick((0, 0.02))) for _ in network.links * 2]
+    for way, each in enumerate(delays):  # no file can leave out the latency in one direction only
+        if delays[way ^ 1].latency_ms is None:
+            delays[way] = replace(each, latency_ms=None)
     changes = _changes(dice, network) if dice.one_in(2) else ()
     return FromFiles(changes, tuple(delays) if dice.one_in(4) else ())
 

@@ -15,6 +15,7 @@ from qguard.runs.idle_facts import Run
 from qguard.runs.idle_settings import idle_settings, sentences
 from qguard.runs.light import faster_than_light
 from qguard_controller.experiment import Experiment
+from qguard_core.errors import InputError
 from qguard_core.network import Network
 from qguard_core.physics.attempts import FIBRE_US_PER_KM, Attempts
 from qguard_core.rules import Rules
@@ -58,6 +59,12 @@ def prepare_on(
     read_changes: TableReader = read_table_of_changes,
 ) -> Run:
     """Says nothing of idle settings, which a sweep judges over all its points."""
+    # Not checked with the scenario, since a sweep may set one and vary the other.
+    if (given.faults.link_up_slots is None) != (given.faults.link_down_slots is None):
+        raise InputError(
+            "faults: random outages need both link_up_slots and link_down_slots, the mean numbers "
+            "of slots for which a link stays up and down."
+        )
     notes, warnings = list(loaded.notes), list(loaded.warnings)
     remarks = Remarks(notes, warnings)
 

@@ -150,15 +150,6 @@ class Faults(SlotRange):
 
     _from_files: FromFiles = PrivateAttr(FromFiles())
 
-    @model_validator(mode="after")
-    def _up_and_down(self) -> Self:
-        if (self.link_up_slots is None) != (self.link_down_slots is None):
-            raise ValueError(
-                "random outages need both link_up_slots and link_down_slots, the mean numbers of "
-                "slots for which a link stays up and down"
-            )
-        return self
-
     @property
     def from_files(self) -> FromFiles:
         """What `changes` and `file_delays` stand for, once those files have been read."""

@@ -398,6 +398,13 @@ def warnings_ahead(settings, vary):
     return grid(scenario(settings), vary, PointMaker()).warnings()
 
 
+def test_a_sweep_may_set_one_mean_of_the_outages_and_vary_the_other():
+    up = {"faults.link_up_slots": 50}
+    assert not warnings_ahead(up, {"faults.link_down_slots": [2, 9], "protocol.reroute": [True]})
+    with pytest.raises(qguard.InputError, match="need both"):
+        prepare(scenario(up))
+
+
 def test_a_sweep_says_why_a_varied_key_is_idle():
     [warning] = warnings_ahead({}, {"network.side_km": [100, 900]})
     assert warning.startswith("Varying network.side_km changes nothing in this scenario: success")
