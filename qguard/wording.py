@@ -158,7 +158,7 @@ def verdict(summary: Summary) -> str:
     if summary.agreement.planning_messages:
         talk = counted(summary.agreement.planning_messages, "message")
         reasons.append(f"agents sent {talk} before they had planned")
-    if summary.broken_rule is not None:
+    if summary.broken_rule not in (None, summary.failure):
         reasons.append(f"qguard check found a broken rule, {summary.broken_rule}")
     elif summary.agreement.splits:
         first = summary.agreement.splits[0]

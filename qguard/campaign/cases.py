@@ -78,10 +78,10 @@ def case(seed: int, algorithm: object = None) -> Experiment:
             "count": dice.pick((1, 2, 3)),
             "threshold": dice.pick((0.6, 0.75, 0.85, 0.93)),
         },
-        "faults": _faults(dice, network),
+        "faults": draw_faults(dice, network),
     }
     if dice.one_in(2):
-        values["physics"] |= _hardware(dice)
+        values["physics"] |= draw_hardware(dice)
         network = _uneven(dice, network)
     if dice.one_in(2):
         values["slots"] = FAULTY_SLOTS + 3  # kept pairs and jobs outlive the faults
@@ -182,7 +182,7 @@ def _jobs(dice: Dice) -> dict[str, Any]:
     return jobs
 
 
-def _hardware(dice: Dice) -> dict[str, Any]:
+def draw_hardware(dice: Dice) -> dict[str, Any]:
     options: dict[str, Sequence[Any]] = {
         "purification": ("dejmps",),
         "memory": ("dephasing",),
@@ -207,7 +207,7 @@ def _uneven(dice: Dice, network: Network) -> Network:
     return Network(nodes, network.links)
 
 
-def _faults(dice: Dice, network: Network) -> dict[str, Any]:
+def draw_faults(dice: Dice, network: Network) -> dict[str, Any]:
     def link_fault() -> dict[str, Any]:
         link = dice.pick(network.links)
         ends = (ids[link.source], ids[link.target])[:: dice.pick((1, -1))]

@@ -2,16 +2,21 @@
 
 import traceback
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import cast
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from qguard.campaign.cases import FAULTY_SLOTS, case
+from qguard.campaign import decisions
+from qguard.campaign.cases import FAULTY_SLOTS, RECOVERY_SLOTS, case
+from qguard.campaign.detour_cases import detour_case
 from qguard.campaign.laws import check_a_law, check_slot_length
-from qguard.campaign.watching import BrokenRule, WatchedFactory
+from qguard.campaign.rules import DISSENT, MEMORY, BrokenRule
+from qguard.campaign.watching import WatchedAgent, WatchedFactory
 from qguard.runs.emulate import make_runtime
 from qguard_agents.factory import AgentFactory
+from qguard_controller.audit.splits import is_undisturbed
 from qguard_controller.experiment import Experiment
 from qguard_controller.results.records import WAITING_PHASES, SlotResult, SlotRow
 from qguard_controller.runtimes.runtime import Played, ReferencePlanner, Runtime
@@ -27,12 +32,14 @@ from qguard_wire.faults import Injector
 from qguard_wire.messages import KIND_NAMES
 
 _SENT = (*KIND_NAMES, "resend")
+DETOUR_CASE_EVERY = 4  # seeds
 
 
 class Finding(Struct, frozen=True):
     seed: int
     failure: str | None
-    tally: dict[str, int]  # shows that the faults did bite
+    tally: dict[str, int]  # shows that the faults did bite, and which methods were called
+    way: str | None = None  # the same for failures of one kind
 
 
 class _Counted(VirtualRuntime):
@@ -55,6 +62,10 @@ class _Watched(_Counted):
         super().__init__(WatchedFactory(setup, tables), plan_apart=True)
         self.broadcasts: list[Broadcast] = []
         self.slots: list[tuple[Tables, Injector, Played]] = []
+        self.tally: Counter[str] = Counter()
+
+    def recorder(self, node: int) -> decisions.Recorder:
+        return cast(WatchedAgent, self.agents[node]).recorder
 
     def keeps_order(self, true: Broadcast, injector: Injector) -> bool:
         """Always, so that an ask that comes too early shows."""
@@ -65,13 +76,23 @@ class _Watched(_Counted):
         played = super().play(true, heard, injector)
         self.slots.append((self.planner.tables, injector, played))
         for node, broadcast in heard.items():
+            label = self.planner.tables.network.labels[node]
             if node not in played.reports:
-                raise BrokenRule("no hang", f"node {node} never reported slot {true.slot}")
+                raise BrokenRule("no hang", f"node {label} never reported slot {true.slot}")
             report = played.reports[node]
             if "planning" in report.counts:
-                raise BrokenRule("agreement", f"node {node} sent a message in Phase 2")
-            if (report.plan_digest == played.plan_digest) != (broadcast.requests == true.requests):
-                raise BrokenRule("agreement", f"node {node}'s plan in slot {true.slot} is off")
+                raise BrokenRule("agreement", f"node {label} sent a message in Phase 2")
+            if report.plan_digest != played.plan_digest and broadcast == true:
+                detail = (
+                    f"in slot {true.slot}, reserve or score_path gave node {label} another plan "
+                    "than the controller for the same requests"
+                )
+                raise BrokenRule("agreement", detail, DISSENT)
+            if report.plan_digest == played.plan_digest and broadcast.requests != true.requests:
+                raise BrokenRule("agreement", f"node {label}'s digest hides its stale requests")
+        informed = {node: played.reports[node] for node in heard if heard[node] == true}
+        is_calm = is_undisturbed(true, heard, informed, injector, self.planner.tables.rules)
+        self.tally += decisions.compare(map(self.recorder, informed), true.slot, is_calm)
         if self.messages[-1]["retry"] and not super().keeps_order(true, injector):
             raise BrokenRule("no hang", f"slot {true.slot} lost nothing, and yet sent a retry")
         return played
@@ -99,17 +120,18 @@ def _check_plans_without_memory(experiment: Experiment, broadcasts: list[Broadca
     veteran = ReferencePlanner(setup, tables)
     if not plans_its_own_way(veteran.algorithm):
         return
-    for broadcast in [*[broadcasts[0]] * 3, broadcasts[1], broadcasts[0]]:
+    for broadcast in [*[broadcasts[0]] * 3, *broadcasts[1:2], broadcasts[0]]:
         if veteran.plan(broadcast) != ReferencePlanner(setup, tables).plan(broadcast):
             raise BrokenRule(
                 "agreement",
-                "the same requests gave another plan after earlier slots, so a node that has "
-                "missed a slot would dissent",
+                "reserve or score_path gave another plan for the same requests after earlier "
+                "slots, so a node that has missed a slot would dissent",
+                MEMORY,
             )
 
 
-def check_rules(experiment: Experiment) -> list[SlotResult]:
-    """Raises BrokenRule. The experiment's faults end before its last slot."""
+def check_rules(experiment: Experiment, tally: Counter[str] | None = None) -> list[SlotResult]:
+    """Raises BrokenRule. All faults end with `faults.to_slot`, or else after `FAULTY_SLOTS`."""
     setup, slots = experiment.setup, range(experiment.scenario.slots)
     tables = experiment.conditions.tables
     watched = _Watched(setup, tables)
@@ -120,6 +142,11 @@ def check_rules(experiment: Experiment) -> list[SlotResult]:
         if result.row.takes_time:
             check_slot_length(setup.network, *as_played, result.row.duration_ms)
     _check_jobs(results)
+    if tally is not None:
+        tally += watched.tally
+        tally.update(
+            set().union(*[watched.recorder(n).called() for n in range(len(watched.agents))])
+        )
 
     reverse = _Reversed(AgentFactory(setup, tables))
     again = _play(experiment, reverse, slots[:-1])
@@ -133,11 +160,15 @@ def check_rules(experiment: Experiment) -> list[SlotResult]:
     if reverse.messages != watched.messages[:-1]:
         raise BrokenRule("replay", "other messages were sent a second time")
 
-    if experiment.scenario.protocol.reroute:
+    to_slot = experiment.scenario.faults.to_slot
+    healed = results[FAULTY_SLOTS if to_slot is None else to_slot + 1 :]
+    if not healed:  # a case that was shrunk
+        return results
+    if experiment.scenario.protocol.reroute and len(healed) > RECOVERY_SLOTS:
         _check_recovery(experiment, watched.broadcasts[-1])
     # Faults live on in the queue, in the memories, in the news and in a table's last values.
     if experiment.slots_depend or experiment.scenario.faults.from_files != FromFiles():
-        for result in results[FAULTY_SLOTS:]:
+        for result in healed:
             _check_calm(result.row)
         return results
     sound = _without_faults(experiment)
@@ -173,6 +204,10 @@ def _check_slot(result: SlotResult) -> None:
         if each.kind == "refuted":
             detail = f"slot {each.slot}, node {each.node}: {each.reason}"
             raise BrokenRule("no false delivery", detail)
+        if each.kind == "split":
+            raise BrokenRule(
+                "agreement", f"slot {each.slot}, node {each.node}: {each.reason}", "split"
+            )
     if result.row.pairs_unexplained:
         detail = f"in slot {result.row.slot}, the fates do not add up to the pairs planned"
         raise BrokenRule("no false delivery", detail)
@@ -222,18 +257,51 @@ _MAY_DIFFER = (
 )
 
 
+def cases_of(seed: int, algorithm: object = None) -> Iterator[Experiment]:
+    yield case(seed, algorithm)
+    if seed % DETOUR_CASE_EVERY == 0 and not (second := detour_case(seed, algorithm)).is_central:
+        yield second
+
+
 def check_seed(seed: int, algorithm: object = None) -> Finding:
+    return first_failing(seed, algorithm)[0]
+
+
+def first_failing(seed: int, algorithm: object) -> tuple[Finding, Experiment | None]:
+    """The seed's finding, and the case in which it failed if there is one."""
+    tally: Counter[str] = Counter()
     try:
-        experiment = case(seed, algorithm)
-        results = check_rules(experiment)
-        law = check_a_law(experiment)
-    except (BrokenRule, AlgorithmError) as error:
-        return Finding(seed, str(error), {})
-    except MemoryError:  # says nothing about the rules
-        raise
-    except Exception:  # whatever it is, finding it is the point
-        return Finding(seed, f"exception: {traceback.format_exc()}", {})
-    tally = Counter([law] if law else [])
+        for experiment in cases_of(seed, algorithm):
+            finding = check_case(experiment)
+            if finding.failure is not None:
+                return finding, experiment
+            tally.update(finding.tally)
+    except Exception as error:
+        return _failed(seed, error), None
+    return Finding(seed, None, dict(tally)), None
+
+
+def _failed(seed: int, error: Exception) -> Finding:
+    """Whatever the error is, finding it is the point."""
+    if isinstance(error, MemoryError):  # says nothing about the rules
+        raise error
+    if isinstance(error, BrokenRule):
+        return Finding(seed, str(error), {}, error.way)
+    if isinstance(error, AlgorithmError):
+        method_and_line = str(error).partition(" on ")[0]
+        return Finding(seed, str(error), {}, f"{method_and_line} {type(error.__cause__)}")
+    way = f"{type(error)} {traceback.extract_tb(error.__traceback__)[-1]}"
+    return Finding(seed, f"exception: {''.join(traceback.format_exception(error))}", {}, way)
+
+
+def check_case(experiment: Experiment) -> Finding:
+    seed, tally = experiment.scenario.seed, Counter[str]()
+    try:
+        results = check_rules(experiment, tally)
+        if experiment.workload.is_random and (law := check_a_law(experiment)):
+            tally[law] += 1
+    except Exception as error:
+        return _failed(seed, error)
     for result in results:
         row = result.row
         tally.update(
@@ -246,6 +314,5 @@ def check_seed(seed: int, algorithm: object = None) -> Finding:
             retries=row.messages_retry,
             announcements=len(result.news),
             dissents=row.dissenters,
-            detour_choices=row.detour_choices or 0,
         )
     return Finding(seed, None, dict(tally))

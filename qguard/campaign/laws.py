@@ -11,7 +11,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from qguard.campaign.cases import Dice
-from qguard.campaign.watching import BrokenRule
+from qguard.campaign.rules import BrokenRule
 from qguard_agents.factory import AgentFactory
 from qguard_controller.experiment import Experiment
 from qguard_controller.results.records import SlotResult

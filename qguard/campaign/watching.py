@@ -3,25 +3,26 @@
 from collections import Counter
 from collections.abc import Set
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
+from qguard.campaign.decisions import Recorder
+from qguard.campaign.rules import BrokenRule
 from qguard_agents.core.agent import Agent
+from qguard_agents.core.device import Device
 from qguard_agents.factory import AgentFactory
+from qguard_core.algorithms.base import Algorithm
 from qguard_core.control import CentralControl
 from qguard_core.network import Network, Request
 from qguard_core.news import NO_NEWS
 from qguard_core.planning.plan import Plan
+from qguard_core.planning.tables import Tables
+from qguard_core.plugins.checked import note_slot
 from qguard_core.schedule import slot_windows
 from qguard_wire.control import Broadcast
 from qguard_wire.messages import Herald, LinkState, Message, Send
 from qguard_wire.reports import Output, Report
 
 MOST_STEPS = 20_000  # of one agent in one slot: far more than a small network can cause
-
-
-class BrokenRule(Exception):
-    def __init__(self, rule: str, detail: str) -> None:
-        super().__init__(f"{rule}: {detail}")
 
 
 def overbooking(network: Network, plan: Plan) -> str | None:
@@ -55,6 +56,12 @@ class WatchedAgent(Agent):
     down: Set[int] = frozenset()  # neighbours, by the broadcast
     nearby: Set[int] = frozenset()
 
+    def __init__(self, node: int, tables: Tables, algorithm: Algorithm, device: Device) -> None:
+        super().__init__(node, tables, algorithm, device)
+        self.recorder = Recorder(self.algorithm)
+        self.algorithm = cast(Algorithm, self.recorder)
+        self.label = self.network.labels[self.node]
+
     def _nearby(self) -> set[int]:
         """Those whose link state it may hear."""
         if isinstance(self.tables.control, CentralControl):
@@ -63,6 +70,8 @@ class WatchedAgent(Agent):
         return {n for ring in self.tables.network.rings(self.node, self.rules.k) for n in ring}
 
     def start(self, broadcast: Broadcast, planned: Any = None, in_order: bool = False) -> Output:
+        note_slot(self.recorder.algorithm, broadcast.slot)
+        self.recorder.decisions = {}
         news = broadcast.news or NO_NEWS
         self.down = {
             near
@@ -83,26 +92,29 @@ class WatchedAgent(Agent):
         if type(message) is LinkState and message.slot == self.mailbox.slot:
             for origin, _ in message.announcements:
                 if origin not in self.nearby:
-                    raise BrokenRule("locality", f"node {self.node} heard node {origin}'s links")
+                    far = self.network.labels[origin]
+                    raise BrokenRule("locality", f"node {self.label} heard node {far}'s links")
         super().accept(sender, message, at_ms)
 
     def flush(self) -> Output:
         self.steps += 1
         if self.steps > MOST_STEPS:
-            raise BrokenRule("no hang", f"node {self.node} never comes to rest")
+            raise BrokenRule("no hang", f"node {self.label} never comes to rest")
         output = super().flush()
         for item in output:
             if type(item) is Send:
                 if not self.neighbours.issuperset(item.receivers):
-                    raise BrokenRule("locality", f"node {self.node} sent past its neighbours")
+                    raise BrokenRule("locality", f"node {self.label} sent past its neighbours")
                 is_probe = type(item.message) is Herald
                 if not (is_probe or self.down.isdisjoint(item.receivers)):
-                    raise BrokenRule("locality", f"node {self.node} sent over a link known as down")
+                    raise BrokenRule(
+                        "locality", f"node {self.label} sent over a link known as down"
+                    )
             elif type(item) is Report and (
                 max(item.phase_ends_ms)
                 > self.mailbox.start_ms + self.windows * self.rules.timeout_ms
             ):
-                raise BrokenRule("no hang", f"node {self.node} worked past the slot's deadline")
+                raise BrokenRule("no hang", f"node {self.label} worked past the slot's deadline")
         return output
 
 

@@ -107,7 +107,7 @@ def test_a_node_that_chooses_another_detour_splits_the_choice(odd_one):
     assert (found.agreement.detour_choices, found.agreement.split_detour_choices) == (1, 1)
     assert found.verdict == "invalid"
     (split,) = found.agreement.splits
-    assert "choose_detour gave it E > " in split.reason
+    assert "choose_detour gave it the detour E > " in split.reason
     assert "for the broken hop E > G" in wording.verdict(found)
 
 

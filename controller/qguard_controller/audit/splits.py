@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from qguard_controller.audit.agreement import Accord
 from qguard_core.network import Network
 from qguard_core.physics import ids
-from qguard_core.planning.plan import Plan
+from qguard_core.planning.plan import Path, Plan
 from qguard_core.rules import Rules
 from qguard_wire.control import Broadcast
 from qguard_wire.faults import Injector
@@ -69,14 +69,19 @@ def route_text(network: Network, nodes: tuple[int, ...]) -> str:
     return " > ".join([str(network.labels[node]) for node in nodes])
 
 
+def detour_text(network: Network, detour: Path | None) -> str:
+    return "no detour" if detour is None else f"the detour {route_text(network, detour.nodes)}"
+
+
 def _of_detours(network: Network, plan: Plan, accord: Accord) -> Iterator[tuple[int, str]]:
     for (path, hop), decisions in accord.splits.items():
         major = plan.majors[path]
-        routes = {each.index: route_text(network, each.nodes) for each in major.detours}
+        detours = {None: None} | {each.index: each for each in major.detours}
         (node, mine), *others = decisions.items()
         other, theirs = next(each for each in others if each[1] != mine)
         here, there = (
-            "no detour" if i is None else routes.get(i, "another") for i in (mine, theirs)
+            detour_text(network, detours[each]) if each in detours else "an unplanned detour"
+            for each in (mine, theirs)
         )
         broken = route_text(network, major.nodes[hop : hop + 2])
         reason = f"choose_detour gave it {here} for the broken hop {broken}"
