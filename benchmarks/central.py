@@ -63,8 +63,8 @@ def cost(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--networks", type=int, default=8)
-    parser.add_argument("--slots", type=int, default=10)
+    parser.add_argument("--networks", type=int, default=10)
+    parser.add_argument("--slots", type=int, default=60)
     return run_parts(parser, {"throughput": throughput, "cost": cost})
 
 
