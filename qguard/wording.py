@@ -6,7 +6,15 @@ from math import floor, inf, log10
 from qguard_controller.results.periods import MIXED
 from qguard_controller.results.records import Ends, NewsRow
 from qguard_controller.results.statistics import Estimate
-from qguard_controller.results.summary import Detection, Dissent, Jobs, Period, Summary, Waits
+from qguard_controller.results.summary import (
+    Detection,
+    Dissent,
+    Jobs,
+    Offender,
+    Period,
+    Summary,
+    Waits,
+)
 from qguard_controller.results.totals import MOST_DISSENT_SLOTS
 
 FATE_WORDS = {  # in the order of a slot's stages
@@ -164,6 +172,10 @@ def verdict(summary: Summary) -> str:
         first = summary.agreement.splits[0]
         where = f"first in slot {first.slot}, at node {first.node}"
         reasons.append(f"nodes decided differently with no fault, {where}: {first.reason}")
+    if extra := summary.agreement.extra_messages_without_faults:
+        reasons.append(f"agents sent {counted(extra, 'extra message')} in slots without faults")
+    if summary.malformed_senders:
+        reasons.append("agents sent malformed frames")
     if summary.failure is not None:
         reasons.append(f"{summary.slots} of {summary.slots_planned} slots ran: {summary.failure}")
     return summary.verdict + (f" ({'; '.join(reasons)})" if reasons else "")
@@ -191,13 +203,25 @@ def agreement(summary: Summary) -> str:
         if found.checked_slots == summary.slots
         else f"the plans of the {counted(found.checked_slots, 'slot')} checked"
     )
-    messages = counted(found.planning_messages, "message")
+    messages = counted(max(found.planning_messages, found.extra_messages or 0), "message")
     if found.absences:
         return (
             f"all agents that reported agreed on {plans}, with {messages}; "
             f"{counted(found.absences, 'report')} never came"
         )
     return f"{summary.agents} of {summary.agents} agents agreed on {plans}, with {messages}"
+
+
+def first_dissent(summary: Summary) -> str:
+    first, cost = summary.agreement.dissent[0], summary.agreement.dissent_cost
+    said = f"node {first.node} in slot {first.slots[0]}: {first.reason or 'it had another plan'}"
+    return said + ("" if cost is None else f". All dissents together cost {counted(cost, 'pair')}")
+
+
+def offenders(found: list[Offender]) -> str:
+    lines = [f"node {each.node} sent {each.count:,}; first {each.first}" for each in found]
+    more = f"\nand {len(lines) - MOST_NAMED} or more other nodes" * (len(lines) > MOST_NAMED)
+    return "\n".join(lines[:MOST_NAMED]) + more
 
 
 def detour_choices(summary: Summary) -> str:

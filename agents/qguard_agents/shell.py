@@ -16,15 +16,18 @@ from qguard_core.errors import RunError
 from qguard_wire import codec
 from qguard_wire.control import (
     ABILITIES,
+    EXPLAIN,
     LOCKSTEP,
     Abilities,
     Advance,
     Amend,
     Broadcast,
+    Explain,
     HostName,
     Hurry,
     Idle,
     Lockstep,
+    Oddities,
     Peers,
     Ready,
     Refused,
@@ -89,7 +92,7 @@ class Shell:
 
     def register(self, controller: str, registration: Register) -> None:
         self.control.connect(f"tcp://{controller}")
-        self.tell(Abilities(frozenset((*ABILITIES, LOCKSTEP))))
+        self.tell(Abilities(frozenset((*ABILITIES, LOCKSTEP, EXPLAIN))))
         self.tell(HostName(socket.gethostname().encode(errors="replace").decode()))
         self.tell(registration)
 
@@ -133,6 +136,8 @@ class Shell:
                 if follower is not None:
                     follower.release()
                 self.restart_timetable(self.loop.time())
+            case Explain():
+                self.tell(self.agent.explain())
             case Welcome():
                 self.welcome(message)
             case Peers():
@@ -144,7 +149,9 @@ class Shell:
             case Stop():
                 if self.inbox_reader is not None:
                     self.inbox_reader.drain()
-                    self.tell(self.neighbours.with_bytes(self.agent.close()))
+                    closing = self.agent.close()
+                    self.tell_oddities()
+                    self.tell(self.neighbours.with_bytes(closing))
                 self.finish(message.failure and f"the run was stopped: {message.failure}")
 
     def welcome(self, welcome: Welcome) -> None:
@@ -178,6 +185,10 @@ class Shell:
             self.dispatch(self.agent.start(broadcast, in_order=True))
             self.follower.rest()
 
+    def tell_oddities(self) -> None:
+        if found := self.agent.oddities():
+            self.tell(Oddities(tuple(found)))
+
     def tell_plan(self) -> None:
         """A dissenter's report comes last of all. This lets the controller cut the wait short."""
         if self.witness.planned is not None:
@@ -188,6 +199,8 @@ class Shell:
             envelope = codec.decode_envelope(frame, self.factory.true_physics.is_werner)
         except codec.FrameError:
             self.agent.count("malformed")
+            if blamed := codec.blame_envelope(frame, self.run, self.factory.true_physics.is_werner):
+                self.agent.blame(blamed)
             return
         if envelope.run != self.run:
             self.agent.count("stray")
@@ -209,6 +222,7 @@ class Shell:
             if type(item) is Send:
                 self.neighbours.send(item, self.injector, sent)
             elif type(item) is Report:
+                self.tell_oddities()
                 self.tell(self.neighbours.with_bytes(self.witness.countersign(item)))
                 self.end_slot()
         wake_ms = self.agent.wake_ms

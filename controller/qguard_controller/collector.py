@@ -9,12 +9,15 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from qguard_controller.audit import agreement, splits
+from qguard_agents.factory import AgentFactory
+from qguard_controller.audit import agreement
 from qguard_controller.audit.agreement import Accord
 from qguard_controller.audit.arrivals import Arrivals
 from qguard_controller.audit.carried import carry
 from qguard_controller.audit.causes import Unplanned, cause_on_paths, cut_off_by
 from qguard_controller.audit.claims import Confirmed, Findings, audit
+from qguard_controller.audit.conduct import Conduct
+from qguard_controller.audit.extras import EXTRA_UNDER_FAULTS, Timetable
 from qguard_controller.audit.losses import Losses, shared_chains
 from qguard_controller.audit.replay import Bounds, Carried, Replay
 from qguard_controller.changes.hindsight import Hindsight
@@ -27,12 +30,13 @@ from qguard_controller.results.records import (
     Outcome,
     SlotResult,
     SlotRow,
-    Violation,
     byte_columns,
     count_columns,
 )
 from qguard_controller.run_clock import RunClock, SlotTime, holders
-from qguard_controller.runtimes.runtime import Played
+from qguard_controller.runtimes.runtime import Played, Runtime
+from qguard_controller.runtimes.virtual_runtime import in_agreement
+from qguard_core.errors import AlgorithmError
 from qguard_core.physics.chance import Chance
 from qguard_core.physics.hardware import physics_of, with_links
 from qguard_core.planning.known import KnownNetwork
@@ -61,6 +65,7 @@ class Collector:
         self.clock = RunClock(setup, queue)
         detect_slots = experiment.scenario.protocol.detect_slots
         self.monitor = Monitor(self.tables, detect_slots, experiment.named_coordinator)
+        self.conduct = Conduct(setup.network, experiment.scenario.slots)
         self.hindsight = Hindsight(experiment)
         self.is_valid = True  # so far
 
@@ -76,6 +81,7 @@ class Collector:
         played: Played,
         injector: Injector,
         began: float,
+        runtime: Runtime,
     ) -> SlotResult:
         """`began` is the slot's start by `time.perf_counter`."""
         # Reports come in any order, but a pair's rounding depends on the end it is replayed from.
@@ -89,6 +95,9 @@ class Collector:
         routing = self.routing(played)
         findings = audit(replay, true.requests, {node: heard[node].requests for node in reports})
         delivered_ms = max([pair.at_ms for pair in findings.confirmed], default=0.0)
+        dissent_cost = (
+            self.dissent_cost(true, played, injector, findings) if accord.dissenters else None
+        )
         time = self.clock.close_slot(self.tables, true, played, delivered_ms)
         bound = played.plan
         played = self.as_routed(played)
@@ -129,6 +138,7 @@ class Collector:
             detour_choices=accord.detour_choices,
             split_detour_choices=len(accord.splits),
             new_faults=new_faults,
+            dissent_cost=dissent_cost,
             dead_links_planned=self.hindsight.dead_links_in(bound),
             pairs_planned=losses.planned,
             kept_pairs=len(self.carried.pairs),
@@ -136,26 +146,35 @@ class Collector:
             wall_seconds=round(perf_counter() - began, 6),
             **columns,
         )
-        violations = self.violations(true.slot, accord, findings)
-        if (
-            not findings.refuted
-            and splits.has_signs(accord)
-            and splits.is_undisturbed(true, heard, accord.followers, injector, self.tables.rules)
-        ):
-            found = splits.explained(self.setup.network, bound, accord)
-            violations += [Violation(true.slot, self.labels[n], "split", why) for n, why in found]
+        # A coordinator that is absent or dissents may have given orders that nobody here knows.
+        is_known = self.tables.control.coordinator in (None, *accord.followers)
+        followed, is_smooth = played.plan if is_known else None, not losses.is_disturbed
+        due = Timetable(
+            self.setup.network,
+            self.tables,
+            true,
+            injector,
+            bound,
+            followed,
+            {*accord.followers},
+            is_smooth,
+        )
+        judged = self.conduct.judge(due, heard, reports, accord, findings, runtime)
+        at_fault = sum([each.kind != EXTRA_UNDER_FAULTS for each in judged.violations])
+        row = replace(row, malformed=row.malformed + judged.malformed, violations=at_fault)
         events = [event for report in reports.values() for event in report.events]
-        if true.detail != NO_EVENTS or (violations and self.is_valid):  # the report opens on that
+        if true.detail != NO_EVENTS or (at_fault and self.is_valid):  # the report opens on that
             more = self.plan_facts(true, bound)
             events += trace.slot_events(true, played, losses.chosen, findings, more)
+            events += judged.events
             events = self.fates.given_to(events, injector)
             self.fates.add(injector, reports)
-        self.is_valid = self.is_valid and not violations
+        self.is_valid = self.is_valid and not at_fault
         return SlotResult(
             row=row,
             deliveries=deliveries,
             outcomes=outcomes,
-            violations=violations,
+            violations=judged.violations,
             events=events,
             jobs=jobs,
             out_of_step=played.out_of_step,
@@ -170,6 +189,28 @@ class Collector:
         more = trace.central_facts(self.tables.control, bound)
         more |= trace.kept_facts(self.carried.pairs)
         return more | trace.news_facts(true, self.hindsight.links, changed)
+
+    def dissent_cost(
+        self,
+        true: Broadcast,
+        played: Played,
+        injector: Injector,
+        findings: Findings,
+    ) -> int | None:
+        """Plays the slot again with one plan for all. Kept pairs cannot be had a second time."""
+        if self.setup.rules.keep_slots:
+            return None
+        factory = AgentFactory(self.experiment.setup, self.known.static)
+        try:
+            reports = in_agreement(factory, self.setup, true, played.reports, played)
+        except AlgorithmError:
+            return None
+        again = replace(played, reports=reports)
+        replay = self.replay(
+            again, agreement.compare(again.plan, again.plan_digest, reports), injector
+        )
+        found = audit(replay, true.requests, dict.fromkeys(reports, true.requests))
+        return len(found.confirmed) - len(findings.confirmed)
 
     def routing(self, played: Played) -> Routing | None:
         coordinator = self.tables.control.coordinator
@@ -192,6 +233,8 @@ class Collector:
             carried=self.carried,
         )
         coordinator, physics = self.tables.control.coordinator, self.true_physics
+        if injector.uninformed:  # they may obey another coordinator, whose orders come sooner
+            coordinator = None
         arrivals = Arrivals(network, rules, injector, coordinator, self.chance.lateness)
         return Replay(
             network, self.chance, physics, injector.slot, arrivals, played.reports, bounds
@@ -271,18 +314,6 @@ class Collector:
             )
             outcomes.append(outcome)
         return outcomes
-
-    def violations(self, slot: int, accord: Accord, findings: Findings) -> list[Violation]:
-        found = [
-            (node, "dissent", "its plan is not that of the slot's requests")
-            for node in accord.dissenters
-        ]
-        found += [
-            (node, "planning_message", "it sent a message before it had planned")
-            for node in accord.talkers
-        ]
-        found += [(each.node, "refuted", each.reason) for each in findings.refuted]
-        return [Violation(slot, self.labels[node], kind, reason) for node, kind, reason in found]
 
 
 def _message_columns(played: Played) -> dict[str, int | None]:

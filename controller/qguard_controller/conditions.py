@@ -59,13 +59,14 @@ class Conditions:
     def _amended(self, faults: FaultsInForce) -> Setup:
         """It has only the faults of the one slot, so that a change costs little."""
         setup, delays = self.setup, self.scenario.faults.from_files.delays
-        crashes, partitions, stale = [
+        crashes, partitions, stale, uninformed = [
             tuple(Episode(nodes, Slots()) for nodes in each) for each in faults.on_nodes
         ]
         plan = FaultPlan(
             crashes=crashes,
             partitions=partitions,
             stale_requests=stale,
+            stale_network=uninformed,
             has_run_clock=setup.faults.has_run_clock,
             cuts=faults.cuts,
             links=_true_links(faults, setup.network),
@@ -106,6 +107,7 @@ def fault_plan(faults: Faults, network: Network, has_run_clock: bool) -> FaultPl
         crashes=tuple(episodes["crash"]),
         partitions=tuple(episodes["partition"]),
         stale_requests=tuple(episodes["stale_requests"]),
+        stale_network=tuple(episodes["stale_network"]),
         has_run_clock=has_run_clock,
         impairments=impairments(general.values, network, faults.from_files.delays),
         **_on_broadcasts(general.values),

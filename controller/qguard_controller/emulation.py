@@ -8,7 +8,7 @@ from time import perf_counter
 
 from qguard_controller.experiment import Experiment
 from qguard_controller.results import trace
-from qguard_controller.results.records import JobRow, SlotResult
+from qguard_controller.results.records import JobRow, SlotResult, Violation
 from qguard_controller.results.summary import Summary
 from qguard_controller.results.summing_up import summarise
 from qguard_controller.results.totals import Totals
@@ -59,6 +59,7 @@ class Emulation(SlotLoop):
         self.observers = observers
         self.waiting: Iterable[JobRow] = ()  # after the last slot that was recorded
         self.totals = Totals(experiment)
+        self.late_violations: list[Violation] = []
         self.last_events: list[trace.Event] = []  # those that came after the last reports
 
     def run(self) -> Summary:
@@ -92,6 +93,8 @@ class Emulation(SlotLoop):
         if failure is None:
             for closing in closings:
                 self.totals.add_closing(closing)
+            self.late_violations = self.last_violations()
+            self.totals.offences.add(self.late_violations)
             events = [event for closing in closings for event in closing.events]
             self.last_events = self.collector.fates.given_to(events)
             # All slots are recorded by now. Ctrl-C only leaves the causes unproved.

@@ -11,9 +11,10 @@ from qguard_agents.factory import chance_of
 from qguard_controller.collector import Collector
 from qguard_controller.demand.jobs import Queue
 from qguard_controller.experiment import Experiment
-from qguard_controller.results.records import SlotResult
+from qguard_controller.results.records import SlotResult, Violation
 from qguard_controller.runtimes.runtime import Played, Runtime
 from qguard_core.network import Request
+from qguard_core.news import NO_NEWS
 from qguard_core.physics.chance import Chance
 from qguard_wire.control import DECISIONS, MESSAGES, NO_EVENTS, Broadcast
 from qguard_wire.faults import Injector
@@ -75,17 +76,27 @@ class SlotLoop:
         true = self.broadcast(
             slot, injector.broadcast_latency_ms, MESSAGES if self.trace_messages else detail
         )
-        stale = replace(true, requests=self.last_requests(slot)) if injector.stale else true
-        self.last_broadcast = true
         heard = {
-            node: stale if node in injector.stale else true
+            node: self.as_heard(true, node in injector.stale, node in injector.uninformed)
             for node in range(len(setup.network.nodes))
             if injector.hears_broadcast(node)
         }
+        self.last_broadcast = true
         played = self.runtime.play(true, heard, injector)
         if self.steering is not None:
             self.steering.witness(true, heard, played)
-        return self.collector.collect(true, heard, played, injector, began)
+        return self.collector.collect(true, heard, played, injector, began, self.runtime)
+
+    def last_violations(self) -> list[Violation]:
+        """Once the runtime has stopped: what agents noticed after their last reports."""
+        return self.collector.conduct.extras.violations(self.runtime.oddities())
+
+    def as_heard(self, true: Broadcast, is_stale: bool, lacks_news: bool) -> Broadcast:
+        if is_stale:
+            true = replace(true, requests=self.last_requests(true.slot))
+        if lacks_news and true.news is not None:
+            true = replace(true, news=NO_NEWS, probes=())
+        return true
 
     def broadcast(self, slot: int, at_ms: float, detail: int) -> Broadcast:
         workload, now_ms = self.experiment.workload, self.collector.clock.now_ms

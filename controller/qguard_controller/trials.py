@@ -173,7 +173,9 @@ def _harmless(faults: Faults) -> Faults:
         lost = [key for key in ("loss", "broadcast_loss") if getattr(section, key, None)]
         return section.model_copy(update=dict.fromkeys(lost, 0.0))
 
-    outages: dict[str, Any] = dict.fromkeys(("crash", "partition", "stale_requests", "cut"), ())
+    outages: dict[str, Any] = dict.fromkeys(
+        ("crash", "partition", "stale_requests", "stale_network", "cut"), ()
+    )
     outages |= {"link_up_slots": None, "link_down_slots": None}
     lists = {key: tuple(map(lossless, getattr(faults, key))) for key in ("links", "episodes")}
     harmless: Faults = lossless(faults.model_copy(update=outages | lists))

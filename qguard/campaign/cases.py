@@ -135,7 +135,11 @@ def _changing(dice: Dice, network: Network, values: dict[str, Any]) -> FromFiles
         if delays[way ^ 1].latency_ms is None:
             delays[way] = replace(each, latency_ms=None)
     changes = _changes(dice, network) if dice.one_in(2) else ()
-    return FromFiles(changes, tuple(delays) if dice.one_in(4) else ())
+    from_files = FromFiles(changes, tuple(delays) if dice.one_in(4) else ())
+    if "reroute" in protocol and dice.one_in(3):  # slot 1 is the first that can have news
+        nodes = [dice.pick(network.nodes).id for _ in range(dice.pick((1, 6)))]
+        faults["stale_network"] = [{"node": node, "to_slot": 1} for node in nodes]
+    return from_files
 
 
 def _changes(dice: Dice, network: Network) -> tuple[Change, ...]:

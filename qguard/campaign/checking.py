@@ -16,6 +16,7 @@ from qguard.campaign.rules import DISSENT, MEMORY, BrokenRule
 from qguard.campaign.watching import WatchedAgent, WatchedFactory
 from qguard.runs.emulate import make_runtime
 from qguard_agents.factory import AgentFactory
+from qguard_controller.audit.extras import EXTRA, EXTRA_UNDER_FAULTS, MALFORMED
 from qguard_controller.audit.splits import is_undisturbed
 from qguard_controller.experiment import Experiment
 from qguard_controller.results.records import WAITING_PHASES, SlotResult, SlotRow
@@ -88,8 +89,9 @@ class _Watched(_Counted):
                     "than the controller for the same requests"
                 )
                 raise BrokenRule("agreement", detail, DISSENT)
-            if report.plan_digest == played.plan_digest and broadcast.requests != true.requests:
-                raise BrokenRule("agreement", f"node {label}'s digest hides its stale requests")
+            is_stale = (broadcast.requests, broadcast.news) != (true.requests, true.news)
+            if report.plan_digest == played.plan_digest and is_stale:
+                raise BrokenRule("agreement", f"node {label}'s digest hides its stale inputs")
         informed = {node: played.reports[node] for node in heard if heard[node] == true}
         is_calm = is_undisturbed(true, heard, informed, injector, self.planner.tables.rules)
         self.tally += decisions.compare(map(self.recorder, informed), true.slot, is_calm)
@@ -208,6 +210,9 @@ def _check_slot(result: SlotResult) -> None:
             raise BrokenRule(
                 "agreement", f"slot {each.slot}, node {each.node}: {each.reason}", "split"
             )
+        if each.kind in (EXTRA, EXTRA_UNDER_FAULTS, MALFORMED):
+            detail = f"node {each.node} is blamed for {each.reason}"
+            raise BrokenRule("agreement", detail, "blame")
     if result.row.pairs_unexplained:
         detail = f"in slot {result.row.slot}, the fates do not add up to the pairs planned"
         raise BrokenRule("no false delivery", detail)

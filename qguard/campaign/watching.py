@@ -17,8 +17,10 @@ from qguard_core.news import NO_NEWS
 from qguard_core.planning.plan import Plan
 from qguard_core.planning.tables import Tables
 from qguard_core.plugins.checked import note_slot
+from qguard_core.rules import Rules
 from qguard_core.schedule import slot_windows
 from qguard_wire.control import Broadcast
+from qguard_wire.faults import FaultPlan
 from qguard_wire.messages import Herald, LinkState, Message, Send
 from qguard_wire.reports import Output, Report
 
@@ -55,6 +57,7 @@ class WatchedAgent(Agent):
     windows = 0
     down: Set[int] = frozenset()  # neighbours, by the broadcast
     nearby: Set[int] = frozenset()
+    all_have_news = True
 
     def __init__(self, node: int, tables: Tables, algorithm: Algorithm, device: Device) -> None:
         super().__init__(node, tables, algorithm, device)
@@ -64,10 +67,13 @@ class WatchedAgent(Agent):
 
     def _nearby(self) -> set[int]:
         """Those whose link state it may hear."""
-        if isinstance(self.tables.control, CentralControl):
-            tree = self.tables.control.tree
-            return {n for n in range(len(self.network.nodes)) if self.node in tree.route_to(n)}
-        return {n for ring in self.tables.network.rings(self.node, self.rules.k) for n in ring}
+        control, nodes = self.tables.control, range(len(self.network.nodes))
+        if isinstance(control, CentralControl):
+            # A node that lacks the news sends along the old tree.
+            routes = control.tree.route_to
+            return {n for n in nodes if self.node in routes(n) or not self.all_have_news}
+        network = self.tables.network if self.all_have_news else self.network
+        return {n for ring in network.rings(self.node, self.rules.k) for n in ring}
 
     def start(self, broadcast: Broadcast, planned: Any = None, in_order: bool = False) -> Output:
         note_slot(self.recorder.algorithm, broadcast.slot)
@@ -120,3 +126,13 @@ class WatchedAgent(Agent):
 
 class WatchedFactory(AgentFactory):
     agent_type = WatchedAgent
+
+    def agent(self, node: int) -> Agent:
+        agent = super().agent(node)
+        self.amend(agent, self.setup.rules, self.setup.faults)
+        return agent
+
+    def amend(self, agent: Agent, rules: Rules, faults: FaultPlan) -> None:
+        assert isinstance(agent, WatchedAgent)
+        agent.all_have_news = not faults.stale_network
+        super().amend(agent, rules, faults)

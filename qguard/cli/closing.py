@@ -152,8 +152,14 @@ def print_table(summary: Summary, folder: Path) -> None:
         rows["Detection"] = wording.detection(summary.detection)
     if shown.has_ends(summary):
         rows["By pair of ends"] = _by_ends(summary, folder)
+    rows["Agreement"] = wording.agreement(summary)
+    if summary.agreement.dissent:
+        rows["First dissent"] = wording.first_dissent(summary)
+    if summary.agreement.extra_senders:
+        rows["Extra messages"] = wording.offenders(summary.agreement.extra_senders)
+    if summary.malformed_senders:
+        rows["Malformed frames"] = wording.offenders(summary.malformed_senders)
     rows |= {
-        "Agreement": wording.agreement(summary),
         "Detour choices": wording.detour_choices(summary),
         "Audit": wording.audit(summary),
         "Where pairs went": wording.fates(summary),

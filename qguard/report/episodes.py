@@ -127,10 +127,11 @@ def _injected(faults: FaultsInForce, network: Network) -> Iterator[Episode]:
 
     if text := _impairments({key: faults.general[key] for key in GENERAL_WORDS if key != "links"}):
         yield Episode("messages", text)
-    crashes, partitions, stale = faults.on_nodes
+    crashes, partitions, stale, uninformed = faults.on_nodes
     yield from (_on_nodes("crash", each, "down", network) for each in crashes)
     yield from (_on_nodes("partition", each, "cut off", network) for each in partitions)
     yield from (_on_nodes("stale", each, "on stale requests", network) for each in stale)
+    yield from (_on_nodes("stale", each, "without the news", network) for each in uninformed)
 
     directions = []
     for each in (entries := faults.general["links"])[: MOST_APART + 1]:

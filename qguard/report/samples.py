@@ -156,6 +156,17 @@ class Qualify(PlanEvent):
     claimed: bool
 
 
+class OwnPath(Struct):
+    nodes: list[int]
+    width: int
+    is_detour: bool
+
+
+class Dissent(AgentEvent):
+    nodes: list[int]  # all that had this plan
+    paths: list[OwnPath]
+
+
 class Head(Struct):
     slot: int
     event: str
@@ -169,7 +180,7 @@ class Sample(Struct):
 
 EVENTS = {
     each.__name__.lower(): msgspec.json.Decoder(each)
-    for each in (Plan, Delivery, Heard, Order, Deadline, Repair, Hop, Keep, Swap, Qualify)
+    for each in (Plan, Delivery, Heard, Order, Deadline, Repair, Hop, Keep, Swap, Qualify, Dissent)
 }
 REMEDY = "Restore the file, or delete it to get a report whose map has no slots."
 

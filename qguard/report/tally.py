@@ -51,7 +51,8 @@ def series_in_use(has_jobs: bool, keeps: bool, has_rates: bool = True) -> list[s
 
 
 def is_invalid(row: SlotRow) -> bool:
-    return bool(row.refuted or row.dissenters or row.planning_messages)
+    """Folders of 0.2.0 have no column `violations`."""
+    return bool(row.violations or row.refuted or row.dissenters or row.planning_messages)
 
 
 @dataclass

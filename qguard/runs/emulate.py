@@ -112,7 +112,9 @@ def emulate(
         with uninterrupted():
             summary = summary if watch is None else watch.account_for(summary)
             ends = emulation.totals.ends_rows()
-            summary = folder.finish(summary, emulation.last_events, emulation.waiting, ends)
+            summary = folder.finish(
+                summary, emulation.last_events, emulation.late_violations, emulation.waiting, ends
+            )
     result = Result(summary, experiment.scenario, network, out.absolute())
     if folder.failure is None:
         write_closing_report(result, out)

@@ -10,7 +10,7 @@ from itertools import chain
 from qguard.networks.delays import bounded_keys
 from qguard.networks.spans import with_repeaters_between
 from qguard.runs.idle_facts import Run
-from qguard_controller.changes.in_force import is_general_in_setup
+from qguard_controller.changes.in_force import ON_NODES, is_general_in_setup
 from qguard_core.physics.attempts import FIBRE_US_PER_KM
 from qguard_core.scenario.faults import DELAY_KEYS, FIRST_EPISODE, RANGE_KEYS, RANGED_KEYS
 from qguard_core.scenario.settings import PhysicsSettings
@@ -93,7 +93,7 @@ def _protocol(run: Run) -> Reasons:
     if run.is_calm and protocol.slot_ms <= physics.generation_ms:
         yield "protocol.slot_ms", "the generation window alone lasts as long"
     if not protocol.reroute:
-        yield "protocol.detect_slots protocol.reroute_from_slot", NO_MONITOR
+        yield "protocol.detect_slots protocol.reroute_from_slot faults.stale_network", NO_MONITOR
     elif protocol.reroute_from_slot >= run.experiment.scenario.slots:
         yield "protocol.reroute protocol.detect_slots", LATE.format("protocol.reroute_from_slot")
     if run.runtime == "virtual":
@@ -146,7 +146,7 @@ def _faults(run: Run) -> Reasons:
 
 def _listed_faults(run: Run) -> Reasons:
     scenario, network, faults = run.experiment.scenario, run.experiment.network, run.given.faults
-    for name in ("crash", "partition", "stale_requests", "episodes", "cut", "links"):
+    for name in (*ON_NODES, "episodes", "cut", "links"):
         for index, entry in enumerate(getattr(faults, name)):
             if entry.slots.first >= scenario.slots:
                 yield f"faults.{name}[{index}]", "it begins after the last slot"

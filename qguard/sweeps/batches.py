@@ -15,7 +15,7 @@ from qguard.sweeps.keys import software
 from qguard.sweeps.measures import blocks_kept
 from qguard_agents.factory import AgentFactory
 from qguard_controller.experiment import Experiment
-from qguard_controller.results.records import Ends, Outcome, SlotResult
+from qguard_controller.results.records import Ends, Outcome, SlotResult, Violation
 from qguard_controller.results.summary import Summary
 from qguard_controller.results.summing_up import summarise
 from qguard_controller.results.totals import Totals
@@ -45,6 +45,7 @@ class Batch(Struct, frozen=True):
     slots: list[bytes]  # each a compressed SlotResult
     closings: list[Closing]
     startup_seconds: float
+    late_violations: list[Violation] = []
 
 
 class Record(Struct, frozen=True):
@@ -126,7 +127,7 @@ def _play(scenario: Scenario, network: Network, span: range, agent_processes: in
         failure = None
     finally:
         closings = runtime.stop(failure)
-    return Batch(slots, closings, startup_seconds)
+    return Batch(slots, closings, startup_seconds, loop.last_violations())
 
 
 def results_of(batch: Batch) -> Iterator[SlotResult]:
@@ -155,6 +156,7 @@ def add_up(experiment: Experiment, runtime: str, batches: Iterable[Batch]) -> Re
             for outcome in result.outcomes:
                 _count(by_hops, outcome.shortest_hops, outcome)
                 _count(by_km, _whole_km(network, outcome), outcome)
+        totals.offences.add(batch.late_violations)
         for closing in batch.closings:
             totals.add_closing(closing)
     find_causes(experiment, runtime, totals.unserved.doubtful())

@@ -140,6 +140,7 @@ class Faults(SlotRange):
     crash: tuple[NodeFault, ...] = ()
     partition: tuple[Partition, ...] = ()
     stale_requests: tuple[NodeFault, ...] = ()
+    stale_network: tuple[NodeFault, ...] = ()
     episodes: tuple[FaultEpisode, ...] = ()  # a later one wins
     cut: tuple[Cut, ...] = ()
     changes: FilePath | None = None  # a table of new values for links
@@ -180,6 +181,7 @@ class Faults(SlotRange):
             self.crash,
             self.partition,
             self.stale_requests,
+            self.stale_network,
             self.cut,
         )
         return [self, *[each for entries in lists for each in entries]]

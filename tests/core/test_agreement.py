@@ -45,10 +45,12 @@ def test_a_message_before_the_plan_is_counted_though_the_agent_hides_it():
 
     played = play(agent=Talkative, apart=True)
     assert wording.verdict(played.summary) == (
-        "invalid (agents sent 1 message before they had planned)"
+        "invalid (agents sent 1 message before they had planned; "
+        "agents sent 1 extra message in slots without faults)"
     )
     assert [(each.node, each.kind) for each in played.results[0].violations] == [
-        (5, "planning_message")
+        (5, "planning_message"),
+        (5, "extra_message"),
     ]
     assert wording.agreement(play(apart=True).summary) == (
         "16 of 16 agents agreed on every plan, with 0 messages"

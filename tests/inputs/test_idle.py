@@ -173,6 +173,7 @@ CASES = [
     ("protocol.retries", 0, None, CLOCK | LONG | {"faults": SOON | {"loss": 0.4}}),
     ("protocol.timeout_ms", 2, None, LINE | {"faults.changes": "slow.csv"}),
     ("protocol.timeout_ms", 2, None, BYPASS | DECAY | {"requests.fixed": None}),
+    ("faults.stale_network", [{"node": 0}], BYPASS, REROUTE),
     ("protocol.detect_slots", 1, BYPASS | {"requests.fixed": None}, REROUTE),
     ("protocol.reroute_from_slot", 4, BYPASS | {"requests.fixed": None}, REROUTE),
     ("protocol.reroute", True, LINE | {"protocol.reroute_from_slot": 3}, BYPASS),

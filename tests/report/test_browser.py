@@ -12,6 +12,8 @@ import pytest
 
 import qguard
 from qguard.report import write_report
+from tests.changes.support import cut, run
+from tests.changes.test_rerouting import ON, two_routes
 from tests.report.runs import NAMES, as_if_killed, events, rows, summary
 
 SURFNET = Path(__file__).parents[3] / "shared" / "topologies" / "Surfnet.graphml"
@@ -89,7 +91,7 @@ def test_refuted_pairs_are_listed_and_shown_at_their_node(visit, run_copy):
     lines = [slots[0], *(row.values() for row in slots)]
     (folder / "slots.csv").write_text("".join(",".join(line) + "\n" for line in lines))
     with (folder / "violations.csv").open("a") as file:
-        file.write("1,5,refuted,it claims <too much>\n1,6,refuted,it claims too soon\n")
+        file.write("1,5,refuted,it claims <too much>,1\n1,6,refuted,it claims too soon,1\n")
     as_if_killed(folder, 3)  # so that the summary is made again from the tables
     write_report(qguard.load_run(folder), folder)
     page = visit(folder)
@@ -305,6 +307,18 @@ def test_a_node_in_trouble_is_marked(visit, run_folder, name, mark, says):
     assert page.locator(f"#map [data-node='7'] .{mark}").count() == 1
     assert says in page.inner_text("#panel")
     assert page.locator("details.request").count() == 0
+
+
+def test_the_map_shows_both_plans_and_the_page_what_the_dissent_cost(visit, tmp_path):
+    """S has not heard that A to D is cut. So it plans over A, and slot 4 loses its one pair."""
+    faults = {"cut": [cut("AD")], "stale_network": [{"node": "S", "from_slot": 4, "to_slot": 4}]}
+    run(two_routes(), protocol=ON, faults=faults, slots=6, out=tmp_path / "run")
+    page = visit(tmp_path / "run")
+    titles = page.locator("#map .other-plan title").all_text_contents()
+    assert titles == ["Node S planned S > A > D, with width 1"]
+    assert page.locator("#map .major").count() == 3  # S > B > C > D
+    assert "Path only in node S's plan" in page.text_content("#map .legend")
+    assert page.inner_text("#dissent").endswith("All dissents together cost 1 pair.")
 
 
 def test_stepping_zooming_dragging_and_saving(visit, run_folder):

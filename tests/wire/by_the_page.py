@@ -143,7 +143,7 @@ def injector(seed, slot, now_ms, faults, messages):
     return [delays(**message) for message in messages]
 
 
-def plan_digest(about, clocked, requests, majors, bound, k):
+def plan_digest(about, clocked, requests, majors, bound, k, news):
     def request(each):
         job = ["job", "pairs", "delivered", "waited_ms", "left_ms"] * clocked
         return [each[name] for name in ["source", "destination", "threshold", *job]]
@@ -158,5 +158,7 @@ def plan_digest(about, clocked, requests, majors, bound, k):
         content += [bound, k]
     elif bound:
         content += [bound]
+    if news not in (None, [[], [], [], None]):
+        content += [news]
     hashed = msgpack.packb(content)
     return {"hashed": hashed, "digest": hashlib.blake2b(hashed, digest_size=16).digest()}

@@ -12,6 +12,7 @@ from qguard_core.plugins.spec import AlgorithmSpec
 from qguard_wire import codec, control
 from qguard_wire.control import Broadcast, Pace
 from qguard_wire.messages import Final, Herald, LinkState, Orders, Purify, Retry, Swap
+from qguard_wire.oddities import Malformed, Unused
 from qguard_wire.reports import Planned, Report
 from tests.wire.example_runs import NETWORK, SETTINGS, run_with
 
@@ -154,6 +155,7 @@ def to_agent():
     yield told("Before the broadcast", control.Lockstep(3), "lockstep")
     yield told("After one frame from node 0", control.Advance(3, 0.5, 0.25, (0,)), "lockstep")
     yield told("The timetable starts again", control.Hurry(Pace(10.0, 100.0, 20.0)))
+    yield told("After a dissent in slot 3", control.Explain(3), "explain")
     yield told("Needs no answer", control.Ping())
     yield told("After a finished run", control.Stop())
     yield told("After a failure", control.Stop("all agents were gone in slot 3"))
@@ -184,6 +186,12 @@ def to_controller():
     yield report("kept_pairs", "It held pairs, and keeps some", lambda r: r.held and r.kept)
     yield report("central", "The coordinator", lambda r: r.routing and r.routing.orders)
     yield report("reroute", "A neighbour was silent", lambda r: r.measured.silent)
+    unused = Unused(3, 2, 0, 0, 0, 2, 0, True)
+    short = Malformed(2, "herald", "it has 3 of 4 fields, and lacks at_ms")
+    yield told("Node 2 sent a herald twice, and one too short", control.Oddities((unused, short)))
+    plan = run_with(None).plan(0)
+    explanation = control.Explanation(0, "1.0", plan.requests, None, plan.majors)
+    yield told("The plan of slot 0", explanation, "explain")
     yield told("Nothing is due", control.Idle(3, inf, inf, ()), "lockstep")
     yield told("It sent a frame", control.Idle(3, 0.5, 1.250001, ((2, 0.5),)), "lockstep")
     yield told("Nothing happened", control.Closing({}, ()))

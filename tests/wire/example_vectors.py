@@ -4,11 +4,12 @@ from itertools import product
 from unittest.mock import patch
 
 import msgpack
-from msgspec.structs import asdict, replace
+from msgspec.structs import asdict, astuple, replace
 
 from qguard_agents.core.device import Device
 from qguard_core import portable
 from qguard_core.network import Link, Request
+from qguard_core.news import News
 from qguard_core.physics import chance, ids, states
 from qguard_core.physics.attempts import Attempts
 from qguard_core.physics.chance import Chance
@@ -152,12 +153,12 @@ def injector():
         yield case(gives, seed=7, slot=3, now_ms=41.0, faults=faults, messages=messages)
 
 
-def digest(about, plan, rules):
+def digest(about, plan, rules, news=None):
     def path(each):
         return asdict(each) | {"detours": [path(detour) for detour in each.detours]}
 
     with patch.object(released, "blake2b", wraps=released.blake2b) as hashing:
-        found = released.plan_digest(plan, rules)
+        found = released.plan_digest(plan, rules, news)
     return case(
         {"hashed": hashing.call_args.args[0], "digest": found},
         about=about,
@@ -166,6 +167,7 @@ def digest(about, plan, rules):
         majors=[path(each) for each in plan.majors],
         bound=plan.bound,
         k=plan.k,
+        news=news and astuple(news),
     )
 
 
@@ -186,6 +188,8 @@ def plan_digest():
     yield digest("Channels that are bound to no path", replace(plan, bound=bound), plain)
     yield digest("Fewer rounds of link state", replace(plan, k=1), plain)
     yield digest("Bound channels and no link state", replace(plan, bound=bound, k=0), plain)
+    yield digest("News that nothing differs", plan, plain, News())
+    yield digest("News of failures", plan, plain, News((4,), (1,), ((2, 0.5, 9.0),)))
 
 
 def vectors():

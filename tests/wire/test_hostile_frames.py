@@ -136,7 +136,9 @@ def test_a_live_run_carries_on_when_bad_frames_reach_its_sockets():
                 send(zmq.DEALER, f"127.0.0.1:{roster.port}", BAD_FRAMES.values())
 
         summary = Emulation(experiment, runtime, [attack]).run()
-    assert summary.verdict == "valid"
+    # Only the heralds of slots that never come name this run, so only they have a sender to blame.
+    assert (summary.verdict, summary.malformed_senders) == ("invalid", [])
+    assert summary.agreement.extra_messages == 50
     assert summary.deliveries_digest == play(slots=30).summary.deliveries_digest
     assert summary.mishaps["malformed"] == len(BAD_FRAMES)
     assert summary.mishaps["stray"] >= 51

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from qguard_core.physics.pairs import BellPair, Pair
 from qguard_core.rules import Rules
+from qguard_core.scenario.limits import MAX_NODES
 from qguard_wire import released
 from qguard_wire.control import Broadcast, Refused, Setup, ToAgent, ToController
 from qguard_wire.messages import (
@@ -27,6 +28,7 @@ from qguard_wire.messages import (
     Swap,
     SwapRecord,
 )
+from qguard_wire.oddities import Malformed, diagnosed
 from qguard_wire.released import ClockedBroadcastFrame, KeptHeraldFrame
 from qguard_wire.reports import Report
 
@@ -90,6 +92,7 @@ _bell_envelopes = msgpack.Decoder(_BellEnvelope)
 _bell_pairs = msgpack.Decoder(tuple[BellPair, ...])
 _to_agent = msgpack.Decoder(tuple[int, ToAgent | ClockedBroadcastFrame])
 _to_controller = msgpack.Decoder(tuple[int, ToController])
+_anything = msgpack.Decoder()
 _setups = msgpack.Decoder(Setup)
 
 
@@ -116,6 +119,28 @@ def decode_envelope(frame: bytes, is_werner: bool = True) -> Envelope:
     if type(envelope.message) is KeptHeraldFrame:
         return replace(envelope, message=released.from_frame(envelope.message))
     return envelope
+
+
+def blame_envelope(frame: bytes, run: int, is_werner: bool) -> Malformed | None:
+    """For a frame that is no envelope. None if it does not say that an agent of the run sent it."""
+    match _loosely(frame):
+        case [_, int(its_run), int(sender), *rest] if its_run == run and 0 <= sender < MAX_NODES:
+            types = (Envelope if is_werner else _BellEnvelope).__annotations__["message"]
+            return diagnosed(sender, rest[-1] if rest else None, types)
+    return None
+
+
+def blame_control(frame: bytes, sender: int) -> Malformed:
+    """For a frame from an agent that is no message to the controller."""
+    loose = _loosely(frame)
+    return diagnosed(sender, loose[-1] if isinstance(loose, list) and loose else None, ToController)
+
+
+def _loosely(frame: bytes) -> Any:
+    try:
+        return _decode(_anything, frame)
+    except FrameError:
+        return None
 
 
 def decode_traced(send: bytes) -> Send:

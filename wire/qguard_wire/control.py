@@ -6,10 +6,12 @@ from msgspec import Meta, Struct
 
 from qguard_core.network import Network, Request
 from qguard_core.news import News
+from qguard_core.planning.plan import Path
 from qguard_core.plugins.spec import AlgorithmSpec
 from qguard_core.rules import Rules
 from qguard_wire.faults import FaultPlan
 from qguard_wire.messages import Index, Instant, NodeId, Record
+from qguard_wire.oddities import Oddity
 from qguard_wire.reports import Planned, Report
 
 # How much a broadcast asks agents to write down.
@@ -35,6 +37,7 @@ ABILITIES = {
 }
 
 LOCKSTEP = "lockstep"  # no run needs it, but it is used only if all agents have it
+EXPLAIN = "explain"  # nor this. An agent that has it is asked for its plan after a dissent
 
 Due = Annotated[float, Meta(ge=0)]
 Text = Annotated[str, Meta(max_length=20_000)]
@@ -164,6 +167,30 @@ class Hurry(Record, tag="hurry", frozen=True):
     pace: Pace
 
 
+class Oddities(Record, tag="oddities", frozen=True):
+    """Comes before a report or a closing, if there is anything to tell."""
+
+    found: tuple[Oddity, ...]
+
+
+class Explain(Record, tag="explain", frozen=True):
+    """After a report with another plan. `Explanation` answers it."""
+
+    slot: Index
+
+
+class Explanation(Record, tag="explanation", frozen=True):
+    """What an agent planned from, and what it planned."""
+
+    slot: Index
+    version: Annotated[str, Meta(max_length=100)]
+    requests: tuple[Request, ...]
+    news: News | None
+    majors: tuple[Path, ...]
+    bound: tuple[tuple[Index, Index], ...] = ()
+    k: Index | None = None
+
+
 class Ping(Record, tag="ping", frozen=True):
     """Needs no answer: failing to send it shows that the agent is gone."""
 
@@ -183,5 +210,29 @@ class Failure(Record, tag="failure", frozen=True):
     reason: Text
 
 
-ToAgent = Welcome | Refused | Peers | Amend | Broadcast | Lockstep | Advance | Hurry | Ping | Stop
-ToController = Abilities | HostName | Register | Ready | Idle | Planned | Report | Closing | Failure
+ToAgent = (
+    Welcome
+    | Refused
+    | Peers
+    | Amend
+    | Broadcast
+    | Lockstep
+    | Advance
+    | Hurry
+    | Explain
+    | Ping
+    | Stop
+)
+ToController = (
+    Abilities
+    | HostName
+    | Register
+    | Ready
+    | Idle
+    | Planned
+    | Report
+    | Oddities
+    | Explanation
+    | Closing
+    | Failure
+)

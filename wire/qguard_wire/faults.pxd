@@ -3,7 +3,7 @@ from qguard_core.physics cimport chance, ids
 
 cdef class Injector:
     cdef readonly object slot, broadcast_latency_ms, spares_messages
-    cdef readonly frozenset crashed, stale
+    cdef readonly frozenset crashed, stale, uninformed
     cdef object _broadcast_loss, _network
     cdef tuple _impairments
     cdef list _sides

@@ -43,19 +43,24 @@ class FaultPlan(Struct, frozen=True, dict=True):
     cuts: frozenset[int] = frozenset()  # links that pass no message
     links: tuple[tuple[int, Link], ...] = ()  # the true ones, where they differ from the setup's
     skew_us: float = 0.0
+    stale_network: tuple[Episode, ...] = ()
+
+    @property
+    def on_nodes(self) -> tuple[tuple[Episode, ...], ...]:
+        return self.crashes, self.partitions, self.stale_requests, self.stale_network
 
     @property
     def does_harm(self) -> bool:
-        timed = (self.crashes, self.partitions, self.stale_requests, self.cuts)
+        timed = (*self.on_nodes, self.cuts)
         return any((self.impairments, self.broadcast_latency_ms, self.broadcast_loss, *timed))
 
     @cached_property
     def timelines(self) -> tuple[Timeline[frozenset[int], None], ...]:
-        """The sets of nodes that are crashed, cut off, and on stale requests."""
+        """The sets of nodes that are crashed, cut off, on stale requests, and without the news."""
         return tuple(
             [
                 Timeline([(each.slots, {each.nodes: None}) for each in episodes])
-                for episodes in (self.crashes, self.partitions, self.stale_requests)
+                for episodes in self.on_nodes
             ]
         )
 
@@ -63,7 +68,8 @@ class FaultPlan(Struct, frozen=True, dict=True):
         """The nodes that may, in some slot, not get the requests that the others get."""
         if self.broadcast_loss:
             return set(range(nodes))
-        return {node for each in (*self.crashes, *self.stale_requests) for node in each.nodes}
+        episodes = (*self.crashes, *self.stale_requests, *self.stale_network)
+        return {node for each in episodes for node in each.nodes}
 
 
 class Injector:
@@ -75,9 +81,12 @@ class Injector:
         """`now_ms` is the broadcast's."""
         in_force = slot in plan.slots
         self.slot = slot
-        crashed, self._sides, stale = [list(each.winners_in(slot)) for each in plan.timelines]
+        crashed, self._sides, stale, uninformed = [
+            list(each.winners_in(slot)) for each in plan.timelines
+        ]
         self.crashed = frozenset[int]().union(*crashed)
         self.stale = frozenset[int]().union(*stale)
+        self.uninformed = frozenset[int]().union(*uninformed)
         self.broadcast_latency_ms = plan.broadcast_latency_ms if in_force else 0.0
         self._broadcast_loss = plan.broadcast_loss if in_force else 0.0
         self._impairments = plan.impairments if in_force else ()
@@ -99,10 +108,16 @@ class Injector:
     def may_keep_waiting(self, rules: Rules, known_down: frozenset[int]) -> bool:
         """Whether some agent may have to wait for a retry or a deadline in this slot."""
         room_ms = rules.timeout_ms - rules.busy_ms
-        on_nodes = self.crashed - known_down or self.stale or self._broadcast_loss
+        on_nodes = (
+            self.crashed - known_down or self.stale or self.uninformed or self._broadcast_loss
+        )
         return bool(on_nodes or self._sides or self._cuts) or any(
             each.loss or each.latency_ms + each.jitter_ms >= room_ms for each in self._impairments
         )
+
+    def may_duplicate(self, sender: int, receiver: int) -> bool:
+        way = direction(self._network, sender, receiver)
+        return bool(self._impairments and self._impairments[way].duplicate)
 
     def blocks(self, one: int, other: int, rules: Rules) -> bool:
         """Whether no message can cross the link between two nodes in time, in some direction."""

@@ -12,6 +12,7 @@ from msgspec import Struct, msgpack
 from msgspec.structs import asdict, astuple, replace
 
 from qguard_core.network import Request
+from qguard_core.news import NO_NEWS, News
 from qguard_core.planning.plan import Path, Plan
 from qguard_core.rules import Rules
 from qguard_wire.control import JOBS, KEPT_PAIRS, Broadcast, Setup
@@ -72,13 +73,15 @@ def _requests(requests: tuple[Request, ...], rules: Rules) -> list[tuple[Any, ..
     return [_fields(request, at_least) for request in requests]
 
 
-def plan_digest(plan: Plan, rules: Rules) -> bytes:
+def plan_digest(plan: Plan, rules: Rules, news: News | None = None) -> bytes:
     """Agents of all releases must reach the same one. docs/wire-protocol.md defines it."""
     content: list[object] = [_requests(plan.requests, rules), [_path(p) for p in plan.majors]]
     if plan.bound or plan.k is not None:
         content.append(plan.bound)
     if plan.k is not None:
         content.append(plan.k)
+    if news is not None and news != NO_NEWS:  # it decides who sends what, even for the same paths
+        content.append(news)
     return blake2b(msgpack.encode(content), digest_size=16).digest()
 
 

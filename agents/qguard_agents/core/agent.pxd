@@ -7,7 +7,7 @@ from qguard_agents.core.timing cimport Timing
 
 cdef class Agent:
     cdef public object node, tables, network, rules, algorithm, device
-    cdef public object known, planning, measuring
+    cdef public object known, planning, measuring, last_plan, news
     cdef public object keeping, leftovers
     cdef public frozenset neighbours
     cdef public Mailbox mailbox
@@ -22,6 +22,9 @@ cdef class Agent:
 
     @cython.locals(slot=cython.longlong)
     cpdef accept(self, sender, message, at_ms)
+
+    @cython.locals(mailbox=Mailbox)
+    cpdef list oddities(self)
 
     @cython.locals(is_done=bint)
     cpdef list flush(self)

@@ -14,18 +14,23 @@ from qguard_agents.core.measuring import Measuring
 from qguard_agents.core.slot import Slot
 from qguard_agents.core.steps import Steps
 from qguard_agents.core.timing import Timing
+from qguard_core import VERSION
 from qguard_core.algorithms.base import Algorithm
 from qguard_core.network import Request
+from qguard_core.news import News
 from qguard_core.planning.known import KnownNetwork
 from qguard_core.planning.plan import Plan
 from qguard_core.planning.tables import Tables
 from qguard_core.plugins.checked import note_slot, planning_of
 from qguard_core.rules import Rules
 from qguard_core.schedule import MAX_FINAL_ROUNDS
-from qguard_wire.control import DECISIONS, MESSAGES, Broadcast, Closing
+from qguard_wire.control import DECISIONS, MESSAGES, Broadcast, Closing, Explanation
 from qguard_wire.messages import Final, Message, Retry
+from qguard_wire.oddities import Malformed, Oddity, Unused
 from qguard_wire.released import plan_digest
 from qguard_wire.reports import Output, Planned
+
+MOST_ODDITIES = 10_000  # between two reports, so that a flood of bad frames cannot fill the memory
 
 
 class Agent:
@@ -46,6 +51,8 @@ class Agent:
         self.mailbox = self.last_mailbox = Mailbox(-1, 0.0, self.network, self.rules, self.log)
         self.slot: Slot | None = None  # until it is reported
         self.plan_digest = b""
+        self.last_plan = Plan((), (), 0)
+        self.news: News | None = None
         self.keeping: Keeping | None = None
         self.leftovers = Leftovers()
         self.measuring: Measuring | None = None
@@ -64,7 +71,26 @@ class Agent:
     def plan(self, requests: tuple[Request, ...]) -> tuple[Plan, bytes]:
         """Phase 2, and the digest of its result."""
         plan = self.planning.plan(self.tables, requests)
-        return plan, plan_digest(plan, self.rules)
+        return plan, plan_digest(plan, self.rules, self.news)
+
+    def explain(self) -> Explanation:
+        """Its latest plan, and what that was made from."""
+        plan = self.last_plan
+        return Explanation(
+            self.mailbox.slot, VERSION, plan.requests, self.news, plan.majors, plan.bound, plan.k
+        )
+
+    def oddities(self) -> list[Oddity]:
+        """What it has noticed of others' messages since the last call. For after its report."""
+        for mailbox in (self.last_mailbox, self.mailbox):
+            if mailbox.is_odd:
+                self.log.oddities += mailbox.unused()
+        found, self.log.oddities = self.log.oddities, []
+        return found
+
+    def blame(self, oddity: Oddity) -> None:
+        if len(self.log.oddities) < MOST_ODDITIES:
+            self.log.oddities.append(oddity)
 
     def start(
         self,
@@ -81,7 +107,7 @@ class Agent:
             self.count("duplicate")
             return []
         self.tables = self.known.in_slot(broadcast.slot, broadcast.now_ms, broadcast.news)
-        self.rules = self.tables.rules
+        self.rules, self.news = self.tables.rules, broadcast.news
         self.log.slot = broadcast.slot
         note_slot(self.algorithm, broadcast.slot)
         self.log.decisions = broadcast.detail >= DECISIONS
@@ -95,6 +121,7 @@ class Agent:
         self.mailbox = mailbox
 
         plan, self.plan_digest = planned or self.plan(broadcast.requests)
+        self.last_plan = plan
         mailbox.output.append(Planned(broadcast.slot, self.plan_digest))
         if plan.k is not None:
             self.tables = replace(self.tables, rules=replace(self.rules, k=plan.k))
@@ -142,15 +169,16 @@ class Agent:
         self.mailbox.letters = {}
 
     def close(self) -> Closing:
-        for early in self.early.values():
-            self.log.count("stray", len(early))
+        for sender, early in self.early.items():
+            for message, _ in early:
+                self.stray(sender, message)
         counts, events = self.log.take()
         return Closing(counts, events)
 
     def accept(self, sender: int, message: Message, at_ms: float) -> None:
         slot = message.slot
         if sender not in self.neighbours:
-            self.count("stray")
+            self.stray(sender, message)
         elif slot > self.mailbox.slot:
             # Room for every message that a neighbour can send before our slot starts
             room = (self.rules.k + 2) * (self.rules.retries + 1) * 2
@@ -164,19 +192,33 @@ class Agent:
             self.count("stray")
         elif type(message) is Retry:
             if message.upstream and message.upstream[0] not in self.neighbours:
-                self.count("malformed")
+                self.malformed(sender, "retry", "its field upstream starts at no neighbour")
             else:
                 self.mailbox.answer(sender, message, at_ms)
         elif self.mailbox.receive(sender, message.kind, message, at_ms) and type(message) is Final:
-            self.relay(message, at_ms)
+            self.relay(sender, message, at_ms)
 
-    def relay(self, message: Final, at_ms: float) -> None:
-        if self.node in message.route[:-1]:
-            onward = message.route[message.route.index(self.node) + 1]
-            if onward in self.neighbours:
-                self.mailbox.send((onward,), message, at_ms)
-            else:
-                self.count("malformed")
+    def relay(self, sender: int, message: Final, at_ms: float) -> None:
+        route = message.route
+        if self.node not in route[1:]:
+            return
+        place = route.index(self.node, 1)
+        # Between the ends, nobody awaits this message, and its last relay is not its author.
+        if route[place - 1] == sender and len(route) > 2:
+            self.mailbox.excuse(sender, message)
+        if place + 1 < len(route) and route[place + 1] in self.neighbours:
+            self.mailbox.send((route[place + 1],), message, at_ms)
+        elif place + 1 < len(route):
+            self.count("malformed")
+
+    def stray(self, sender: int, message: Message) -> None:
+        self.count("stray")
+        kind = message.kind
+        self.blame(Unused(message.slot, sender, kind, message.step, kind, 1, 0, False))
+
+    def malformed(self, sender: int, kind: str, fault: str) -> None:
+        self.count("malformed")
+        self.blame(Malformed(sender, kind, fault))
 
     def flush(self) -> Output:
         """Callers use the result at once, so an empty list can serve again."""

@@ -16,7 +16,7 @@ cdef class Heard:
     cdef list origins(self)
     cdef catch_up(self)
     cdef dict open(self, origin)
-    cdef read(self, pairs)
+    cdef read(self, origin, pairs)
 
 @cython.final
 cdef class LinkStateExchange:

@@ -12,6 +12,7 @@ from qguard_core.physics.pairs import Pair
 from qguard_core.view import View
 from qguard_wire.codec import NO_PAIRS, FrameError, Unread, decode_links, decode_pairs, encode
 from qguard_wire.messages import LINK_STATE, LinkState
+from qguard_wire.oddities import Malformed
 
 Announcement: TypeAlias = "tuple[int, bytes]"
 
@@ -147,7 +148,7 @@ class Heard:
                 pairs = self.own[link]
             else:
                 first = self.open(near).get(link)
-                pairs = self.read(second if first is None else first)
+                pairs = self.read(far, second) if first is None else self.read(near, first)
             self.links[link] = pairs
         return self.links[link]
 
@@ -170,15 +171,21 @@ class Heard:
                 return {}
             try:
                 links = decode_links(blob)
-            except FrameError:
-                self.log.count("malformed", 1)
+            except FrameError as error:
+                self.refuse(origin, error)
                 links = {}
             self.opened[origin] = links
         return links
 
-    def read(self, pairs: Unread | None) -> Sequence[Pair] | None:
+    def read(self, origin: int, pairs: Unread | None) -> Sequence[Pair] | None:
         try:
             return None if pairs is None else decode_pairs(pairs, self.is_werner)
-        except FrameError:
-            self.log.count("malformed", 1)
+        except FrameError as error:
+            self.refuse(origin, error)
             return None
+
+    def refuse(self, origin: int, error: FrameError) -> None:
+        self.log.count("malformed", 1)
+        if origin in self.network.neighbours[self.node]:  # or else a relay may have spoilt it
+            fault = f"its field announcements is wrong: {error}"[:300]
+            self.log.oddities.append(Malformed(origin, "link_state", fault))

@@ -3,6 +3,6 @@ cdef class Log:
     cdef public long long slot
     cdef public bint decisions, messages
     cdef public dict counts
-    cdef public list events
+    cdef public list events, oddities
 
     cpdef count(self, str what, long long times)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from qguard_wire.oddities import Oddity
+
 
 class Log:
     def __init__(self, node: int) -> None:
@@ -11,6 +13,7 @@ class Log:
         self.messages = False
         self.counts: dict[str, int] = {}
         self.events: list[dict[str, Any]] = []
+        self.oddities: list[Oddity] = []
 
     def count(self, what: str, times: int) -> None:
         self.counts[what] = self.counts.get(what, 0) + times

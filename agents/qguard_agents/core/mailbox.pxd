@@ -33,10 +33,10 @@ cdef class Mailbox:
     cdef public Log log
     cdef public object network, rules
     cdef public list output, sent, owed, awaited
-    cdef public dict letters
+    cdef public dict letters, unawaited, rejected, asks
     cdef public set asked, missed
     cdef public Timing timing
-    cdef public bint is_patient
+    cdef public bint is_patient, is_odd
 
     @cython.locals(letter=Letter)
     cdef close(self)

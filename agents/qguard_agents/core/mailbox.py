@@ -18,9 +18,22 @@ from qguard_core import schedule
 from qguard_core.network import Network
 from qguard_core.rules import Rules
 from qguard_wire.codec import encode
-from qguard_wire.messages import HERALD, KIND_NAMES, LINK_STATE, ORDERS, Message, Retry, Send
+from qguard_wire.messages import (
+    FINAL,
+    HERALD,
+    KIND_NAMES,
+    LINK_STATE,
+    ORDERS,
+    RETRY,
+    SWAP,
+    Message,
+    Retry,
+    Send,
+)
+from qguard_wire.oddities import Unused
 from qguard_wire.reports import Output
 
+MOST_REJECTED = 500  # different messages of a slot, so that a flood cannot fill the memory
 # Gets each sender's message, or None for one that never came, and the time of the last arrival.
 Then = Callable[[list[Any], float], None]
 
@@ -85,6 +98,11 @@ class Mailbox:
         self.awaited: list[Letter] = []  # and some that no longer are
         self.asked: set[tuple[int, int]] = set()
         self.missed: set[int] = set()  # neighbours
+        # For the count of extra messages. The keys are by `code_of`.
+        self.unawaited: dict[int, Message] = {}
+        self.rejected: dict[int, tuple[int, int, int]] = {}  # the kind, the step and the copies
+        self.asks: dict[int, int] = {}
+        self.is_odd = False  # something has been added to the first two since `unused` was called
         self.owed: list[tuple[int, Retry, float]] = []
 
     def close(self) -> None:
@@ -157,6 +175,7 @@ class Mailbox:
             wait.letters.append(letter)
             if letter.message is not None:
                 self.capacity += 1
+                self.unawaited.pop(code, None)
                 if self.is_in_time(sender, letter.at_ms, wait.deadline_ms):
                     wait.last_ms = max(wait.last_ms, letter.at_ms)
                     continue
@@ -202,6 +221,7 @@ class Mailbox:
             self.capacity -= 1
             letter = self.letters[code] = Letter(sender)
             letter.message, letter.at_ms = message, at_ms
+            self.unawaited[code], self.is_odd = message, True
             return True
         wait = letter.wait
         if wait is None:
@@ -231,9 +251,34 @@ class Mailbox:
 
     def reject(self, why: str, sender: int, message: Message, at_ms: float) -> None:
         self.log.count(why, 1)
+        code = code_of(message.kind, message.step, sender)
+        has_room = code in self.rejected or len(self.rejected) < MOST_REJECTED
+        if type(message) is not Retry and has_room:
+            copies = self.rejected[code][2] if code in self.rejected else 0
+            self.rejected[code], self.is_odd = (message.kind, message.step, copies + 1), True
         if self.log.messages:
             facts = {"why": why, "from": sender, "kind": KIND_NAMES[message.kind]}
             self.log.note("ignore", at_ms, facts | {"step": message.step})
+
+    def excuse(self, sender: int, message: Message) -> None:
+        """Take a message for one that was awaited."""
+        del self.unawaited[code_of(message.kind, message.step, sender)]
+
+    def unused(self) -> list[Unused]:
+        """Once the report is out: all that nothing waited for, or that came too often."""
+        found = []
+        for code in sorted(self.unawaited.keys() | self.rejected.keys()) if self.is_odd else ():
+            if code in self.rejected:
+                kind, step, copies = self.rejected[code]
+            else:
+                kind, step, copies = self.unawaited[code].kind, self.unawaited[code].step, 0
+            letter, sender, asks = self.letters.get(code), code & 0xFFFF, self.asks.get(code, 0)
+            was_awaited = letter is not None and code not in self.unawaited
+            copies += letter is not None and letter.message is not None
+            if copies > 1 + asks or not was_awaited:
+                found.append(Unused(self.slot, sender, kind, step, kind, copies, asks, was_awaited))
+        self.is_odd = False
+        return found
 
     def answer(self, asker: int, retry: Retry, at_ms: float) -> None:
         name = (code_of(retry.wanted, retry.step, asker), retry.attempt)
@@ -251,8 +296,11 @@ class Mailbox:
                 break
         if sent_ms == NEVER_MS:
             self.owed.append((asker, retry, at_ms))
+            # The controller knows whether the plan has this node send such a message at all.
+            unused = Unused(self.slot, asker, RETRY, retry.step, retry.wanted, 1, 0, True)
+            self.log.oddities.append(unused)
         # By emulated times, so the order in which the message and the request came does not matter.
-        if retry.upstream and sent_ms > at_ms - ROUNDING_MS:
+        if retry.upstream and retry.wanted in (SWAP, FINAL) and sent_ms > at_ms - ROUNDING_MS:
             self.ask(retry.upstream[0], replace(retry, upstream=retry.upstream[1:]), at_ms)
 
     def resend(self, send: Send, asker: int, retry: Retry, asked_ms: float) -> bool:
@@ -267,6 +315,8 @@ class Mailbox:
         return True
 
     def ask(self, sender: int, retry: Retry, at_ms: float) -> None:
+        code = code_of(retry.wanted, retry.step, sender)
+        self.asks[code] = self.asks.get(code, 0) + 1
         serial = retry.attempt << 3 | retry.wanted
         self.transmit(Send((sender,), retry, at_ms, serial), "retry")
 

@@ -16,7 +16,7 @@ from qguard_core.scenario.link_values import CHANGED_VALUES, Change
 from qguard_core.schedule import ROUNDING_MS
 from qguard_core.timeline import InForce
 
-ON_NODES = ("crash", "partition", "stale_requests")
+ON_NODES = ("crash", "partition", "stale_requests", "stale_network")
 
 
 class FaultsInForce(Struct, frozen=True):

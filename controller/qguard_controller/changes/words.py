@@ -56,10 +56,11 @@ def faults_in_words(faults: FaultsInForce, gone: Collection[int], network: Netwo
         names = [f"{network.labels[each.source]} to {network.labels[each.target]}" for each in ends]
         return named("link", names, state)
 
-    crashes, partitions, stale = faults.on_nodes
+    crashes, partitions, stale, uninformed = faults.on_nodes
     parts = nodes(frozenset[int]().union(*crashes), "down") + nodes(gone, "gone")
     parts += [part for side in partitions[:MOST_NAMED] for part in nodes(side, "cut off")]
     parts += links(faults.cuts, "cut") + links(faults.changed, "changed")
     parts += nodes(frozenset[int]().union(*stale), "on stale requests")
+    parts += nodes(frozenset[int]().union(*uninformed), "without the news")
     parts += [say(value) for key, say in GENERAL_WORDS.items() if (value := faults.general[key])]
     return "; ".join(parts) or NO_FAULTS

@@ -108,6 +108,8 @@ class SlotRow(Struct, frozen=True, kw_only=True):
     pairs_blocked: int = 0
     pairs_unexplained: int = 0
     new_faults: str | None = None  # in words, in the first slot and wherever they change
+    violations: int = 0  # its rows of violations.csv that make the run invalid
+    dissent_cost: int | None = None  # the pairs that agreement would have added. None if unknown
     dead_links_planned: int = 0  # reserved, though they or one of their nodes had failed
     # None without sockets, and if some agent sent such messages and did not tell their size
     bytes_requests: int | None = None
@@ -189,8 +191,9 @@ class Ends(Struct, frozen=True):
 class Violation(Struct, frozen=True):
     slot: int
     node: Label
-    kind: str  # "refuted", "dissent", "split" or "planning_message"
+    kind: str  # docs/results.md lists them
     reason: str
+    count: int = 1  # of messages or frames. The reason is that of the first
 
 
 class NewsRow(Struct, frozen=True):

@@ -1,5 +1,6 @@
 """The notes and warnings that a run's totals call for."""
 
+from qguard_controller.audit.extras import MALFORMED
 from qguard_controller.results.job_totals import never_arrived
 from qguard_controller.results.summary import Unserved
 from qguard_controller.results.totals import Totals
@@ -73,7 +74,13 @@ def on_mishaps(totals: Totals) -> list[str]:
         sums["injected_loss"]
         or setup.faults.does_harm
         or totals.experiment.scenario.faults.episodes
-    ) and not (warnings or absent or sums["disagreeing"] or sums["late"])
+    ) and not (
+        warnings
+        or absent
+        or totals.offences.total(MALFORMED)
+        or sums["disagreeing"]
+        or sums["late"]
+    )
     unaccounted = sums["pairs_lost_message"] + sums["pairs_unexplained"]
     if undisturbed and (unaccounted or sums["split_detour_choices"]):
         warnings.append(
@@ -95,6 +102,8 @@ def on_failures(totals: Totals) -> list[str]:
             "do not learn of failures. Set protocol.reroute = true to route around them."
         )
     faults, rows = scenario.faults, scenario.faults.from_files.changes
+    if faults.stale_network and scenario.protocol.reroute and not totals.sums["disagreeing"]:
+        warnings.append("faults.stale_network had no effect: its nodes had no news to miss.")
     due_ms = [each.from_ms for each in faults.ranged if each.from_ms] + [r.at_ms for r in rows[:1]]
     late_ms = [at_ms for at_ms in due_ms if at_ms > totals.last_start_ms + ROUNDING_MS]
     if late_ms and totals.slots == scenario.slots:

@@ -217,6 +217,7 @@ class RunFolder:
         self,
         summary: Summary,
         events: list[dict[str, Any]],
+        violations: list[Violation],
         waiting: Iterable[JobRow],
         ends: Iterable[Ends],
     ) -> Summary:
@@ -224,6 +225,7 @@ class RunFolder:
         if self.failure is None:
             with suppress(RunError), self._writing():
                 self._add_events(events)
+                self._violations.add(violations)
                 self._add_jobs(waiting)
                 self._table(ENDS, Ends).add(ends)
                 self._files.close()  # a network file system may tell of a full disk only now

@@ -19,6 +19,13 @@ EXIT_CODES: dict[Verdict, int] = {"valid": 0, "invalid": 1, "incomplete": 3}
 class Dissent(Struct, frozen=True):
     node: Label
     slots: list[int]  # the first hundred
+    reason: str | None = None  # what differed in the first of them
+
+
+class Offender(Struct, frozen=True):
+    node: Label
+    count: int
+    first: str  # in words
 
 
 class Agreement(Struct, frozen=True):
@@ -32,6 +39,10 @@ class Agreement(Struct, frozen=True):
     detour_choices: int | None = None
     split_detour_choices: int | None = None
     splits: list[Violation] = []  # the first twenty that no fault excuses
+    extra_messages: int | None = None  # as their receivers counted them
+    extra_messages_without_faults: int | None = None
+    extra_senders: list[Offender] = []  # the twenty with most
+    dissent_cost: int | None = None  # in pairs. None if it is not known for some slot
 
 
 class Audit(Struct, frozen=True):
@@ -157,6 +168,7 @@ class Summary(Struct, frozen=True, kw_only=True):
     ends: list[Ends] = []  # the hundred that got most
     jobs: Jobs | None = None  # None for a run without any
     ends_without_pairs: int | None = None
+    malformed_senders: list[Offender] = []  # the twenty with most
     periods: list[Period] = []
     detection: Detection | None = None  # None without `protocol.reroute`
     broken_rule: str | None = None  # what `qguard check` found in this case

@@ -2,6 +2,7 @@
 
 from itertools import islice
 
+from qguard_controller.audit.extras import EXTRA, EXTRA_UNDER_FAULTS, MALFORMED
 from qguard_controller.results import remarks
 from qguard_controller.results.records import (
     MESSAGE_KINDS,
@@ -27,7 +28,12 @@ def summarise(totals: Totals, runtime: str, startup_seconds: float, failure: str
     experiment, sums = totals.experiment, totals.sums
     agents = len(experiment.network.nodes)
     verdict: Verdict = "valid"
-    is_broken = totals.splits or (experiment.broken_rule and failure is None)
+    offences = totals.offences
+    is_broken = (
+        totals.splits
+        or offences.total(EXTRA, MALFORMED)
+        or (experiment.broken_rule and failure is None)
+    )
     if sums["refuted"] or sums["disagreeing"] or sums["planning_messages"] or is_broken:
         verdict = "invalid"
     elif failure is not None or totals.slots < experiment.scenario.slots:
@@ -65,12 +71,19 @@ def summarise(totals: Totals, runtime: str, startup_seconds: float, failure: str
             checked_slots=sums["agreement_checked"],
             disagreeing_slots=sums["disagreeing"],
             dissenters=list(totals.dissent),
-            dissent=[Dissent(node, slots) for node, slots in totals.dissent.items()],
+            dissent=[
+                Dissent(node, slots, offences.first("dissent", node))
+                for node, slots in totals.dissent.items()
+            ],
             planning_messages=sums["planning_messages"],
             absences=agents * totals.slots - sums["reporting_agents"],
             detour_choices=sums.get("detour_choices"),
             split_detour_choices=sums.get("split_detour_choices"),
             splits=totals.splits,
+            extra_messages=offences.total(EXTRA, EXTRA_UNDER_FAULTS),
+            extra_messages_without_faults=offences.total(EXTRA),
+            extra_senders=offences.worst(EXTRA, EXTRA_UNDER_FAULTS),
+            dissent_cost=None if sums["cost_unknown"] else sums["dissent_cost"],
         ),
         audit=Audit(
             confirmed=sums["qualified"],
@@ -119,6 +132,7 @@ def summarise(totals: Totals, runtime: str, startup_seconds: float, failure: str
         qber_x=totals.ends.mean("qber_x"),
         qber_z=totals.ends.mean("qber_z"),
         fairness=totals.ends.fairness(),
+        malformed_senders=offences.worst(MALFORMED),
         periods=totals.periods.periods(),
         detection=totals.periods.detection(not totals.untimed_slots)
         if experiment.scenario.protocol.reroute

@@ -11,6 +11,7 @@ from qguard_controller.audit.losses import FATES, JOB_FATES, KEEPING_FATES
 from qguard_controller.experiment import Experiment
 from qguard_controller.results.ends import EndsTotals
 from qguard_controller.results.job_totals import JobAmounts, JobTotals
+from qguard_controller.results.offences import Offences
 from qguard_controller.results.periods import PeriodTotals
 from qguard_controller.results.records import (
     MESSAGE_KINDS,
@@ -76,6 +77,7 @@ class Totals:
         self.unserved = UnservedTotals(experiment)
         self.ends = EndsTotals()
         self.periods = PeriodTotals()
+        self.offences = Offences()
         requests = experiment.scenario.requests
         has_deadlines = any([requests.deadline_ms, *[r.deadline_ms for r in requests.fixed or ()]])
         self.jobs = JobTotals(has_deadlines) if experiment.workload.has_jobs else None
@@ -117,6 +119,8 @@ class Totals:
             self.burst = max(self.burst, outcome.swapped)
         self.unserved.add(result)
         self.periods.add(result)
+        self.offences.add(result.violations)
+        self.sums["cost_unknown"] += result.row.dissenters > 0 and result.row.dissent_cost is None
         self.sums["slots_through_dead"] += result.row.dead_links_planned > 0
         amounts = SlotAmounts(
             swapped=result.row.swapped,

@@ -10,12 +10,12 @@ from qguard_controller.audit.claims import Findings
 from qguard_controller.runtimes.runtime import Played
 from qguard_core.central.tree import NO_PARENT
 from qguard_core.control import CentralControl, Control
-from qguard_core.network import Link
+from qguard_core.network import Link, Network
 from qguard_core.physics.ids import link_of
 from qguard_core.planning.plan import Plan
 from qguard_core.schedule import MAX_FINAL_ROUNDS
 from qguard_wire.codec import decode_traced
-from qguard_wire.control import NO_EVENTS, Broadcast
+from qguard_wire.control import NO_EVENTS, Broadcast, Explanation
 from qguard_wire.faults import Injector
 from qguard_wire.messages import KIND_NAMES, Final, LinkState, Orders, Retry, Send, Swap
 
@@ -46,6 +46,24 @@ def news_facts(true: Broadcast, links: Mapping[int, Link], changed: Iterable[int
         "changed": sorted(set(changed) - cut),
     }
     return {key: value for key, value in facts.items() if value}
+
+
+def dissent_events(
+    slot: int, told: Mapping[int, Explanation | None], reasons: Mapping[int, str], network: Network
+) -> list[Event]:
+    """One for each other plan, with all the nodes that had it. Its paths are their own word."""
+    events: dict[int, Event] = {}
+    for node, each in told.items():
+        paths = [] if each is None else Plan(each.requests, each.majors, 0).paths()
+        drawn = [
+            {"request": p.request, "nodes": p.nodes, "width": p.width, "is_detour": p.is_detour}
+            for p in paths
+            if all(0 <= on < len(network.nodes) for on in p.nodes)
+        ]
+        head = {"slot": slot, "at_ms": 0.0, "node": node, "event": "dissent"}
+        facts = {"nodes": [], "reason": reasons[node], "paths": drawn}
+        events.setdefault(id(each), head | facts)["nodes"].append(node)
+    return list(events.values())
 
 
 def kept_facts(kept: Iterable[int]) -> Event:

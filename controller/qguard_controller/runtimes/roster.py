@@ -15,13 +15,16 @@ from qguard_core.errors import InputError, RunError
 from qguard_wire import codec
 from qguard_wire.control import (
     ABILITIES,
+    EXPLAIN,
     LOCKSTEP,
     Abilities,
     Amend,
     Closing,
+    Explanation,
     Failure,
     HostName,
     Idle,
+    Oddities,
     Peer,
     Peers,
     Ping,
@@ -32,6 +35,7 @@ from qguard_wire.control import (
     ToAgent,
     Welcome,
 )
+from qguard_wire.oddities import Malformed, Oddity
 from qguard_wire.reach import EVERYWHERE
 from qguard_wire.reports import Planned, Report
 from qguard_wire.sockets import LOOPBACK, PARTING_MS, SILENCE_MS, Socket, Sockets
@@ -134,6 +138,9 @@ class Roster:
         self.plans: set[tuple[int, bytes]] = set()  # the slots and digests that agents have named
         self.idle: list[tuple[int, Idle]] = []
         self.closings: dict[int, Closing] = {}
+        self.oddities: list[tuple[int | None, Oddity]] = []
+        self.explanations: dict[int, Explanation] = {}
+        self.garbled: set[int] = set()  # nodes whose report of this slot could not be read
 
     def send(self, node: int, frame: bytes) -> bool:
         """Whether the node's agent is still there."""
@@ -181,13 +188,16 @@ class Roster:
             self._refuse(identity, f"its {error}. Install the same qguard on every host.")
             return
         except codec.FrameError:
+            if (sender := self.nodes.get(identity)) is not None:
+                self.oddities.append((None, blamed := codec.blame_control(frame, sender)))
+                self.garbled.update([sender] * (blamed.kind == "report"))
             return
         node = self.nodes.get(identity)
         if node is None:
             if isinstance(message, Register):
                 self._register(identity, message)
             elif isinstance(message, Abilities):
-                self.abilities[identity] = message.names & {*ABILITIES, LOCKSTEP}
+                self.abilities[identity] = message.names & {*ABILITIES, LOCKSTEP, EXPLAIN}
             elif isinstance(message, HostName):
                 self.host_names[identity] = message.name
         elif isinstance(message, Idle):
@@ -196,8 +206,16 @@ class Roster:
             if message.node == node:
                 self.reports[node], self.report_bytes[node] = message, len(frame)
                 self.plans.add((message.slot, message.plan_digest))
+            else:
+                fault = f"its field node is {message.node}, and the agent's is {node}"
+                self.oddities.append((None, Malformed(node, "report", fault)))
+                self.garbled.add(node)
         elif isinstance(message, Planned):
             self.plans.add((message.slot, message.plan_digest))
+        elif isinstance(message, Oddities):
+            self.oddities += [(node, each) for each in message.found]
+        elif isinstance(message, Explanation):
+            self.explanations[node] = message
         elif isinstance(message, Ready):
             self.members[node].ready = True
         elif isinstance(message, Closing):

@@ -9,8 +9,9 @@ from qguard_core.planning.known import KnownNetwork
 from qguard_core.planning.plan import Plan
 from qguard_core.planning.tables import Tables
 from qguard_core.plugins.checked import note_slot, planning_of
-from qguard_wire.control import Broadcast, Closing, Setup
+from qguard_wire.control import Broadcast, Closing, Explanation, Setup
 from qguard_wire.faults import Injector
+from qguard_wire.oddities import Oddity
 from qguard_wire.released import plan_digest
 from qguard_wire.reports import Report
 
@@ -31,7 +32,7 @@ class ReferencePlanner:
         note_slot(self.algorithm, broadcast.slot)
         self.tables = self.known.in_slot(broadcast.slot, broadcast.now_ms, broadcast.news)
         plan = self.planning.plan(self.tables, broadcast.requests)
-        return plan, plan_digest(plan, self.tables.rules)
+        return plan, plan_digest(plan, self.tables.rules, broadcast.news)
 
 
 class Played(Struct, frozen=True):
@@ -57,6 +58,12 @@ class Runtime(Protocol):
 
     def play(self, true: Broadcast, heard: Mapping[int, Broadcast], injector: Injector) -> Played:
         """Run one slot. `heard` has the broadcast as the faults leave it for each node."""
+
+    def oddities(self) -> list[tuple[int | None, Oddity]]:
+        """All since the last call, each with the node that noticed it. The controller is None."""
+
+    def explain(self, node: int, slot: int) -> Explanation | None:
+        """Ask an agent for its plan of the slot that has just ended. Not all can tell."""
 
     def stop(self, failure: str | None) -> list[Closing]:
         """End the run and free all that it holds, however far it got."""

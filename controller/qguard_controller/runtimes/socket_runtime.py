@@ -19,8 +19,19 @@ from qguard_core.planning.plan import Plan
 from qguard_core.planning.tables import Tables
 from qguard_core.schedule import slot_windows
 from qguard_wire import codec
-from qguard_wire.control import Amend, Broadcast, Closing, Pace, Setup, Stop
+from qguard_wire.control import (
+    EXPLAIN,
+    Amend,
+    Broadcast,
+    Closing,
+    Explain,
+    Explanation,
+    Pace,
+    Setup,
+    Stop,
+)
 from qguard_wire.faults import Injector
+from qguard_wire.oddities import Oddity
 from qguard_wire.pacing import wall_ms
 from qguard_wire.reports import Report
 from qguard_wire.sockets import LOOPBACK, Sockets, raise_descriptor_limit
@@ -246,6 +257,22 @@ class SocketRuntime:
                 if self.workers is not None:
                     self.workers.check()
         return True
+
+    def oddities(self) -> list[tuple[int | None, Oddity]]:
+        if self.sockets is None:
+            return []
+        found, self.roster.oddities = self.roster.oddities, []
+        return found
+
+    def explain(self, node: int, slot: int) -> Explanation | None:
+        roster, member = self.roster, self.roster.members.get(node)
+        roster.explanations.clear()
+        if member is None or EXPLAIN not in roster.needs.seated[node]:
+            return None
+        if roster.send(node, codec.encode_control(Explain(slot))):
+            self.wait(lambda: node in roster.explanations, self.clock.now() + CLOSING_SECONDS)
+        told = roster.explanations.get(node)
+        return told if told is not None and told.slot == slot else None
 
     def stop(self, failure: str | None) -> list[Closing]:
         try:

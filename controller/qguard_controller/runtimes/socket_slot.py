@@ -36,6 +36,7 @@ class SocketSlot:
         self.frames = {node: frames[each] for node, each in heard.items() if node in self.present}
         roster.reports.clear()
         roster.plans.clear()
+        roster.garbled.clear()
         self.told = [node for node, frame in self.frames.items() if roster.send(node, frame)]
         self.awaited = list(self.told)
 
@@ -78,7 +79,8 @@ class SocketSlot:
         return report is not None and report.slot == self.number
 
     def _is_awaited(self, node: int) -> bool:
-        return not self._has_reported(node) and self._stays(node)
+        is_done = self._has_reported(node) or node in self.roster.garbled
+        return not is_done and self._stays(node)
 
     def _stays(self, node: int) -> bool:
         return self.roster.members.get(node) is self.present[node]

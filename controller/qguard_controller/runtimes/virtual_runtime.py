@@ -1,13 +1,17 @@
 """The `virtual` runtime: all agents in this process, on an event queue."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+
+from msgspec.structs import replace
 
 from qguard_agents.core.agent import Agent
 from qguard_agents.factory import AgentFactory
 from qguard_controller.runtimes.runtime import Played, ReferencePlanner
 from qguard_core.plugins.checked import plans_its_own_way
-from qguard_wire.control import Broadcast, Closing, Setup
+from qguard_wire.control import NO_EVENTS, Broadcast, Closing, Explanation, Setup
 from qguard_wire.faults import Injector
+from qguard_wire.oddities import Oddity
+from qguard_wire.reports import Report
 from qguard_wire.virtual import VirtualSlot
 
 
@@ -25,6 +29,7 @@ class VirtualRuntime:
         self.factory = factory
         self.plan_apart = plan_apart
         self.agents: list[Agent] = []
+        self._oddities: list[tuple[int | None, Oddity]] = []
 
     def start(self) -> None:
         setup, tables = self.factory.setup, self.factory.tables
@@ -67,6 +72,8 @@ class VirtualRuntime:
             slot.dispatch(node, self.agents[node].start(broadcast, shared, in_order))
         reports = slot.run(list(heard))
         for agent in self.agents:
+            if found := agent.oddities():
+                self._oddities += [(agent.node, each) for each in found]
             agent.forget()
         return Played(
             reports=reports,
@@ -76,6 +83,28 @@ class VirtualRuntime:
             planned_apart=apart,
         )
 
+    def oddities(self) -> list[tuple[int | None, Oddity]]:
+        found, self._oddities = self._oddities, []
+        return found
+
+    def explain(self, node: int, slot: int) -> Explanation | None:
+        return self.agents[node].explain()
+
     def stop(self, failure: str | None) -> list[Closing]:
         agents, self.agents = self.agents, []  # the run may have failed for want of their memory
         return [] if failure else [agent.close() for agent in agents]
+
+
+def in_agreement(
+    factory: AgentFactory, setup: Setup, true: Broadcast, nodes: Collection[int], played: Played
+) -> dict[int, Report]:
+    """The reports that a slot would have had if these nodes had all got the controller's plan."""
+    agents = [factory.agent(node) for node in range(len(setup.network.nodes))]
+    for agent in agents:
+        factory.amend(agent, setup.rules, setup.faults)
+    injector = Injector(setup.faults, setup.network, setup.seed, true.slot, true.now_ms)
+    slot, planned = VirtualSlot(agents, injector, in_order=True), (played.plan, played.plan_digest)
+    for node in nodes:
+        slot.dispatch(node, agents[node].start(replace(true, detail=NO_EVENTS), planned, True))
+    reports = slot.run(list(nodes))
+    return {node: reports[node] for node in sorted(reports)}

@@ -16,7 +16,7 @@ const FAULT_KINDS = {
   messages: { name: "Message faults", colour: "#5c7a99" },
   crash: { name: "Crashes", colour: COLOUR.red },
   partition: { name: "Partitions", colour: COLOUR.orange },
-  stale: { name: "Stale requests", colour: COLOUR.violet },
+  stale: { name: "Stale inputs", colour: COLOUR.violet },
   cut: { name: "Links cut", colour: "#8f1d5b" },
   changed: { name: "Links changed", colour: COLOUR.green },
   absent: { name: "Agents that sent no report", colour: "#8c564b" },

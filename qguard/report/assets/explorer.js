@@ -36,7 +36,9 @@ class Explorer {
     });
     on("map-frame", "keydown", (event) => event.key === "Escape" && this.pickNode(null));
 
-    const atFault = SLOTS.find((slot) => slot.violations.length);
+    const atFault = SLOTS.find((slot) =>
+      slot.violations.some(({ kind }) => kind !== "extra_under_faults"),
+    );
     const request = atFault ? null : mostTelling(SLOTS.flatMap((slot) => slot.requests));
     this.show(
       atFault ?? SLOTS.find((slot) => slot.requests.includes(request)) ?? SLOTS[0] ?? null,

@@ -198,6 +198,7 @@ function drawNames(nodes, view, { ends, onPath }, at, taken) {
 function legendEntries({ slot, request, node, horizon, linkState }) {
   const hasTree = Boolean(slot?.parents.length);
   const stroke = (style) => line([-11, 0], [11, 0], style);
+  const dissent = otherPlanOf({ slot, node });
   const troubles = new Set(NAMES.map((_, each) => troubleOf(slot, each)));
   const shades = () =>
     [0, 1, 2].map((step) =>
@@ -240,6 +241,7 @@ function legendEntries({ slot, request, node, horizon, linkState }) {
     troubles.has("down") && ["Node down", troubleMark([0, 0], "down")],
     troubles.has("silent") && ["Sent no report", troubleMark([0, 0], "silent")],
     troubles.has("dissenting") && ["Had another plan", troubleMark([0, 0], "dissenting")],
+    dissent && [`Path only in node ${shortened(NAMES[dissent.node], 22)}'s plan`, stroke(OTHER_PLAN)],
   ].filter(Boolean);
 }
 
@@ -299,6 +301,7 @@ function drawMap(selection, viewport) {
     slot?.parents.length > 0 && drawTree(view, at),
     linkState && drawLinkState(linkState, at),
     request ? drawRequest(request, at) : slot && drawAllRequests(slot, at),
+    slot && drawOtherPlan(view, at),
     slot && drawLinkStates(slot, at),
     [...(slot?.links.severed ?? [])].map((link) => cutMark(...LINKS[link].map((n) => at[n]), 0.27)),
     slot && drawKept(slot, request, at),

@@ -54,6 +54,7 @@ class Slot {
       ]),
     );
 
+    this.dissents = sample.events.dissent;
     this.kept = new Map(sample.kept);
     this.coordinator = sample.coordinator;
     this.parents = sample.parents;

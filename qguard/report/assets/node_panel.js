@@ -287,6 +287,13 @@ function decisions({ slot, node, request: onMap }, request, open) {
   );
 }
 
+const VIOLATION_WORDS = {
+  refuted: "Refuted",
+  split: "Split",
+  extra_message: "Extra message",
+  extra_under_faults: "Extra message",
+  malformed: "Malformed frame",
+};
 const NO_REASONS = "Its reasons were not kept for this slot. Repeat the run with --trace for them.";
 
 function partInSlot(selection) {
@@ -296,7 +303,7 @@ function partInSlot(selection) {
     down: "It was down in this slot: it heard nothing and did nothing.",
     silent: "It sent no report in this slot, so its decisions are unknown.",
     dissenting:
-      "It had another plan than the one on the map, so its decisions do not refer to these paths.",
+      "It had another plan than the controller, so its decisions do not refer to the solid paths.",
   };
   if (trouble) return alerts([excuses[trouble]]);
   if (slot.isOutline)
@@ -342,9 +349,7 @@ function nodePanel(selection) {
     html("h3", {}, "Agent ", named(node)),
     note([...(slot ? [`Slot ${slot.number}`] : []), ...facts].join(", ")),
     alerts(
-      violations.map(
-        ({ kind, reason }) => `${{ refuted: "Refuted", split: "Split" }[kind] ?? "Dissent"}: ${reason}.`,
-      ),
+      violations.map(({ kind, reason }) => `${VIOLATION_WORDS[kind] ?? "Dissent"}: ${reason}.`),
       "violation",
     ),
     hardwareSection(node),

@@ -7,6 +7,7 @@ const DETOUR = { stroke: COLOUR.orange, "stroke-width": 1.7, "stroke-dasharray":
 const BROKEN = { "stroke-width": 2, "stroke-dasharray": "0.1 5", ...ROUND };
 const ROUTE = { stroke: "#ffe27a", "stroke-width": 12, ...ROUND };
 const ENTANGLED = { stroke: COLOUR.green, "stroke-width": 2, fill: "none" };
+const OTHER_PLAN = { stroke: "#c2185b", "stroke-width": 2.2, "stroke-dasharray": "9 3 2 3", fill: "none" };
 const LANE_PX = 6;
 const REQUEST_COLOURS = [
   "#1f5fa8",
@@ -179,4 +180,27 @@ function drawAllRequests(slot, at) {
     ...ROUND,
   });
   return [hops.map((hop) => drawHop(hop, ends, styleOf(hop))), drawBreaks(hops, ends, 3)];
+}
+
+/** The selected node's own plan, or else the first that differed. Null if no agent told its plan. */
+function otherPlanOf({ slot, node }) {
+  const told = slot?.dissents.filter((each) => each.paths.length) ?? [];
+  return told.find((each) => each.nodes.includes(node)) ?? told[0] ?? null;
+}
+
+/** A dissenter's paths that the true plan lacks, a little aside so that both can be seen. */
+function drawOtherPlan(view, at) {
+  const dissent = otherPlanOf(view);
+  const name = (path) => `${path.nodes}/${path.width}`;
+  const shared = new Set(view.slot.paths.map(name));
+  return dissent?.paths
+    .filter((path) => !shared.has(name(path)))
+    .map((path) => {
+      const points = path.nodes.filter((node) => node in at).map((node) => at[node]);
+      const route = path.nodes.map((node) => NAMES[node]).join(" > ");
+      const title = `Node ${NAMES[dissent.node]} planned ${route}, with width ${path.width}`;
+      const style = { ...OTHER_PLAN, opacity: path.is_detour ? 0.35 : 0.9 };
+      const d = trace(points.map(([x, y]) => [x + 4, y + 4]));
+      return svg("path", { class: "other-plan", d, ...style }, svg("title", {}, title));
+    });
 }

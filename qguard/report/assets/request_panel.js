@@ -40,7 +40,7 @@ function slotAlerts(slot) {
   const violation = ({ node, kind, reason }) => [
     kind === "refuted" ? "Refuted: node " : "Node ",
     nodeButton(node),
-    `: ${reason}.`,
+    `${/^(extra|malformed)/.test(kind) ? " sent" : ":"} ${reason}.`,
   ];
   return [
     alerts(slot.faults.map((fault) => `Fault: ${fault.text}.`)),
