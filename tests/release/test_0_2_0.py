@@ -122,7 +122,7 @@ def test_agents_of_the_release_take_part_beside_todays(roles, released_code, nam
 @pytest.mark.parametrize(
     ("setting", "named"),
     [
-        ("protocol.reroute = true", "protocol.reroute"),
+        ("protocol.reroute = true\nprotocol.keep_slots = 2", "protocol.reroute"),
         ("protocol.compute_us = 5", "protocol.compute_us"),
         ("faults.link_up_slots = 9\nfaults.link_down_slots = 1", "random outages"),
         ("faults.cut = [{ from = 0, to = NEAR }]", "cuts"),
@@ -136,6 +136,7 @@ def test_an_agent_of_the_release_is_told_what_it_lacks(roles, released_code, set
     old.exits(3, "Upgrade its qguard")
     assert named in old.said
     assert named in controller.said
+    assert "keep_slots" not in old.said  # which it can do
 
 
 def test_agents_of_the_release_follow_ranges_in_ms(roles, released_code):

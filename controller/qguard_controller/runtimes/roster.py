@@ -247,10 +247,11 @@ class Roster:
 
     def _inability(self, identity: bytes) -> str | None:
         needs = dict.fromkeys((*self.setup_needs, *self.needs.added))
-        if self.abilities.get(identity, frozenset()).issuperset(needs):
+        lacking = [each for each in needs if each not in self.abilities.get(identity, ())]
+        if not lacking:
             return None
         return (
-            f"this run uses {'; and '.join(ABILITIES[each] for each in needs)}, "
+            f"this run uses {'; and '.join(ABILITIES[each] for each in lacking)}, "
             "which it has not said that it can do. Upgrade its qguard."
         )
 
