@@ -53,7 +53,7 @@ class _Counted(VirtualRuntime):
     def play(self, true: Broadcast, heard: Mapping[int, Broadcast], injector: Injector) -> Played:
         played = super().play(true, heard, injector)
         counts = [each.counts for each in played.reports.values()]
-        counts += [self.agents[node].close().counts for node in heard]
+        counts += [agent.close().counts for agent in self.agents]
         self.messages.append({kind: sum([c.get(kind, 0) for c in counts]) for kind in _SENT})
         return played
 

@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from qguard.campaign.checking import Finding, check_case
 from qguard.campaign.rules import DISSENT, MEMORY
 from qguard.runs.emulate import make_runtime
+from qguard_controller.audit.extras import EXTRA_UNDER_FAULTS
 from qguard_controller.experiment import Experiment
 from qguard_controller.slot_loop import SlotLoop
 from qguard_core.errors import AlgorithmError
@@ -100,7 +101,7 @@ def run_shows_it(experiment: Experiment) -> bool:
     try:
         loop.runtime.start()
         return any(
-            not (is_stale and violation.kind == "dissent")
+            violation.kind not in (EXTRA_UNDER_FAULTS, "dissent" * is_stale)
             for slot in range(experiment.scenario.slots)
             for violation in loop.play(slot).violations
         )

@@ -106,3 +106,12 @@ def test_honest_agents_are_not_blamed_whatever_the_faults(algorithm, runtime):
     summary = qguard.run(scenario, runtime=runtime).summary
     assert summary.mishaps["duplicate"] > 100
     assert (summary.agreement.extra_messages, summary.malformed_senders) == (0, [])
+
+
+@pytest.mark.parametrize("runtime", ["virtual", "zmq"])
+def test_nobody_is_blamed_for_asking_a_node_that_missed_the_last_broadcast(runtime):
+    """That node still holds the retries, unread, when the run ends."""
+    scenario = qguard.Scenario(slots=1, network={"nodes": 12}, faults={"broadcast_loss": 0.3})
+    summary = qguard.run(scenario, runtime=runtime).summary
+    assert summary.mishaps["stray"] > 10
+    assert summary.agreement.extra_messages == 0

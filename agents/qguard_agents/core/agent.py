@@ -213,8 +213,9 @@ class Agent:
 
     def stray(self, sender: int, message: Message) -> None:
         self.count("stray")
-        kind = message.kind
-        self.blame(Unused(message.slot, sender, kind, message.step, kind, 1, 0, False))
+        # Whether it would have been awaited is not known here, so the sender gets the benefit.
+        wanted = message.wanted if type(message) is Retry else message.kind
+        self.blame(Unused(message.slot, sender, message.kind, message.step, wanted, 1, 0, True))
 
     def malformed(self, sender: int, kind: str, fault: str) -> None:
         self.count("malformed")

@@ -35,7 +35,7 @@ class Sampler:
     def follow(self, result: SlotResult) -> None:
         """Call it before the slot's events are saved."""
         row = result.row
-        if result.violations:  # the collector has made an outline of the first such slot
+        if row.violations:  # the collector has made an outline of the first such slot
             self.add(row.slot, "violation")
         if any(each.state != "up" for each in result.news):
             self.add(row.slot + 1, "news")

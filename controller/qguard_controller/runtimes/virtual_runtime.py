@@ -92,7 +92,9 @@ class VirtualRuntime:
 
     def stop(self, failure: str | None) -> list[Closing]:
         agents, self.agents = self.agents, []  # the run may have failed for want of their memory
-        return [] if failure else [agent.close() for agent in agents]
+        closings = [] if failure else [agent.close() for agent in agents]
+        self._oddities += [(a.node, each) for a in agents[: len(closings)] for each in a.oddities()]
+        return closings
 
 
 def in_agreement(
