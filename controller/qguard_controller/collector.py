@@ -161,7 +161,8 @@ class Collector:
         )
         judged = self.conduct.judge(due, heard, reports, accord, findings, runtime)
         at_fault = sum([each.kind != EXTRA_UNDER_FAULTS for each in judged.violations])
-        row = replace(row, malformed=row.malformed + judged.malformed, violations=at_fault)
+        if judged.violations:
+            row = replace(row, malformed=row.malformed + judged.malformed, violations=at_fault)
         events = [event for report in reports.values() for event in report.events]
         if true.detail != NO_EVENTS or (at_fault and self.is_valid):  # the report opens on that
             more = self.plan_facts(true, bound)

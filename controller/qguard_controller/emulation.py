@@ -1,6 +1,7 @@
 """A whole run: start the agents, play and record every slot, and sum up."""
 
-import signal
+# `signal` only wraps these functions to return enums, which costs a small slot 5% of its time.
+import _signal  # type: ignore[import-not-found]
 import threading
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -29,17 +30,17 @@ def uninterrupted() -> Iterator[None]:
         return
     caught: list[int] = []
     handlers = {
-        number: signal.signal(number, lambda got, _: caught.append(got))
-        for number in (signal.SIGINT, signal.SIGTERM)
-        if signal.getsignal(number) is not None
+        number: _signal.signal(number, lambda got, _: caught.append(got))
+        for number in (_signal.SIGINT, _signal.SIGTERM)
+        if _signal.getsignal(number) is not None
     }
     try:
         yield
     finally:
         for number, handler in handlers.items():
-            signal.signal(number, handler)
+            _signal.signal(number, handler)
         if caught:
-            signal.raise_signal(caught[0])
+            _signal.raise_signal(caught[0])
 
 
 class Emulation(SlotLoop):

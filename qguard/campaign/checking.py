@@ -170,8 +170,9 @@ def check_rules(experiment: Experiment, tally: Counter[str] | None = None) -> li
         _check_recovery(experiment, watched.broadcasts[-1])
     # Faults live on in the queue, in the memories, in the news and in a table's last values.
     if experiment.slots_depend or experiment.scenario.faults.from_files != FromFiles():
+        decays = setup.rules.coherence_ms is not None
         for result in healed:
-            _check_calm(result.row)
+            _check_calm(result.row, ends_may_differ=decays and result.row.takes_time)
         return results
     sound = _without_faults(experiment)
     (whole,) = _play(sound, make_runtime(sound, "virtual"), slots[-1:])
@@ -220,10 +221,11 @@ def _check_slot(result: SlotResult) -> None:
         raise BrokenRule("replay", "a message was in time, and yet its receiver had given up")
 
 
-def _check_calm(row: SlotRow) -> None:
-    """For a slot without faults."""
+def _check_calm(row: SlotRow, ends_may_differ: bool = False) -> None:
+    """For a slot without faults. An end whose link state is slow may find that a pair decayed."""
     missed = sum(getattr(row, f"missed_{phase}") for phase in WAITING_PHASES)
-    if missed or row.one_sided or row.unverified or row.pairs_lost_message:
+    one_sided = row.one_sided - row.pairs_decay * ends_may_differ
+    if missed or one_sided > 0 or row.unverified or row.pairs_lost_message:
         raise BrokenRule("no hang", "a slot without faults waited in vain, or lost a pair")
     if row.split_detour_choices:
         raise BrokenRule("agreement", "in a slot without faults, nodes chose different detours")

@@ -128,3 +128,9 @@ def test_a_plugin_cannot_write_to_the_plan(tmp_path):
 @pytest.mark.parametrize("seed", [7003286, 489, 2187, 8532, 4065146, 4125554, 4172522, 4198188])
 def test_a_seed_that_once_broke_a_rule_keeps_them(seed, unchanging_cases):
     assert check_seed(seed).failure is None
+
+
+def test_an_end_with_slow_link_state_may_find_that_a_pair_has_decayed():
+    """In slot 6, the pair meets 0.85 at node 9, and no longer when node 3 is ready."""
+    finding = check_seed(6003072)
+    assert (finding.failure, finding.tally["one_sided"]) == (None, 1)

@@ -23,7 +23,6 @@ from qguard_core.planning.plan import Plan
 from qguard_core.planning.tables import Tables
 from qguard_core.plugins.checked import note_slot, planning_of
 from qguard_core.rules import Rules
-from qguard_core.schedule import MAX_FINAL_ROUNDS
 from qguard_wire.control import DECISIONS, MESSAGES, Broadcast, Closing, Explanation
 from qguard_wire.messages import Final, Message, Retry
 from qguard_wire.oddities import Malformed, Oddity, Unused
@@ -83,7 +82,7 @@ class Agent:
     def oddities(self) -> list[Oddity]:
         """What it has noticed of others' messages since the last call. For after its report."""
         for mailbox in (self.last_mailbox, self.mailbox):
-            if mailbox.is_odd:
+            if mailbox.is_odd and (mailbox.unawaited or mailbox.rejected):
                 self.log.oddities += mailbox.unused()
         found, self.log.oddities = self.log.oddities, []
         return found
@@ -138,9 +137,7 @@ class Agent:
         self.measuring = None if broadcast.news is None else Measuring(slot)
         steps = Steps(slot, self.keeping, self.measuring)
         per_neighbour = 3 + self.rules.k + self.rules.max_rounds
-        per_path = 2 + 2 * MAX_FINAL_ROUNDS
-        paths = steps.exchange.most_paths()
-        mailbox.capacity = len(self.neighbours) * per_neighbour + paths * per_path
+        mailbox.capacity = len(self.neighbours) * per_neighbour
         steps.generate()
         if self.measuring is not None:
             self.measuring.probe(broadcast.probes)

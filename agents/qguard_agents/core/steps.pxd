@@ -8,7 +8,7 @@ from qguard_agents.core.swapping cimport Junction, PathEnd
 @cython.final
 cdef class Steps:
     cdef public Slot slot
-    cdef public object keeping, measuring, exchange
+    cdef public object keeping, measuring
     cdef public dict waiting, ends
 
     cdef generate(self)

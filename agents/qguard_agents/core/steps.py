@@ -17,8 +17,10 @@ from qguard_agents.core.route import find_junctions, set_targets
 from qguard_agents.core.slot import Slot
 from qguard_agents.core.swapping import Junction, PathEnd, Records
 from qguard_core.control import CentralControl, LocalControl
+from qguard_core.schedule import MAX_FINAL_ROUNDS
 from qguard_core.view import View
 
+MESSAGES_PER_PATH = 2 + 2 * MAX_FINAL_ROUNDS
 EXCHANGES: dict[type, type[LinkStateExchange] | type[Coordination]] = {
     LocalControl: LinkStateExchange,
     CentralControl: Coordination,
@@ -30,15 +32,17 @@ class Steps:
         self.slot = slot
         self.keeping = keeping
         self.measuring = measuring
-        self.exchange = EXCHANGES[type(slot.tables.control)](slot, self.route)
         self.waiting: dict[int, list[Junction]] = {}  # for each link that is still being purified
         self.ends: dict[int, RequestEnd] = {}  # by request
 
     # Phase 3: make pairs, and tell the neighbourhood or the coordinator
 
     def generate(self) -> None:
-        self.exchange.listen()
-        Heralding(self.slot, self.keeping, self.measuring, then=self.exchange.start).start()
+        # Not kept on `self`: the cycle would leave the whole slot to the garbage collector.
+        exchange = EXCHANGES[type(self.slot.tables.control)](self.slot, self.route)
+        self.slot.mailbox.capacity += exchange.most_paths() * MESSAGES_PER_PATH
+        exchange.listen()
+        Heralding(self.slot, self.keeping, self.measuring, then=exchange.start).start()
 
     # Phase 4: targets and detours, from what was heard and with no message
 

@@ -1,7 +1,8 @@
 """Whether a slot's agents kept to the protocol: one plan, one decision, and no extra message."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from qguard_controller.audit import splits
 from qguard_controller.audit.agreement import Accord
@@ -16,8 +17,7 @@ from qguard_wire.control import Broadcast
 from qguard_wire.reports import Report
 
 
-@dataclass(frozen=True)
-class Judged:
+class Judged(Struct, frozen=True):
     violations: list[Violation]
     events: list[trace.Event]  # with the dissenters' plans
     malformed: int  # frames to the controller, which no agent's report counts
@@ -39,6 +39,11 @@ class Conduct:
     ) -> Judged:
         network, true = self.network, due.true
         oddities = runtime.oddities()
+        self.extras.add(due)
+        may_have_split = splits.has_signs(accord)
+        suspects = accord.dissenters or accord.talkers or findings.refuted
+        if not (oddities or suspects or may_have_split):
+            return Judged([], [], 0)
         told = explanations(runtime, true.slot, accord.dissenters, reports)
         reasons = {
             node: explained(each, due.plan, true.news, network) for node, each in told.items()
@@ -51,12 +56,11 @@ class Conduct:
         found += [(each.node, "refuted", each.reason) for each in findings.refuted]
         if (
             not findings.refuted
-            and splits.has_signs(accord)
+            and may_have_split
             and splits.is_undisturbed(true, heard, accord.followers, due.injector, due.tables.rules)
         ):
             found += [(n, "split", why) for n, why in splits.explained(network, due.plan, accord)]
         violations = [Violation(true.slot, network.labels[n], kind, why) for n, kind, why in found]
-        self.extras.add(due)
         return Judged(
             violations + self.extras.violations(oddities),
             trace.dissent_events(true.slot, told, reasons, network),

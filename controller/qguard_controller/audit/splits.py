@@ -46,7 +46,8 @@ def has_signs(accord: Accord) -> bool:
     """A quick test for every slot: a split choice, or a purification that only one end made."""
     alone: set[int] = set()
     for report in accord.followers.values():
-        alone ^= {each.output for each in report.purifications}
+        if report.purifications:
+            alone.symmetric_difference_update([each.output for each in report.purifications])
     return bool(accord.splits or alone)
 
 

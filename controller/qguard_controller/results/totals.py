@@ -89,7 +89,10 @@ class Totals:
     def add(self, result: SlotResult) -> SlotAmounts:
         row = asdict(result.row)
         self.slots += 1
-        self.sums.update({name: int(n) for name, n in row.items() if isinstance(n, int)})
+        sums = self.sums
+        for name, value in row.items():  # most are 0, which matters only for the first slot's keys
+            if (value or self.slots == 1) and isinstance(value, int):
+                sums[name] += value
         self.unsized.update([name for name in BYTE_COLUMNS.values() if row[name] is None])
         self.sums["disagreeing"] += result.row.dissenters > 0
         self.sums["out_of_step"] += result.out_of_step

@@ -5,6 +5,7 @@ from typing import Protocol
 
 from msgspec import Struct
 
+from qguard_core.news import News
 from qguard_core.planning.known import KnownNetwork
 from qguard_core.planning.plan import Plan
 from qguard_core.planning.tables import Tables
@@ -24,6 +25,7 @@ class ReferencePlanner:
         self.tables = tables  # of the last broadcast
         self.algorithm = setup.algorithm.create()
         self.planning = planning_of(self.algorithm)
+        self._last: tuple[Plan | None, News | None, bytes] = None, None, b""
 
     def amend(self, setup: Setup) -> None:
         self.known.amend(setup.rules)
@@ -32,7 +34,9 @@ class ReferencePlanner:
         note_slot(self.algorithm, broadcast.slot)
         self.tables = self.known.in_slot(broadcast.slot, broadcast.now_ms, broadcast.news)
         plan = self.planning.plan(self.tables, broadcast.requests)
-        return plan, plan_digest(plan, self.tables.rules, broadcast.news)
+        if plan is not self._last[0] or broadcast.news != self._last[1]:  # or else it was reused
+            self._last = plan, broadcast.news, plan_digest(plan, self.tables.rules, broadcast.news)
+        return plan, self._last[2]
 
 
 class Played(Struct, frozen=True):
