@@ -21,6 +21,7 @@ from qguard_controller.slot_loop import SlotLoop
 from qguard_core.network import Link, Network
 from qguard_core.physics import ids
 from qguard_core.physics.attempts import FIBRE_US_PER_KM
+from qguard_core.planning.plan import Plan
 from qguard_core.planning.tables import Tables
 from qguard_core.scenario.faults import DELAY_KEYS
 from qguard_core.scenario.settings import Scenario
@@ -87,15 +88,15 @@ def _steady(case: Experiment) -> dict[str, Any]:
 
 
 def _play(
-    values: dict[str, Any], network: Network, reserved: set[int] | None = None
+    values: dict[str, Any], network: Network, plans: list[Plan] | None = None
 ) -> list[SlotResult]:
-    """`reserved` is filled with the links that some plan used."""
+    """`plans` is filled with that of each slot."""
 
     class Runtime(VirtualRuntime):
         def play(self, true: Broadcast, heard: Mapping[int, Broadcast], faults: Injector) -> Played:
             played = super().play(true, heard, faults)
-            if reserved is not None:
-                reserved.update(played.plan.reserved_channels())
+            if plans is not None:
+                plans.append(played.plan)
             return played
 
     experiment = Experiment(Scenario.model_validate(values), network)
@@ -127,11 +128,15 @@ def _dead_end(values: dict[str, Any], network: Network, dice: Dice) -> bool:
         (*network.nodes, replace(network.nodes[near], id="dead end", name=None)),
         (*network.links, Link(near, new, DEAD_END_KM, 2, 0.5, 9.5)),
     )
-    reserved: set[int] = set()
-    with_dead_end = _play(values, larger, reserved)
-    if len(network.links) in reserved:  # some algorithms have every link try
-        return False
-    if not _is_same(_play(values, network), with_dead_end):
+    plans: tuple[list[Plan], list[Plan]] = [], []
+    without, with_dead_end = _play(values, network, plans[0]), _play(values, larger, plans[1])
+    if any(len(network.links) in plan.reserved_channels() for plan in plans[1]):
+        return False  # some algorithms have every link try
+    for both in zip(*plans, strict=True):
+        before, after = ([major.nodes for major in plan.majors] for plan in both)
+        if before != after and sorted(before) == sorted(after):
+            return False  # the same paths in another order may serve a job from another one
+    if not _is_same(without, with_dead_end):
         raise BrokenRule("clock", f"a dead end at node {near} changed a delivery or a rate")
     return True
 

@@ -130,6 +130,11 @@ def test_a_seed_that_once_broke_a_rule_keeps_them(seed, unchanging_cases):
     assert check_seed(seed).failure is None
 
 
+@pytest.mark.parametrize("seed", [6012912, 6013058, 6016129, 6018417, 6019875])
+def test_a_changing_case_that_once_broke_a_rule_keeps_them(seed):
+    assert check_seed(seed).failure is None
+
+
 def test_an_end_with_slow_link_state_may_find_that_a_pair_has_decayed():
     """In slot 6, the pair meets 0.85 at node 9, and no longer when node 3 is ready."""
     finding = check_seed(6003072)

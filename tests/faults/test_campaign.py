@@ -106,7 +106,7 @@ def lets_the_device_miss_a_change(patch):
     [
         (joins_swaps_by_position, "no false delivery"),
         (ignores_decay_during_a_retry, "no false delivery"),
-        (takes_old_messages_for_new, "replay"),
+        (takes_old_messages_for_new, "blamed for a repeated"),
         (never_gives_up, "no hang"),
         (floods_one_hop_too_far, "locality"),
         (never_probes, "still believed to have failed"),

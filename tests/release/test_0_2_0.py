@@ -112,7 +112,7 @@ def test_agents_of_the_release_take_part_beside_todays(roles, released_code, nam
     mixed = summary(roles.out)
     found = [mixed["deliveries_digest"], sum(mixed["messages"].values())]
     assert found == PINNED[name]["results"][algorithm]
-    assert mixed["mishaps"]["malformed"] == 0
+    assert mixed["mishaps"]["malformed"] == 0 == mixed["agreement"]["extra_messages"]
     assert mixed["message_bytes"]["herald"] is None
     assert mixed["message_bytes"]["report"] > 0
     hosts = Counter(row["host"] for row in rows(roles.out, "hosts.csv"))

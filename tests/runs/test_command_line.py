@@ -73,4 +73,4 @@ def test_a_request_file_without_a_source_column_is_told_so(tmp_path):
     (tmp_path / "r.csv").write_text("destination,threshold,slot\n3,0.8,0\n")
     done = command(tmp_path, "run", "--set", "requests.file=r.csv", "--set", "network.nodes=12")
     assert done.returncode == 2
-    assert "line 1: the header does not name a source and a destination" in done.stderr
+    assert "line 1: the header does not say which columns are the two ends" in done.stderr

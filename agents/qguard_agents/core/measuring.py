@@ -33,7 +33,8 @@ class Measuring:
             ends = slot.network.links[link]
             if slot.node in (ends.source, ends.target) and link not in slot.attempts:
                 far = slot.far_end(link)
-                herald = Herald(slot.number, step=0, channels=channels, at_ms=slot.heralds_ms)
+                # It offers no channel, or a node that lacks the news would use the pairs.
+                herald = Herald(slot.number, step=0, channels=0, at_ms=slot.heralds_ms)
                 slot.mailbox.send((far,), herald, slot.heralds_ms)
                 slot.mailbox.expect_probe(far, partial(self._probed, link, far, channels))
 

@@ -39,9 +39,12 @@ class Timetable:
     booked: Counter[tuple[int, ...]] = field(default_factory=Counter)
 
     @property
+    def is_whole(self) -> bool:
+        return len(self.followers) == len(self.static.nodes)
+
+    @property
     def has_faults(self) -> bool:
-        is_whole = len(self.followers) == len(self.tables.network.nodes)
-        return not is_whole or self.injector.may_keep_waiting(self.tables.rules, frozenset())
+        return not self.is_whole or self.injector.may_keep_waiting(self.tables.rules, frozenset())
 
     def extra(self, receiver: int, each: Unused) -> int:
         """How many copies were extra, beyond those that are booked already."""
@@ -49,6 +52,8 @@ class Timetable:
         if receiver in self.static.neighbours[sender]:
             if sender not in self.followers:
                 return 0
+            if each.kind == RETRY and each.wanted in (SWAP, FINAL) and not self.is_whole:
+                return 0  # it may only have passed on the retry of a node with another plan
             ends = (receiver, sender) if each.kind == RETRY else (sender, receiver)
             is_needless = self.is_smooth and not (self.has_faults or each.was_awaited)
             if self._calls_for(*ends, each.wanted, each.step) and not is_needless:
