@@ -172,7 +172,7 @@ def check_rules(experiment: Experiment, tally: Counter[str] | None = None) -> li
     if experiment.slots_depend or experiment.scenario.faults.from_files != FromFiles():
         decays = setup.rules.coherence_ms is not None
         for result in healed:
-            _check_calm(result.row, ends_may_differ=decays and result.row.takes_time)
+            _check_calm(result.row, ends_may_differ=decays and bool(result.row.takes_time))
         return results
     sound = _without_faults(experiment)
     (whole,) = _play(sound, make_runtime(sound, "virtual"), slots[-1:])
