@@ -66,6 +66,7 @@ def forgets_failed_swaps(patch):
         (forgets_failed_swaps, "fates do not add up"),
     ],
 )
+@pytest.mark.slow
 def test_the_campaign_finds_a_planted_fault(plant, said, monkeypatch):
     plant(monkeypatch)
     failed = (each for each in map(check_seed, range(200)) if said in (each.failure or ""))

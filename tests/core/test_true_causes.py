@@ -70,6 +70,7 @@ def is_served(settings, ends):
     return any((row["source"], row["destination"]) == ends for row in run(settings).deliveries)
 
 
+@pytest.mark.slow
 def test_on_random_scenarios_the_named_causes_are_enough_and_each_is_needed():
     named = []
     for seed in range(30):

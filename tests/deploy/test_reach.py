@@ -74,6 +74,7 @@ def test_behind_a_forwarder_an_early_agent_waits_and_only_a_wrong_secret_is_blam
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="stops processes")
+@pytest.mark.slow
 def test_a_silent_agent_rejoins_by_itself_and_a_silent_controller_is_given_up(roles):
     controller = roles.controller(*ENDLESS, planted=IMPATIENT)
     sleeper = roles.agent("--agents", 2)
@@ -98,6 +99,7 @@ def test_a_silent_agent_rejoins_by_itself_and_a_silent_controller_is_given_up(ro
     ],
     ids=["falls silent", "hangs up"],
 )
+@pytest.mark.slow
 def test_an_agent_outlasts_a_service_that_refuses_its_calls(roles, forwarder, outage, planted):
     """So does a Kubernetes Service while the controller's pod counts as not ready."""
     impatient = IMPATIENT if outage == "falls silent" else ""

@@ -80,6 +80,7 @@ def finish(roles, controller, victim):
 
 
 @pytest.mark.parametrize("algorithm", ["q-guard", "central-plus"])
+@pytest.mark.slow
 def test_a_killed_agent_is_routed_around_and_used_again(roles, algorithm):
     """Under central control it is the coordinator's."""
     roles.scenario.write_text(f'algorithm = "{algorithm}"\n{SCENARIO}{REROUTE}')
@@ -104,6 +105,7 @@ def test_a_killed_agent_is_routed_around_and_used_again(roles, algorithm):
     assert real.news[0]["slot"] < again["slot"] <= real.news[1]["since_slot"]
 
 
+@pytest.mark.slow
 def test_an_agent_that_rejoins_learns_the_cuts_and_changes_in_force(roles):
     """Both are on its own links, where a device with the static values would be refuted."""
     roles.scenario.write_text(SCENARIO + REROUTE)

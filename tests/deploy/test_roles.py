@@ -138,6 +138,7 @@ def test_the_controller_exits_when_all_agents_are_stopped(roles):
     assert summary(roles.out)["verdict"] == "incomplete"
 
 
+@pytest.mark.slow
 def test_nodes_without_an_agent_are_named(roles):
     roles.address = f"localhost:{(port := free_port())}"
     early = roles.agent("--agents", NODES - 2)  # agents may start before their controller
@@ -145,6 +146,7 @@ def test_nodes_without_an_agent_are_named(roles):
     early.exits(3, "These nodes have none: 6, 7")
 
 
+@pytest.mark.slow
 def test_agents_that_neighbours_cannot_reach_are_named(roles):
     roles.address = f"localhost:{(port := free_port())}"
     roles.agent("--agents", NODES, "--bind", "127.0.0.1", "--advertise", "127.0.0.2")

@@ -121,6 +121,7 @@ def saved(name, folder):
         pytest.param("Stateful", "dissent", 4, 2, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_a_failing_seeds_folder_is_small_and_invalid_and_so_is_its_run_on_sockets(
     name, kind, nodes, slots, tmp_path
 ):

@@ -66,6 +66,7 @@ def is_stopped(process):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 @pytest.mark.parametrize("everyone", [True, False], ids=["Ctrl-Z", "the controller alone"])
+@pytest.mark.slow
 def test_a_paused_run_delivers_the_same(roles, everyone):
     (roles.folder / "sitecustomize.py").write_text(IN_EVERY_PROCESS)
     roles.scenario.write_text(f"slots = 4\nprotocol.retries = 0\n{SCENARIO}")

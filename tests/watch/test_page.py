@@ -56,6 +56,7 @@ def centre(page, node):
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
 
+@pytest.mark.slow
 def test_break_a_run_on_sockets_heal_it_and_replay_it(roles, watched, visit):
     roles.scenario.write_text(DECAYING)
     role, client = watched()
