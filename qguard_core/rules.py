@@ -7,6 +7,8 @@ from msgspec.structs import replace
 
 from qguard_core.network import Network
 
+NOMINAL_SLOT_MS = 1.0  # jobs need a clock, even in a slot that takes no time
+
 
 class Slots(Struct, frozen=True, array_like=True):
     """A range of slots, both ends included."""
@@ -43,13 +45,17 @@ class Rules(Struct, frozen=True):
     generation_ms: float = 0.0
     attempt_us: float = 1.0
     operation_us: float = 0.0
-    keep_slots: int = 0
+    keep_slots: int = 0  # `MAX_SLOTS` if only `cutoff_ms` or the algorithm drops a pair
     fidelity_noise: float = 0.01
     least_slot_ms: float = 0.0
     requests_recur: bool = False  # several listed requests come in every slot
     carries_over: bool = False  # jobs or kept pairs outlive their slot
     compute_us: float = 0.0
     skew_ms: float = 0.0  # no node starts a slot later than this
+    swaps: str = "together"
+    has_ranks: bool = False  # by `swaps`, or by the algorithm's own choice
+    working_fidelity: float = 0.0
+    cutoff_ms: float | None = None
     # For plug-ins and released agents. qguard itself asks `Tables.control`, made from these.
     coordinator: int | None = None  # set if the algorithm routes centrally
     tree_height: int = 0  # the hops from it to its deepest node
@@ -58,6 +64,15 @@ class Rules(Struct, frozen=True):
     def busy_ms(self) -> float:
         """The longest that a node works before it can send its next message."""
         return (self.operation_us + self.compute_us) / 1000
+
+    @property
+    def lifetime_slots(self) -> int:
+        """About how many more slots a pair can be kept, under both cut-offs."""
+        if self.cutoff_ms is None:
+            return self.keep_slots
+        signalling_ms = (1 + self.k) * max(self.delay_bounds_ms, default=0.0) + self.busy_ms
+        slot_ms = max(self.least_slot_ms, self.generation_ms + signalling_ms) or NOMINAL_SLOT_MS
+        return int(min(self.keep_slots, self.cutoff_ms / slot_ms))
 
     def in_slot(self, slot: int) -> "Rules":
         """Those that are in force in a slot."""

@@ -8,6 +8,8 @@ on have closed. So a node that waited one out is still in time for its neighbour
     the next max_rounds       link purification rounds
     then one for each hop     swap results, along the longest route that the path could take
     then one for each hop     each round of the final purification
+
+On a path with ranks, `planning/nesting.py` gives the windows of the swap results.
 """
 
 from qguard_core.planning.plan import Plan
@@ -30,7 +32,9 @@ def swap_window(tables: Tables) -> int:
 
 def slot_windows(tables: Tables, plan: Plan) -> int:
     """Every agent has reported when this many windows have closed."""
-    return swap_window(tables) + (1 + MAX_FINAL_ROUNDS) * tables.control.longest_route(plan)
+    hops = tables.control.longest_route(plan)
+    results = max([hops, *[each.windows for each in plan.nestings]])
+    return swap_window(tables) + results + MAX_FINAL_ROUNDS * hops
 
 
 def derived_timeout_ms(delay_ms: float, retries: int) -> float:

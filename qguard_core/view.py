@@ -53,13 +53,24 @@ class View:
 
 
 class HopView(Struct, frozen=True):
-    """One of a node's own hops in Phase 5: the `index`-th of `path`, with its target fidelity."""
+    """In Phase 5, one of a node's own hops, or a stretch of several that ends at it.
+
+    It begins with the `index`-th hop of `path`, and its pairs have a target fidelity.
+    """
 
     view: View
     path: Path
     index: int
     target: float
+    hops: int = 1
 
     @property
     def nodes(self) -> tuple[int, int]:
-        return self.path.nodes[self.index], self.path.nodes[self.index + 1]
+        return self.path.nodes[self.index], self.path.nodes[self.index + self.hops]
+
+
+class Age(Struct, frozen=True, gc=False):
+    """Of a pair's oldest part."""
+
+    slots: int  # 0 in the slot in which that was made
+    ms: float  # on the run's clock, since the start of the attempt that made it

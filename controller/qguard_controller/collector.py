@@ -19,7 +19,8 @@ from qguard_controller.audit.claims import Confirmed, Findings, audit
 from qguard_controller.audit.conduct import Conduct
 from qguard_controller.audit.extras import EXTRA_UNDER_FAULTS, Timetable
 from qguard_controller.audit.losses import Losses, shared_chains
-from qguard_controller.audit.replay import Bounds, Carried, Replay
+from qguard_controller.audit.replay import Replay
+from qguard_controller.audit.truth import Bounds, Carried
 from qguard_controller.changes.hindsight import Hindsight
 from qguard_controller.changes.monitor import Monitor
 from qguard_controller.demand.jobs import Queue
@@ -110,7 +111,8 @@ class Collector:
         columns |= {f"pairs_{fate}": count for fate, count in losses.close().items()}
         outcomes = self.outcomes(true, played, losses, bound, routing)
         if self.setup.rules.keep_slots:
-            self.carried = carry(replay, time.duration_ms, unheard=heard.keys() - reports.keys())
+            unheard = heard.keys() - reports.keys()
+            self.carried = carry(replay, self.setup.rules, time.duration_ms, unheard)
         jobs = [] if self.queue is None else self.queue.close(self.clock.now_ms)
         gone, now = heard.keys() - reports.keys(), (true.slot, time.start_ms)
         news = self.hindsight.announced(true.news, now)
@@ -188,7 +190,7 @@ class Collector:
         """Of the slot that was collected last."""
         changed = self.experiment.conditions.faults.changed
         more = trace.central_facts(self.tables.control, bound)
-        more |= trace.kept_facts(self.carried.pairs)
+        more |= trace.kept_facts(self.carried.pairs.values(), true.slot)
         return more | trace.news_facts(true, self.hindsight.links, changed)
 
     def dissent_cost(
@@ -232,6 +234,7 @@ class Collector:
             followers=accord.followers,
             keep_slots=rules.keep_slots,
             carried=self.carried,
+            plan=played.plan,
         )
         coordinator, physics = self.tables.control.coordinator, self.true_physics
         if injector.uninformed:  # they may obey another coordinator, whose orders come sooner
@@ -294,7 +297,9 @@ class Collector:
             ):
                 cause = failure
             elif paths[index] and not fates["delivered"]:
-                cause = cause_on_paths(fates, swapped, decayed=index in losses.decayed)
+                cause = cause_on_paths(
+                    fates, swapped, index in losses.decayed, index in losses.growing
+                )
                 falls_short = cause in ("threshold", "decay")
                 if falls_short and self.unplanned.is_crowded_out(rules, bound, index):
                     cause = "other_requests"

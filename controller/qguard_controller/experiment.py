@@ -12,6 +12,12 @@ from qguard_controller.conditions import Conditions, fault_plan, timed
 from qguard_controller.demand.workload import Workload
 from qguard_controller.run_clock import takes_time
 from qguard_controller.runtimes.needs import Needs
+from qguard_controller.stretch_settings import (
+    check_stretches,
+    uses_stretches,
+    warnings_on_stretches,
+    with_stretches,
+)
 from qguard_core.algorithms.base import Algorithm, ignored_by, replaces
 from qguard_core.algorithms.built_in import BUILT_IN
 from qguard_core.algorithms.plus import QGuardPlus
@@ -35,6 +41,7 @@ from qguard_wire.control import (
     PLUS,
     REROUTE,
     SLOW_NODES,
+    STRETCHES,
     TIME,
     Setup,
 )
@@ -59,20 +66,23 @@ class Experiment:
         self.workload = Workload(scenario.requests, network, scenario.seed)
         if scenario.algorithm not in tuple(BUILT_IN):
             start_watchdog()
-        carries_over = self.workload.has_jobs or scenario.protocol.keep_slots > 0
-        recur = len(self.workload.standing) > 1
-        # Episodes are left out, because one must change nothing outside its own slots.
-        has_run_clock = carries_over and takes_time(scenario, scenario.faults.values)
-        faults = fault_plan(scenario.faults, network, has_run_clock)
-        rules = replace(_rules(scenario, network, recur), carries_over=carries_over)
-        rules = timed(rules, faults, scenario.protocol.timeout_ms)
         algorithm = find_algorithm(
             scenario.algorithm, scenario.protocol.plugin_timeout_s, scenario.algorithm_options
         )
+        instance = algorithm.create()
+        rules = _rules(scenario, network, requests_recur=len(self.workload.standing) > 1)
+        rules = with_stretches(rules, scenario, unwrapped(instance))
+        check_stretches(rules, scenario, network, unwrapped(instance), self.workload.has_jobs)
+        self.warnings += tuple(warnings_on_stretches(rules, unwrapped(instance), algorithm.name))
+        carries_over = self.workload.has_jobs or rules.keep_slots > 0
+        # Episodes are left out, because one must change nothing outside its own slots.
+        has_run_clock = carries_over and takes_time(scenario, scenario.faults.values)
+        faults = fault_plan(scenario.faults, network, has_run_clock)
+        rules = replace(rules, carries_over=carries_over)
+        rules = timed(rules, faults, scenario.protocol.timeout_ms)
         named = scenario.protocol.coordinator
         root = None if named is None else network.find(named, "protocol.coordinator")
         self.named_coordinator = root
-        instance = algorithm.create()
         self.ignored_keys = ignored_by(unwrapped(instance))
         self.is_central = replaces(unwrapped(instance), "route_centrally")
         _check_clock(scenario, self.workload.has_jobs)
@@ -101,7 +111,7 @@ class Experiment:
 
     @property
     def slots_depend(self) -> bool:
-        return slots_depend(self.scenario, self.workload.has_jobs)
+        return slots_depend(self.scenario, self.setup.rules.carries_over)
 
     def allow_amendments(self) -> None:
         """Before the runtime is made: take only agents that can follow a change of faults."""
@@ -126,10 +136,10 @@ class Experiment:
             )
 
 
-def slots_depend(scenario: Scenario, has_jobs: bool) -> bool:
+def slots_depend(scenario: Scenario, carries_over: bool) -> bool:
     """Whether a slot depends on those before it, so that they must run in order."""
     protocol, faults = scenario.protocol, scenario.faults
-    has_memory = has_jobs or protocol.keep_slots or protocol.reroute
+    has_memory = carries_over or protocol.reroute
     return bool(has_memory or faults.link_down_slots or faults.follows_the_clock)
 
 
@@ -184,6 +194,7 @@ def _needs(
         CHANGES: faults.cut or faults.link_down_slots or faults.from_files.changes,
         REROUTE: scenario.protocol.reroute,
         SLOW_NODES: rules.compute_us or any(each.skew_us for each in faults.general),
+        STRETCHES: uses_stretches(rules, unwrapped(instance)),
     }
     return tuple(ability for ability, is_needed in needed.items() if is_needed)
 
@@ -208,7 +219,6 @@ def _rules(scenario: Scenario, network: Network, requests_recur: bool) -> Rules:
         generation_ms=physics.generation_ms,
         attempt_us=physics.attempt_us,
         operation_us=physics.operation_us,
-        keep_slots=protocol.keep_slots,
         fidelity_noise=physics.fidelity_noise,
         least_slot_ms=protocol.slot_ms,
         retries=protocol.retries,

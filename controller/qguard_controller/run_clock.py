@@ -12,12 +12,11 @@ from qguard_controller.results.records import SlotResult
 from qguard_controller.runtimes.runtime import Played
 from qguard_controller.signalling import Signalling
 from qguard_core.planning.tables import Tables
+from qguard_core.rules import NOMINAL_SLOT_MS
 from qguard_core.scenario.faults import DELAY_KEYS
 from qguard_core.scenario.settings import Scenario
 from qguard_wire.control import Broadcast, Setup
 from qguard_wire.reports import Report
-
-NOMINAL_SLOT_MS = 1.0  # jobs need a clock, even in a slot that takes no time
 
 
 def takes_time(scenario: Scenario, faults: Mapping[str, Any]) -> bool:

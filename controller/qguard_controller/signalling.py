@@ -2,9 +2,9 @@
 succeeds, no message is lost and nothing is purified. Each node could work it out from the plan.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from msgspec.structs import replace
 
@@ -13,7 +13,8 @@ from qguard_core import schedule
 from qguard_core.central.orders import Order
 from qguard_core.central.router import Router, orders_of
 from qguard_core.physics import ids
-from qguard_core.planning.plan import Plan
+from qguard_core.planning.nesting import Nesting
+from qguard_core.planning.plan import Path, Plan
 from qguard_core.planning.tables import Tables
 from qguard_core.rules import Rules
 from qguard_wire.control import Setup
@@ -56,6 +57,11 @@ class Signalling:
         }
         times_ms = list(routed_ms.values())
         for major in majors:
+            if major.ranks:
+                nesting = plan.nestings[major.index]
+                deadline_ms = (schedule.swap_window(tables) + nesting.windows) * rules.timeout_ms
+                times_ms.append(min(_nested_ms(tables, major, nesting, routed_ms), deadline_ms))
+                continue
             for detour in major.detours:  # its repeaters swap, whether it is taken or not
                 times_ms += [routed_ms[node] + operation_ms for node in detour.nodes[1:-1]]
             route = major.nodes
@@ -78,6 +84,24 @@ class Signalling:
         router = Router(tables, plan, pairs)
         self._route(router)
         return orders_of(router)
+
+
+def _nested_ms(
+    tables: Tables, path: Path, nesting: Nesting, routed_ms: Mapping[int, float]
+) -> float:
+    """When both ends of a path with ranks have the last result."""
+    rules, network, hops = tables.rules, tables.network, list(pairwise(path.nodes))
+    # How long a message takes from the source to each node, and from each node to the source
+    out_ms = list(accumulate([rules.delay_bound_ms(network, h) for h in hops], initial=0.0))
+    back_ms = list(accumulate([rules.delay_bound_ms(network, h[::-1]) for h in hops], initial=0.0))
+    ready_ms = [routed_ms[node] for node in path.nodes]
+    for segment in nesting.segments:
+        first, last = segment.first, segment.last
+        for each in segment.repeaters:
+            swapped_ms = ready_ms[each] + tables.physics.operation_ms
+            ready_ms[first] = max(ready_ms[first], swapped_ms + back_ms[each] - back_ms[first])
+            ready_ms[last] = max(ready_ms[last], swapped_ms + out_ms[last] - out_ms[each])
+    return max(ready_ms[0], ready_ms[-1])
 
 
 def _ids(link: int, channels: int) -> Iterable[int]:

@@ -72,6 +72,7 @@ class SlotLoop:
             self.runtime.amend(setup)
             self.collector.amend(setup)
         injector = Injector(setup.faults, setup.network, setup.seed, slot, now_ms)
+        injector.has_lone_ends = self.collector.carried.has_lone_ends
         detail = DECISIONS if slot in self.explained_slots else NO_EVENTS
         true = self.broadcast(
             slot, injector.broadcast_latency_ms, MESSAGES if self.trace_messages else detail

@@ -30,13 +30,13 @@ NUDGE = 0.015  # of the map's extent, between nodes that share their coordinates
 
 
 def fixed_data(
-    scenario: Scenario, network: Network, algorithm: str, central: bool
+    scenario: Scenario, network: Network, algorithm: str, central: bool, keeps: bool
 ) -> dict[str, Any]:
     """What is known before the first slot."""
     return {
         "k": scenario.protocol.k,
         "central": central,
-        "keeps": scenario.protocol.keep_slots > 0,
+        "keeps": keeps,
         "max_rounds": scenario.protocol.max_rounds,
         "detour_rule": DETOUR_RULES.get(algorithm),
         "network": _network(network),
@@ -53,7 +53,8 @@ def script_data(
 ) -> dict[str, Any]:
     one_threshold = tally.lowest_threshold == tally.highest_threshold
     summary, network = result.summary, result.network
-    return fixed_data(result.scenario, network, summary.algorithm, is_central(summary)) | {
+    central, keeps = is_central(summary), summary.keeps_pairs
+    return fixed_data(result.scenario, network, summary.algorithm, central, keeps) | {
         "first_slot": 0,
         "slots": summary.slots,
         "jobs": _jobs(result, tally),

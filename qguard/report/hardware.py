@@ -13,6 +13,7 @@ from qguard_core.scenario.settings import Scenario
 EXTENSIONS = (
     *("gate_fidelity", "measurement_fidelity", "purification", "memory"),
     *("generation_ms", "attempt_us", "operation_us", "slot_ms", "keep_slots"),
+    *("cutoff_ms", "swaps", "working_fidelity"),
     *("reroute", "reroute_from_slot", "detect_slots", "compute_us"),
 )
 

@@ -49,9 +49,9 @@ def render(result: Result, folder: Path) -> str:
     summary, network = result.summary, result.network
     samples = read_samples(folder / run_folder.SAMPLES, network, summary.slots)
     scenario, has_jobs = result.scenario, summary.jobs is not None
-    series = series_in_use(has_jobs, scenario.protocol.keep_slots > 0, shown.has_rate(summary))
+    series = series_in_use(has_jobs, summary.keeps_pairs, shown.has_rate(summary))
     in_force: dict[int, list[Episode]] = {each.slot: [] for each in samples}
-    depend = slots_depend(scenario, has_jobs)
+    depend = slots_depend(scenario, has_jobs or summary.keeps_pairs)
     tally = Tally(summary.slots, in_force, summary.jobs, depend, series)
     episodes = Episodes(scenario, network, summary.notes)
     # A run that is still going may have added slots since its summary was read.

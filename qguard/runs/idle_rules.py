@@ -61,7 +61,9 @@ def _hardware(run: Run) -> Reasons:
     if not run.decays:
         yield "physics.memory", "no memory decays. Set physics.coherence_ms"
     waits = run.most_wait_ms or physics.generation_ms
-    if run.is_calm and not (waits or scenario.protocol.keep_slots):  # plans allow for ageing
+    if run.is_calm and not (
+        waits or run.experiment.setup.rules.keep_slots
+    ):  # plans allow for ageing
         yield "physics.coherence_ms physics.memory", NO_WAIT
     ends = ([network.find(end, "") for end in (r.source, r.destination)] for r in fixed or ())
     one_hop = fixed and all(b in near[a] and 1 in (len(near[a]), len(near[b])) for a, b in ends)

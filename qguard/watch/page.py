@@ -16,7 +16,13 @@ SCRIPTS = ("lasso.js", "live_map.js", "levers.js", "watch.js")  # the last one s
 
 def render(experiment: Experiment, name: str, runtime: str, more: dict[str, Any]) -> bytes:
     scenario, setup = experiment.scenario, experiment.setup
-    data = fixed_data(scenario, experiment.network, setup.algorithm.name, experiment.is_central)
+    data = fixed_data(
+        scenario,
+        experiment.network,
+        setup.algorithm.name,
+        experiment.is_central,
+        setup.rules.keep_slots > 0,
+    )
     data |= {"jobs": experiment.workload.has_jobs, "samples": [], "faults": [], **more}
     return (
         report.environment()

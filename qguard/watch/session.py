@@ -64,7 +64,7 @@ class Watch:
         experiment.allow_amendments()
         self._original = experiment.scenario
         self._idle_warnings = idle_warnings(run)
-        keeps = experiment.scenario.protocol.keep_slots > 0
+        keeps = experiment.setup.rules.keep_slots > 0
         names = series_in_use(experiment.workload.has_jobs, keeps)
         self._history = History(names)
         self._episodes = Episodes(experiment.scenario, experiment.network, experiment.notes)

@@ -6,17 +6,19 @@ from qguard_core.central.router import Router
 from qguard_core.network import Request
 from qguard_core.physics.pairs import Couple, Pair
 from qguard_core.physics.states import fidelity_of, werner
-from qguard_core.planning.plan import Candidate, Path
+from qguard_core.planning.nesting import ranks_of
+from qguard_core.planning.plan import Candidate, Path, Reserved
 from qguard_core.planning.planner import Planner, Score
 from qguard_core.planning.scores import Ext
 from qguard_core.portable import power
 from qguard_core.purification import by_fidelity, couple_best_first, couple_worst_first
 from qguard_core.recovery import exg
-from qguard_core.view import HopView, View
+from qguard_core.view import Age, HopView, View
 
 METHODS = (
     "score_path",
     "reserve",
+    "swap_ranks",
     "route_centrally",
     "targets",
     "choose_detour",
@@ -26,6 +28,9 @@ METHODS = (
     "pairs_to_keep",
     "purify_request",
     "purify_ends",
+    "working_fidelity",
+    "purify_stretch",
+    "stretches_to_keep",
 )
 # The settings that act only, or mainly, through an algorithm.
 IGNORABLE_KEYS = (
@@ -34,7 +39,10 @@ IGNORABLE_KEYS = (
     "protocol.max_rounds",
     "protocol.recovery_paths",
     "protocol.path_search",
+    "protocol.swaps",
+    "protocol.working_fidelity",
 )
+UNPURIFIABLE = 0.5  # a pair of this fidelity or less is not entangled
 
 
 def equal_split(w_budget: float, hops: int) -> list[float]:
@@ -63,6 +71,13 @@ class Algorithm:
         score: Score = self.score_path if replaces(self, "score_path") else self._compiled_score
         planner.reserve_major_paths(score)
         planner.reserve_recovery_paths()
+
+    def swap_ranks(self, planner: Planner, path: Reserved) -> Sequence[int]:
+        """A rank for each repeater of a major path, from the source. Lower ranks swap first.
+
+        Replacing this switches stretches on, whatever `protocol.swaps` says.
+        """
+        return ranks_of(planner.rules.swaps, len(path.links))
 
     # Phase 4
 
@@ -122,6 +137,38 @@ class Algorithm:
     def purify_ends(self, pairs: Sequence[Pair], threshold: float) -> Sequence[Couple]:
         """The next round's couples among a request's unqualified end-to-end pairs."""
         return couple_worst_first(pairs)
+
+    # Stretches
+
+    def working_fidelity(self, view: View, path: Path, start: int, end: int) -> float:
+        """The least fidelity at which a pair between two positions of a path is swapped.
+
+        Above 0 it is also the target of their purification, and on a link replaces `targets`.
+        """
+        return view.rules.working_fidelity
+
+    def purify_stretch(
+        self, stretch: HopView, pairs: Sequence[Pair], rounds_left: int
+    ) -> Sequence[Couple]:
+        """As `purify_link`, for the pairs over several hops that two nodes share."""
+        near, far = stretch.nodes
+        return couple_best_first(pairs, stretch.target, stretch.view.physics, near, far)
+
+    def stretches_to_keep(
+        self, stretch: HopView, pairs: Sequence[Pair], ages: Sequence[Age]
+    ) -> Sequence[Pair]:
+        """Those of two nodes' pairs that go on waiting. Both must give the same answer.
+
+        By default all do. But of end-to-end pairs only the best does, and only if a partner can
+        come and improve it.
+        """
+        path = stretch.path
+        if stretch.hops < path.end:
+            return pairs
+        siblings = [each for each in stretch.view.plan.majors if each.request == path.request]
+        channels = min([sum([len(each.channels[hop]) for each in siblings]) for hop in (0, -1)])
+        best = max(pairs, key=by_fidelity)
+        return [best] if channels > 1 and best.fidelity > UNPURIFIABLE else []
 
 
 def replaces(algorithm: Algorithm, method: str, bases: Iterable[type] = (Algorithm,)) -> bool:

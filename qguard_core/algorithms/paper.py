@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from qguard_core.algorithms.base import Algorithm
+from qguard_core.algorithms.base import Algorithm, replaces
 from qguard_core.algorithms.weighted_split import weighted_targets
 from qguard_core.physics.pairs import Couple, Pair
 from qguard_core.planning.plan import Path
 from qguard_core.planning.scores import PurifiedExt
-from qguard_core.view import HopView, View
+from qguard_core.view import Age, HopView, View
 
 
 class QGuard(Algorithm):
@@ -49,3 +49,10 @@ class QCast(QCastPur):
 
     def purify_ends(self, pairs: Sequence[Pair], threshold: float) -> Sequence[Couple]:
         return ()
+
+    def stretches_to_keep(
+        self, stretch: HopView, pairs: Sequence[Pair], ages: Sequence[Age]
+    ) -> Sequence[Pair]:
+        if stretch.hops == stretch.path.end and not replaces(self, "purify_ends", [QCast]):
+            return ()  # a partner would be of no use
+        return super().stretches_to_keep(stretch, pairs, ages)

@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from qguard_core.network import Network, Request
 from qguard_core.physics.hardware import Physics
+from qguard_core.planning.nesting import Nesting
 
 
 class Path(Struct, frozen=True, array_like=True, gc=False):
@@ -23,6 +24,8 @@ class Path(Struct, frozen=True, array_like=True, gc=False):
     end: int
     detours: tuple["Path", ...] = ()
     note: tuple[float, ...] = ()  # numbers that the algorithm left for its later phases
+    ranks: tuple[int, ...] = ()  # of its nodes, the ends too. Empty where all swap together
+    rounds: int = 0  # of purification in a slot, on each of its stretches of several hops
 
     @property
     def is_detour(self) -> bool:
@@ -39,6 +42,8 @@ class Plan(Struct, frozen=True):
     by_node: tuple[tuple[Path, ...], ...] = ()
     news: tuple[int, ...] = ()  # these two: see `spread.py`
     heard_ms: tuple[tuple[float, ...], ...] = ()  # empty while nothing is delayed
+    nestings: tuple[Nesting, ...] = ()  # one for each major path, if they have ranks
+    most_nodes: int = 0  # of any such path
 
     def paths_through(self, node: int) -> tuple[Path, ...]:
         """Each major path comes before its detours."""
@@ -60,7 +65,7 @@ class Plan(Struct, frozen=True):
         return channels
 
 
-def longest_stretch(major: Path, start: int, end: int) -> int:
+def longest_way(major: Path, start: int, end: int) -> int:
     """No route between two positions on a major path has more hops than this."""
     hops = end - start
     for detour in major.detours:
@@ -70,7 +75,7 @@ def longest_stretch(major: Path, start: int, end: int) -> int:
 
 
 def longest_route(majors: Iterable[Path]) -> int:
-    return max((longest_stretch(major, 0, major.end) for major in majors), default=0)
+    return max((longest_way(major, 0, major.end) for major in majors), default=0)
 
 
 class Reserved(Struct, frozen=True, gc=False):

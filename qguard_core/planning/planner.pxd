@@ -15,6 +15,9 @@ cdef class Planner:
     @cython.locals(ledger=Ledger, major=Draft)
     cpdef limit_link_state(self, rounds)
 
+    @cython.locals(major=Draft)
+    cpdef _rank(self, ranks_of, int rounds)
+
     @cython.locals(spread=LinkStateSpread)
     cpdef tuple heard_ms(self, links, rounds)
 

@@ -11,6 +11,7 @@ from qguard_core.network import Request
 from qguard_core.planning import major_paths, recovery_paths
 from qguard_core.planning.cheapest import LinkCost, cheapest_path
 from qguard_core.planning.checks import as_note, ends_of, links_along
+from qguard_core.planning.nesting import with_ends
 from qguard_core.planning.plan import Candidate, Plan, Reserved
 from qguard_core.planning.reservations import Draft, Ledger
 from qguard_core.planning.scores import Callback, Ext
@@ -88,6 +89,20 @@ class Planner:
             if major.detours:
                 raise AlgorithmError("limit link state before detours are reserved, which need it")
         ledger.k = rounds
+
+    def limit_purification(self, path: Reserved, rounds: int) -> None:
+        """Give a path's stretches of several hops fewer rounds, and so earlier deadlines."""
+        if not 0 <= whole(rounds) <= self.rules.max_rounds:
+            raise AlgorithmError(
+                f"a stretch can have 0 to {self.rules.max_rounds} rounds per slot, not {rounds}"
+            )
+        self._major(path).rounds = whole(rounds)
+
+    def _rank(self, ranks_of: Callable[["Planner", Reserved], Sequence[int]], rounds: int) -> None:
+        """Give every major path its ranks, and at most so many rounds on its stretches."""
+        for index, major in enumerate(self._ledger.majors):
+            major.ranks = with_ends(ranks_of(self, self.paths[index]))
+            major.rounds = min(major.rounds, rounds)
 
     def heard_ms(self, links: Iterable[int], rounds: int) -> tuple[tuple[float, ...], ...]:
         """By when each node would have its heralds, and each round, if these links were reserved.

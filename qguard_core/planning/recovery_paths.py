@@ -41,7 +41,7 @@ def _reserve_one(
 
 
 def reserve_detour(ledger: Ledger, major: Draft, detour: Draft, k: int) -> bool:
-    if not _zone_sees_itself(ledger, major, detour, k):
+    if ledger.tables.rules.has_ranks or not _zone_sees_itself(ledger, major, detour, k):
         return False
     ledger.reserve(detour)
     major.detours.append(detour)

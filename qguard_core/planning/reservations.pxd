@@ -8,9 +8,9 @@ cdef tuple CHANNEL_NUMBERS
 cdef class Draft:
     cdef readonly int request, width
     cdef readonly tuple nodes, links
-    cdef int start, end
+    cdef int start, end, rounds
     cdef list channels, detours
-    cdef tuple note
+    cdef tuple note, ranks
 
     cdef freeze(self, int index, int major, tuple detours)
 

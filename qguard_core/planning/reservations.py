@@ -2,10 +2,12 @@
 """The ledger of a plan in the making: which channels each path holds."""
 
 from qguard_core.network import Request
+from qguard_core.planning.nesting import Nesting
 from qguard_core.planning.plan import Path, Plan
 from qguard_core.planning.search import Residual
 from qguard_core.planning.spread import LinkStateSpread
 from qguard_core.planning.tables import Tables
+from qguard_core.scenario.limits import MAX_ROUNDS
 
 CHANNEL_NUMBERS = tuple(range(256))
 
@@ -25,6 +27,8 @@ class Draft:
         self.channels: list[tuple[int, ...]] = [()] * len(links)
         self.detours: list[Draft] = []
         self.note: tuple[float, ...] = ()
+        self.ranks: tuple[int, ...] = ()
+        self.rounds = MAX_ROUNDS
 
     def freeze(self, index: int, major: int, detours: tuple[Path, ...]) -> Path:
         return Path(
@@ -39,6 +43,8 @@ class Draft:
             end=self.end,
             detours=detours,
             note=self.note,
+            ranks=self.ranks,
+            rounds=self.rounds if self.ranks else 0,
         )
 
 
@@ -93,6 +99,7 @@ class Ledger:
                 active[node // 8] |= 1 << node % 8
                 origins.append(node)
         news, heard_ms = self.spread(origins)
+        ranked = majors if self.tables.rules.has_ranks else []
         return Plan(
             requests=self.requests,
             majors=tuple(majors),
@@ -102,6 +109,8 @@ class Ledger:
             by_node=tuple(by_node),
             news=news,
             heard_ms=heard_ms,
+            nestings=tuple([Nesting.of(each.links, each.ranks, each.rounds) for each in ranked]),
+            most_nodes=max([len(each.nodes) for each in ranked], default=0),
         )
 
     def spread(self, origins: list[int]) -> tuple[tuple[int, ...], tuple[tuple[float, ...], ...]]:

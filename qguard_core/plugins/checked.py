@@ -12,11 +12,11 @@ from qguard_core.central.router import Router
 from qguard_core.errors import AlgorithmError
 from qguard_core.network import Request
 from qguard_core.physics.pairs import Couple, Pair
-from qguard_core.planning.plan import Path
+from qguard_core.planning.plan import Path, Reserved
 from qguard_core.planning.planner import Planner, Planning
 from qguard_core.plugins.calls import Caller
 from qguard_core.scenario.limits import MAX_CHANNELS
-from qguard_core.view import HopView, View
+from qguard_core.view import Age, HopView, View
 
 
 class CheckedPlugin(Algorithm):
@@ -29,9 +29,13 @@ class CheckedPlugin(Algorithm):
         self.caller = caller
         self.planning = caller.load(load)
         self.routing = caller.load(load)
+        self.sets_working_fidelity = replaces(self.routing, "working_fidelity")
 
     def reserve(self, planner: Planner) -> None:
         self.caller.call(self.planning, "reserve", _nothing, planner)
+
+    def swap_ranks(self, planner: Planner, path: Reserved) -> Sequence[int]:
+        return self.caller.call(self.planning, "swap_ranks", partial(_ranks, path), planner, path)
 
     def route_centrally(self, router: Router) -> None:
         self.caller.call(self.routing, "route_centrally", _nothing, router)
@@ -71,6 +75,27 @@ class CheckedPlugin(Algorithm):
             self.routing, "purify_request", check, view, request, list(pairs), blamed=blamed
         )
 
+    def working_fidelity(self, view: View, path: Path, start: int, end: int) -> float:
+        if not self.sets_working_fidelity:  # every hop of every run asks, so spare it the checks
+            return view.rules.working_fidelity
+        return self.caller.call(self.routing, "working_fidelity", _fidelity, view, path, start, end)
+
+    def purify_stretch(
+        self, stretch: HopView, pairs: Sequence[Pair], rounds_left: int
+    ) -> Sequence[Couple]:
+        check = partial(_couples, pairs)
+        return self.caller.call(
+            self.routing, "purify_stretch", check, stretch, list(pairs), rounds_left
+        )
+
+    def stretches_to_keep(
+        self, stretch: HopView, pairs: Sequence[Pair], ages: Sequence[Age]
+    ) -> Sequence[Pair]:
+        check = partial(_pairs, pairs)
+        return self.caller.call(
+            self.routing, "stretches_to_keep", check, stretch, list(pairs), list(ages)
+        )
+
 
 def note_slot(algorithm: Algorithm, slot: int) -> None:
     """Let a plug-in's errors name the slot."""
@@ -83,11 +108,21 @@ def unwrapped(algorithm: Algorithm) -> Algorithm:
 
 
 def planning_of(algorithm: Algorithm) -> Planning:
-    return Planning(algorithm.reserve, has_memory=isinstance(algorithm, CheckedPlugin))
+    methods = "working_fidelity", "purify_stretch"
+    purifies_its_own_way = any(replaces(unwrapped(algorithm), each) for each in methods)
+
+    def phase_2(planner: Planner) -> None:
+        algorithm.reserve(planner)
+        rules = planner.rules
+        if rules.has_ranks:
+            purifies = purifies_its_own_way or rules.working_fidelity
+            planner._rank(algorithm.swap_ranks, rules.max_rounds if purifies else 0)
+
+    return Planning(phase_2, has_memory=isinstance(algorithm, CheckedPlugin))
 
 
 def plans_its_own_way(algorithm: Algorithm) -> bool:
-    methods = "reserve", "score_path"
+    methods = "reserve", "score_path", "swap_ranks"
     return any(replaces(unwrapped(algorithm), each, BUILT_IN.values()) for each in methods)
 
 
@@ -116,6 +151,24 @@ def _targets(path: Path, result: object) -> list[float]:
         if not isinstance(target, float | Real) or not isfinite(target):
             raise AlgorithmError(f"it returned the target {target!r:.100}, not a finite number")
     return [float(target) for target in targets]
+
+
+def _ranks(path: Reserved, result: object) -> list[int]:
+    ranks = _listed(result, "ranks")
+    if len(ranks) != len(path.links) - 1:
+        raise AlgorithmError(
+            f"it returned {len(ranks)} ranks for a path with {len(path.links) - 1} repeaters"
+        )
+    for rank in ranks:
+        if not isinstance(rank, Integral):
+            raise AlgorithmError(f"it returned the rank {rank!r:.100}, not a whole number")
+    return [int(rank) for rank in ranks]
+
+
+def _fidelity(result: object) -> float:
+    if not isinstance(result, float | Real) or not 0 <= float(result) <= 1:
+        raise AlgorithmError(f"it returned {result!r:.100}, not a fidelity from 0 to 1")
+    return float(result)
 
 
 def _lanes(result: object) -> int:

@@ -106,6 +106,9 @@ class Protocol(Section):
     plugin_timeout_s: Positive = 30  # for one call of a plug-in
     slot_ms: Delay = 0  # a slot lasts at least this long
     keep_slots: Annotated[int, Field(strict=True, ge=0, le=limits.MAX_SLOTS)] = 0
+    cutoff_ms: Deadline | None = None  # a kept pair is dropped when a slot ends and it is older
+    swaps: Literal["together", "asap", "sequential", "doubling"] = "together"
+    working_fidelity: Annotated[float, Field(strict=True, gt=0.5, le=1)] | None = None
     coordinator: NodeLabel | None = None  # unset: the node nearest to the farthest
     reroute: Annotated[bool, Field(strict=True)] = False
     reroute_from_slot: Slot = 0

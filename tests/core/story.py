@@ -7,7 +7,8 @@ from msgspec.structs import replace
 
 from qguard_controller.audit.arrivals import Arrivals
 from qguard_controller.audit.claims import audit
-from qguard_controller.audit.replay import Refuted, Replay
+from qguard_controller.audit.replay import Replay
+from qguard_controller.audit.truth import Refuted
 from qguard_core.network import Request
 from qguard_core.physics import ids
 from qguard_core.physics.hardware import physics_of

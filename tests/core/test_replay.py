@@ -3,7 +3,7 @@
 import pytest
 from msgspec.structs import replace
 
-from qguard_controller.audit.replay import Refuted
+from qguard_controller.audit.truth import Refuted
 from qguard_core.network import Network
 from qguard_core.physics import ids
 from qguard_wire.messages import SwapRecord
@@ -28,7 +28,7 @@ from tests.paper import model
 
 def test_a_fresh_pair_is_known_when_the_other_ends_herald_arrives():
     truth = Story().truth(ids.fresh_id(1, 1), B, A)
-    assert (truth.state.fidelity, truth.undecayed.fidelity, truth.chains) == (0.96, 0.96, ())
+    assert (truth.state.fidelity, truth.undecayed.fidelity, truth.made_from) == (0.96, 0.96, 0)
     assert (truth.touched_ms, truth.known_ms) == ({A: 0.5, B: 0.5}, {A: 8.5, B: 4.5})
 
 
@@ -199,4 +199,4 @@ def test_a_pair_that_is_used_twice_spoils_no_other():
     pair = story.long_way(0)
     for _ in range(2):
         story.add(S, *USES["claim"](1))
-    assert story.truth(pair, S, D).chains[0].id == pair
+    assert story.truth(pair, S, D).origin[1] == pair

@@ -7,9 +7,10 @@ from msgspec.structs import replace
 
 import qguard
 from qguard_agents.core.agent import Agent
-from qguard_agents.core.keeping import Kept, Leftovers
+from qguard_agents.core.keeping import Kept, Leftovers, Store
 from qguard_core.physics import ids
 from qguard_core.physics.pairs import Pair
+from qguard_wire.messages import Stretch
 from qguard_wire.reports import Report
 from tests.core.harness import Scripted, network_of, play, request
 from tests.paper import model
@@ -181,8 +182,8 @@ class Hoarding(Agent):
 
     def start(self, broadcast, *more, **named):
         if broadcast.slot and self.node < 2:
-            kept = {0: {0: Kept(Pair(0, 0.9), broadcast.slot)}}
-            self.leftovers = Leftovers(broadcast.slot - 1, 0.0, kept)
+            kept = Kept(Pair(0, 0.9), Stretch(0, 0, broadcast.slot, 0.0))
+            self.leftovers = Leftovers(broadcast.slot - 1, 0.0, [Store(1 - self.node, [kept])])
         return super().start(broadcast, *more, **named)
 
 

@@ -11,8 +11,9 @@ from qguard.campaign.cases import case
 from qguard.campaign.checking import check_rules, check_seed
 from qguard.campaign.watching import WatchedAgent, WatchedFactory
 from qguard.cli import app
-from qguard_agents.core import ends, route
+from qguard_agents.core import joining, route
 from qguard_agents.core.ends import RequestEnd
+from qguard_agents.core.runs import Run
 from qguard_controller.changes.monitor import Monitor
 from qguard_core.algorithms.paper import QGuard
 from qguard_core.network import Network
@@ -34,11 +35,15 @@ def test_pairs_that_only_a_stale_plan_had_count_as_planned(unchanging_cases):
 def joins_swaps_by_position(patch):
     """Takes the n-th success of each repeater to belong together, without checking ids."""
 
-    def buggy(records):
-        rows = zip(*(record.joined for record in records), strict=False)
-        return [[row[0][0], *(right for _, right in row)] for row in rows]
+    def buggy(pairs, records, holdings, is_leftwards):
+        lanes = min([len(record.joined) for record in records], default=len(pairs))
+        runs = [Run(pair) for pair in pairs[:lanes]]
+        for lane, run in enumerate(runs):
+            run.places = sorted(range(len(records)), reverse=is_leftwards)
+            run.swaps = [lane] * len(records)
+        return runs
 
-    patch.setattr(ends, "join_swaps", buggy)
+    patch.setattr(joining, "follow", buggy)
 
 
 def ignores_decay_during_a_retry(patch):

@@ -47,8 +47,8 @@ def test_a_new_field_stays_off_the_wire_until_it_is_used():
     class Later(Herald, frozen=True):
         colour: int = 0
 
-    assert released.herald_frame(Later(7, 0, 2, 0.5)) == ("herald", 7, 0, 2, 0.5)
-    assert released.herald_frame(Later(7, 0, 2, 0.5, colour=3))[-2:] == ((), 3)
+    assert released.message_frame(Later(7, 0, 2, 0.5)) == ("herald", 7, 0, 2, 0.5)
+    assert released.message_frame(Later(7, 0, 2, 0.5, colour=3))[-2:] == ((), 3)
 
 
 def test_a_released_controllers_setup_implies_that_slots_depend_on_each_other():

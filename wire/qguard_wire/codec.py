@@ -109,8 +109,7 @@ def _check_version(version: int) -> None:
 
 
 def encode_envelope(run: int, sender: int, arrival_ms: float, message: Message | None) -> bytes:
-    frame = released.herald_frame(message) if type(message) is Herald else message
-    return encode((VERSION, run, sender, arrival_ms, frame))
+    return encode((VERSION, run, sender, arrival_ms, released.message_frame(message)))
 
 
 def decode_envelope(frame: bytes, is_werner: bool = True) -> Envelope:

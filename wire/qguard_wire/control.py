@@ -20,7 +20,7 @@ NO_EVENTS, DECISIONS, MESSAGES = range(3)
 # What an agent must be able to do, beyond what every agent of this version can, and for which keys.
 HARDWARE, TIME, JOBS, KEPT_PAIRS, PLUS = "hardware", "time", "jobs", "kept_pairs", "plus"
 CENTRAL, OPTIONS, BURSTS, EPISODES = "central", "options", "bursts", "episodes"
-CHANGES, REROUTE, SLOW_NODES = "changes", "reroute", "slow_nodes"
+CHANGES, REROUTE, SLOW_NODES, STRETCHES = "changes", "reroute", "slow_nodes", "stretches"
 ABILITIES = {
     HARDWARE: "DEJMPS, dephasing, noisy gates or measurements, or nodes that differ",
     TIME: "physics.generation_ms or physics.operation_us",
@@ -34,6 +34,7 @@ ABILITIES = {
     CHANGES: "cuts, random outages or faults.changes",
     REROUTE: "protocol.reroute",
     SLOW_NODES: "protocol.compute_us or faults.skew_us",
+    STRETCHES: "protocol.swaps, working_fidelity or cutoff_ms, or an algorithm that sets them",
 }
 
 LOCKSTEP = "lockstep"  # no run needs it, but it is used only if all agents have it

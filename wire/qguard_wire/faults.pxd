@@ -4,6 +4,7 @@ from qguard_core.physics cimport chance, ids
 cdef class Injector:
     cdef readonly object slot, broadcast_latency_ms, spares_messages
     cdef readonly frozenset crashed, stale, uninformed
+    cdef public bint has_lone_ends
     cdef object _broadcast_loss, _network
     cdef tuple _impairments
     cdef list _sides

@@ -81,6 +81,8 @@ class Injector:
         """`now_ms` is the broadcast's."""
         in_force = slot in plan.slots
         self.slot = slot
+        # Earlier faults left one end of some stretch holding it alone. It may wait for the other.
+        self.has_lone_ends = False
         crashed, self._sides, stale, uninformed = [
             list(each.winners_in(slot)) for each in plan.timelines
         ]
@@ -111,7 +113,7 @@ class Injector:
         on_nodes = (
             self.crashed - known_down or self.stale or self.uninformed or self._broadcast_loss
         )
-        return bool(on_nodes or self._sides or self._cuts) or any(
+        return bool(on_nodes or self._sides or self._cuts or self.has_lone_ends) or any(
             each.loss or each.latency_ms + each.jitter_ms >= room_ms for each in self._impairments
         )
 

@@ -14,6 +14,7 @@ from qguard_core.scenario import limits
 
 NodeId = Annotated[int, Meta(ge=0, lt=limits.MAX_NODES)]
 Index = Annotated[int, Meta(ge=0, lt=2**31)]
+Step = Annotated[int, Meta(ge=0, lt=2**43)]  # `ways.py` needs more than an index
 Instant = Annotated[float, Meta(ge=0, le=1e12)]  # emulated ms since the broadcast left
 Route = Annotated[tuple[NodeId, ...], Meta(max_length=limits.MAX_NODES)]
 
@@ -35,6 +36,8 @@ class Herald(Record, tag="herald", frozen=True):
     at_ms: Instant
     # The pairs that the sender has from the slot before: each one's channel, and its id then
     kept: Annotated[tuple[tuple[Index, PairId], ...], Meta(max_length=limits.MAX_CHANNELS)] = ()
+    # The channels whose qubit at the sender holds a stretch. They make no pair
+    busy: Annotated[tuple[Index, ...], Meta(max_length=limits.MAX_CHANNELS)] = ()
 
 
 class LinkState(Record, tag="link_state", frozen=True):
@@ -60,11 +63,11 @@ class Orders(Record, tag="orders", frozen=True):
 
 
 class Purify(Record, tag="purify", frozen=True):
-    """The results of a purification round on a link, by output id. The step is the round."""
+    """The results of a purification round, by output id. On a link, the step is the round."""
 
     kind: ClassVar[int] = PURIFY
     slot: Index
-    step: Index
+    step: Step
     outputs: tuple[PairId, ...]
     at_ms: Instant
 
@@ -81,16 +84,36 @@ class SwapRecord(Record, frozen=True):
     failed: tuple[tuple[PairId, PairId], ...]
 
 
+class Stretch(Record, frozen=True):
+    """Where a pair is held, and since when. A qubit goes by the fresh id of its channel."""
+
+    first_qubit: PairId  # the one nearer to the source
+    last_qubit: PairId
+    born_slot: Index  # these two are of its oldest part
+    born_ms: Annotated[float, Meta(ge=0, le=1e18)]  # on the run's clock
+
+
+class Holding(Record, frozen=True):
+    """What a repeater with a rank tells beside its record."""
+
+    position: Index
+    joined: tuple[tuple[Stretch, Stretch], ...]  # as in the record
+    spare: tuple[PairId, ...]  # the pairs that it could have swapped, and still holds
+
+
 class Swap(Record, tag="swap", frozen=True):
     """The records of all repeaters behind the message, from the source's side; None if it broke.
 
     The step is twice the index of the path that the hop belongs to, plus 1 towards the source.
+    On a path with ranks it is that of a `Way`, and only the records that matter ahead are sent.
     """
 
     kind: ClassVar[int] = SWAP
     slot: Index
-    step: Index
+    step: Step
     records: tuple[SwapRecord, ...] | None
+    holdings: tuple[Holding, ...] = ()  # with ranks, one for each record
+    digest: PairId = 0  # with ranks, that of the path's `Nesting`
 
 
 class Final(Record, tag="final", frozen=True):
@@ -98,7 +121,7 @@ class Final(Record, tag="final", frozen=True):
 
     kind: ClassVar[int] = FINAL
     slot: Index
-    step: Index
+    step: Step
     outputs: tuple[PairId, ...]
     at_ms: Instant
     route: Route
@@ -112,7 +135,7 @@ class Retry(Record, tag="retry", frozen=True):
 
     kind: ClassVar[int] = RETRY
     slot: Index
-    step: Index
+    step: Step
     wanted: Annotated[int, Meta(ge=HERALD, le=ORDERS)]
     attempt: Annotated[int, Meta(ge=1, le=limits.MAX_RETRIES)]
     upstream: Route

@@ -6,7 +6,7 @@ from typing import Annotated, Any, get_args
 import msgspec
 from msgspec import Meta, msgpack
 
-from qguard_wire.messages import ORDERS, Index, NodeId, Record
+from qguard_wire.messages import ORDERS, Index, NodeId, Record, Step
 
 Kind = Annotated[int, Meta(ge=0, le=ORDERS)]
 Words = Annotated[str, Meta(max_length=300)]
@@ -18,7 +18,7 @@ class Unused(Record, tag="unused", frozen=True):
     slot: Index
     sender: NodeId
     kind: Kind
-    step: Index
+    step: Step
     wanted: Kind  # what a retry asks for. For any other message, its own kind
     copies: Index  # so far
     asks: Index  # the retries that the receiver sent for it

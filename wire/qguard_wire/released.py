@@ -16,13 +16,13 @@ from qguard_core.news import NO_NEWS, News
 from qguard_core.planning.plan import Path, Plan
 from qguard_core.rules import Rules
 from qguard_wire.control import JOBS, KEPT_PAIRS, Broadcast, Setup
-from qguard_wire.messages import Herald
+from qguard_wire.messages import Herald, Message, Swap
 from qguard_wire.reports import Report
 
 # How many fields each frame had when it was first released
 HERALD_FIELDS, BROADCAST_FIELDS, CLOCKED_BROADCAST_FIELDS = 4, 5, 6
 REQUEST_FIELDS, JOB_FIELDS, PATH_FIELDS, NODE_FIELDS = 3, 8, 10, 5
-LINK_FIELDS, REPORT_FIELDS = 6, 18
+LINK_FIELDS, REPORT_FIELDS, SWAP_FIELDS = 6, 18, 3
 
 
 class KeptHeraldFrame(Herald, tag="kept_herald", frozen=True):
@@ -50,9 +50,11 @@ def _fields(record: Struct, at_least: int) -> tuple[Any, ...]:
     return values[:count]
 
 
-def herald_frame(herald: Herald) -> tuple[Any, ...]:
-    fields = _fields(herald, HERALD_FIELDS)
-    return ("herald" if len(fields) == HERALD_FIELDS else "kept_herald", *fields)
+def message_frame(message: Message | None) -> object:
+    if isinstance(message, Herald):
+        fields = _fields(message, HERALD_FIELDS)
+        return ("herald" if len(fields) == HERALD_FIELDS else "kept_herald", *fields)
+    return ("swap", *_fields(message, SWAP_FIELDS)) if isinstance(message, Swap) else message
 
 
 def report_frame(report: Report) -> tuple[Any, ...]:

@@ -20,7 +20,10 @@ class Purification(Record, frozen=True):
 
 
 class Chain(Record, frozen=True):
-    """An end-to-end pair as swaps made it: its nodes and its link pairs, from the source."""
+    """A pair as swaps made it: its two nodes and the repeaters that swapped, from the source.
+
+    `link_pairs` are the pairs between them. On a path with ranks, those may be stretches.
+    """
 
     id: PairId
     path: Index
@@ -77,6 +80,22 @@ class Measurements(Record, frozen=True):
     samples: tuple[LinkSample, ...]  # of its links to neighbours with a higher number
 
 
+class Growth(Record, frozen=True):
+    """What became of the pairs at a request's source, on its paths with ranks."""
+
+    request: Index | None  # None: no path starts with their channels any more
+    dropped: Index = 0  # kept in the slot before, and not taken up
+    held: Index = 0
+    made: Index = 0
+    # The last two end in one of these ways, or are claimed.
+    kept: Index = 0
+    swap: Index = 0
+    purification: Index = 0
+    expired: Index = 0
+    unheard: Index = 0
+    fell_short: tuple[PairId, ...] = ()
+
+
 class Planned(Record, tag="planned", frozen=True):
     """Phase 2 is over. The transport counts whatever the agent has sent before this."""
 
@@ -100,10 +119,11 @@ class Report(Record, tag="report", frozen=True):
     counts: dict[str, Index]  # since the last report, as are the events
     events: tuple[dict[str, Any], ...]
     choices: tuple[Choice, ...] | None = None  # None from an agent that does not tell
-    held: tuple[PairId, ...] = ()  # pairs from the slot before, by their channels' ids
+    held: tuple[PairId, ...] = ()  # from the slot before. A link pair has its channel's id
     kept: tuple[PairId, ...] = ()  # for the next slot
     routing: Routing | None = None  # from the coordinator
     measured: Measurements | None = None  # if the broadcast had news
+    growth: tuple[Growth, ...] = ()
 
 
 Output = list[Planned | Send | Report]  # of one step of an agent

@@ -47,7 +47,7 @@ class VirtualSlot:
         self.deliver_now()
         for node in started:
             self.arm(node)
-        while self.later or (self.timers and len(self.reports) < len(started)):
+        while self.later or (self.timers and self.is_awaited(started)):
             # A message that arrives right at its deadline is in time.
             if self.later and not (
                 self.timers and self.timers[0][0] + ROUNDING_MS < self.later[0][0]
@@ -62,6 +62,12 @@ class VirtualSlot:
                 for node in started:
                     self.arm(node)
         return self.reports
+
+    def is_awaited(self, started: list[int]) -> bool:
+        """Whether some agent has yet to report, or still asks for a message that it relays."""
+        if len(self.reports) < len(started):
+            return True
+        return min([self.agents[node].wake_ms for node in started]) < inf
 
     def ring(self, at_ms: float) -> None:
         """All timers of one instant go before the messages that they cause, as on sockets."""

@@ -5,7 +5,7 @@ from math import inf
 
 from msgspec.structs import replace
 
-from qguard_agents.core import explain
+from qguard_agents.core import explain, relaying
 from qguard_agents.core.device import Device
 from qguard_agents.core.keeping import Keeping, Leftovers
 from qguard_agents.core.log import Log
@@ -61,7 +61,7 @@ class Agent:
     @property
     def wake_ms(self) -> float:
         """The emulated time at which `tick` is next due."""
-        return inf if self.slot is None else self.mailbox.wake_ms
+        return inf if self.slot is None and not self.mailbox.fetching else self.mailbox.wake_ms
 
     def amend(self, rules: Rules) -> None:
         """Follow another timetable, from the next slot on."""
@@ -132,8 +132,8 @@ class Agent:
         slot = self.slot = Slot(
             self.node, self.tables, self.algorithm, self.device, mailbox, plan, began_ms
         )
-        if self.rules.keep_slots:
-            self.keeping = Keeping(broadcast.slot, broadcast.now_ms, self.leftovers)
+        if slot.keeps:
+            self.keeping = Keeping(slot, self.leftovers, relaying.measured_alone(self.last_mailbox))
         self.measuring = None if broadcast.news is None else Measuring(slot)
         steps = Steps(slot, self.keeping, self.measuring)
         per_neighbour = 3 + self.rules.k + self.rules.max_rounds
@@ -192,21 +192,12 @@ class Agent:
                 self.malformed(sender, "retry", "its field upstream starts at no neighbour")
             else:
                 self.mailbox.answer(sender, message, at_ms)
-        elif self.mailbox.receive(sender, message.kind, message, at_ms) and type(message) is Final:
-            self.relay(sender, message, at_ms)
-
-    def relay(self, sender: int, message: Final, at_ms: float) -> None:
-        route = message.route
-        if self.node not in route[1:]:
-            return
-        place = route.index(self.node, 1)
-        # Between the ends, nobody awaits this message, and its last relay is not its author.
-        if route[place - 1] == sender and len(route) > 2:
-            self.mailbox.excuse(sender, message)
-        if place + 1 < len(route) and route[place + 1] in self.neighbours:
-            self.mailbox.send((route[place + 1],), message, at_ms)
-        elif place + 1 < len(route):
-            self.count("malformed")
+                if self.rules.has_ranks:
+                    relaying.fetch(self.mailbox, sender, message, at_ms)
+        elif self.mailbox.receive(sender, message.kind, message, at_ms) and (
+            type(message) is Final or self.rules.has_ranks
+        ):
+            relaying.relay(self.mailbox, sender, message, at_ms)
 
     def stray(self, sender: int, message: Message) -> None:
         self.count("stray")
@@ -226,10 +217,10 @@ class Agent:
             self.mailbox.output = []
         if is_done and self.slot is not None:
             if self.keeping is not None:
-                self.leftovers = self.keeping.close(self.slot)
+                self.leftovers = self.keeping.close()
                 if self.log.decisions:
                     explain.kept(self.slot)
             measured = None if self.measuring is None else self.measuring.close()
             output.append(self.slot.report(self.plan_digest, measured))
-            self.slot = self.measuring = None
+            self.slot = self.measuring = self.keeping = None
         return output

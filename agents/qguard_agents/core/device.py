@@ -34,10 +34,17 @@ class Device:
             fidelity = self._chance.generates(slot, pair, success, mean_fidelity)
             if fidelity is not None:
                 if repeats:
-                    ms = attempts.began_ms(self._chance.generation_draw(slot, pair))
+                    ms = self.began_ms(slot, pair)
                     stamp_ms = physics.stamp(self._node, opened_ms + ms, far, far_opened_ms + ms)
                 pairs.append(physics.werner_pair(pair, fidelity, stamp_ms))
         return tuple(pairs)
+
+    def began_ms(self, slot: int, pair: int) -> float:
+        """How far into the window the attempt began that made a fresh pair."""
+        attempts = self._physics.attempts[ids.link_of(pair)]
+        if attempts.count == 1:
+            return 0.0
+        return attempts.began_ms(self._chance.generation_draw(slot, pair))
 
     def purify(self, slot: int, first: Pair, second: Pair, far: int) -> Pair | None:
         """The outcome once both ends have measured. The inputs are aged to that moment."""

@@ -1,25 +1,41 @@
 cimport cython
-from qguard_agents.core.slot cimport Hop, Slot
-from qguard_core.physics cimport ids, states
+from qguard_agents.core.joining cimport Joined
+from qguard_agents.core.mailbox cimport Mailbox
+from qguard_agents.core.rounds cimport Rounds
+from qguard_agents.core.slot cimport Slot, Span
+from qguard_core.physics cimport states
 
-cdef class RequestEnd:
-    cdef public Slot slot
-    cdef public object view, index, request, far, first_route, couples, now_ms, agreed_ms
-    cdef public list majors
-    cdef public list pool
-    cdef public tuple route
+cdef class RequestEnd(Rounds):
+    cdef public object view, index, request, far, first, now_ms, agreed_ms
+    cdef public list majors, pool
+    cdef public set waited
+    cdef public tuple route, last
     cdef public bint is_source
-    cdef public int paths_done, round
+    cdef public int paths_done
 
-    @cython.locals(slot=Slot, route=tuple, runs=list, run=list, place=int)
-    cdef take(self, major, Hop hop, tuple records, at_ms)
+    cdef take(self, major, Joined joined, at_ms)
 
-    @cython.locals(place=int)
-    cdef bint is_route(self, tuple route, Hop hop, tuple records) except -1
+    @cython.locals(whole=Span)
+    cdef finish_path(self, at_ms)
+    cdef Span whole(self, major)
+
+    @cython.locals(mailbox=Mailbox, route=tuple, only_hop=Span, place=int)
+    cdef both_know_ms(self, Joined joined)
 
     @cython.locals(slot=Slot)
-    cdef both_ready_ms(self, Hop hop)
+    cdef both_ready_ms(self, Span hop)
     cdef as_of(self, pair, at_ms)
+    cdef list as_agreed(self, list pairs)
+    cdef choose(self, Span span)
+
+    @cython.locals(slot=Slot, span=Span)
+    cdef exchange(self, tuple outputs)
+
+    @cython.locals(span=Span)
+    cdef compare(self, reply, at_ms)
 
     @cython.locals(slot=Slot)
-    cdef start_round(self)
+    cdef finish(self, at_ms)
+
+    @cython.locals(slot=Slot, whole=Span, waiting=set)
+    cdef set wait(self, list leftovers)

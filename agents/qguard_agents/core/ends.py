@@ -1,4 +1,4 @@
-"""Phase 5 at a request's end: learn the shared pairs, qualify them, purify those that fall short.
+"""Phase 5 at a request's end: qualify the end-to-end pairs, and purify those that fall short.
 
 Both ends must sort the same pairs the same way, though results reach them at different times. So
 they judge each pair as of an agreed instant: the one by which, going by the times in the messages
@@ -8,23 +8,17 @@ and the links' known delays, both will have heard.
 from collections.abc import Sequence
 
 from qguard_agents.core import explain
-from qguard_agents.core.slot import QUALIFIED, Hop, Slot
-from qguard_core.physics import ids, states
+from qguard_agents.core.joining import Joined
+from qguard_agents.core.rounds import Rounds
+from qguard_agents.core.slot import QUALIFIED, Slot, Span
+from qguard_core.physics import states
 from qguard_core.physics.pairs import Couple, Pair
 from qguard_core.planning.plan import Path, longest_route
 from qguard_core.schedule import MAX_FINAL_ROUNDS
 from qguard_core.view import View
-from qguard_wire.messages import FINAL, Final, SwapRecord
-from qguard_wire.reports import Chain, Claim
-
-
-def join_swaps(records: Sequence[SwapRecord]) -> list[list[Pair]]:
-    """The runs of link pairs that successful swaps join from the first repeater to the last."""
-    runs = [[left, right] for left, right in records[0].joined]
-    for record in records[1:]:
-        onward = {left.id: right for left, right in record.joined}
-        runs = [[*run, onward.pop(run[-1].id)] for run in runs if run[-1].id in onward]
-    return runs
+from qguard_wire.messages import FINAL, Final, Purify
+from qguard_wire.reports import Claim
+from qguard_wire.ways import Way
 
 
 def without_loops(route: Sequence[int]) -> tuple[int, ...]:
@@ -37,9 +31,11 @@ def without_loops(route: Sequence[int]) -> tuple[int, ...]:
     return tuple(short)
 
 
-class RequestEnd:
+class RequestEnd(Rounds):
+    """Pools the pairs of all the request's paths. Its rounds are the final purification."""
+
     def __init__(self, slot: Slot, view: View, index: int) -> None:
-        self.slot = slot
+        Rounds.__init__(self, slot, [], MAX_FINAL_ROUNDS)
         self.view = view
         self.index = index
         self.request = view.plan.requests[index]
@@ -47,76 +43,50 @@ class RequestEnd:
         self.far = self.request.destination if self.is_source else self.request.source
         self.majors: list[Path] = []
         self.paths_done = 0
-        self.first_route: tuple[int, tuple[int, ...]] | None = None
-        self.route: tuple[int, ...] = ()  # for the final purification, from this end
+        self.first: Path | None = None  # of those that brought a pair
+        self.route: tuple[int, ...] = ()  # of that path, for the final purification
         self.pool: list[Pair] = []
-        self.couples: Sequence[Couple] = ()
-        self.round = 0
+        self.waited: set[int] = set()  # the pairs that were in the pool when the round began
         self.now_ms = self.agreed_ms = slot.mailbox.start_ms
+        self.last: tuple[object, float] = (None, 0.0)  # lanes of one path share an agreed instant
 
-    def take_results(
-        self, major: Path, hop: Hop | None, records: tuple[SwapRecord, ...] | None, at_ms: float
-    ) -> None:
-        if hop is not None and records is not None:
-            self.take(major, hop, records, at_ms)
-        self.now_ms = max(self.now_ms, at_ms)
-        self.paths_done += 1
-
-    def has_all_results(self) -> bool:
-        return self.paths_done == len(self.majors)
-
-    def purify_the_rest(self) -> None:
-        """The final purification, of the pairs that fell short."""
-        if self.first_route is not None:
-            route = without_loops(self.first_route[1])
-            self.route = route if self.is_source else route[::-1]
-            self.start_round()
-
-    def take(self, major: Path, hop: Hop, records: tuple[SwapRecord, ...], at_ms: float) -> None:
-        slot = self.slot
-        route = (self.request.source, *[each.node for each in records], self.request.destination)
-        if not self.is_route(route, hop, records):
-            return
-        if records:
-            mine = {pair.id for pair in hop.pairs}
-            runs = [r for r in join_swaps(records) if r[0 if self.is_source else -1].id in mine]
-        else:
-            runs = [[pair] for pair in hop.pairs]
-        if not runs:
-            return
-        if self.first_route is None or major.index < self.first_route[0]:
-            self.first_route = (major.index, route)
-        physics, swapped_ms = slot.physics, 0.0
-        agreed_ms = slot.mailbox.start_ms if records else self.both_ready_ms(hop)
-        for end in (slot.node, self.far):  # an end may get its orders after the swap results
-            agreed_ms = max(agreed_ms, slot.mailbox.start_ms + slot.mailbox.timing.orders_ms(end))
-        for place, record in enumerate(records, 1):
-            swapped_ms += record.at_ms * physics.paces[record.node]
-            delay_ms = max(self.delay_ms(route[place:]), self.delay_ms(route[place::-1]))
-            agreed_ms = max(agreed_ms, record.at_ms + delay_ms)
-        for run in runs:
-            # A swap ends the storage of the two qubits at its repeater.
-            stamp_ms = -2.0 * swapped_ms
-            for pair in run:
-                stamp_ms += pair.stamp_ms
-            link_pairs = tuple([pair.id for pair in run])
-            chain = Chain(ids.chain_id(link_pairs), major.index, route, link_pairs)
-            slot.chains.append(chain)
-            self.qualify(physics.joined(chain.id, run, route[1:-1], stamp_ms), agreed_ms, at_ms)
+    def take(self, major: Path, joined: Joined, at_ms: float) -> None:
+        if self.first is None or major.index < self.first.index:
+            self.first, self.route = major, joined.route
+        swaps = (joined.route, joined.swaps, joined.only_hop)
+        if self.last[0] != swaps:
+            self.last = (swaps, self.both_know_ms(joined))
+        agreed_ms = self.last[1]
+        self.qualify(joined.pair, agreed_ms, at_ms)
         self.agreed_ms = max(self.agreed_ms, agreed_ms)
 
-    def is_route(self, route: tuple[int, ...], hop: Hop, records: tuple[SwapRecord, ...]) -> bool:
-        """A node with another plan may have swapped towards other nodes than this request's."""
-        neighbours = self.slot.network.neighbours
-        for place, record in enumerate(records):
-            if (record.left, record.right) != (route[place], route[place + 2]):
-                return False
-        for place in range(1, len(route)):
-            if route[place] not in neighbours[route[place - 1]]:
-                return False
-        return hop.neighbour == route[1 if self.is_source else -2]
+    def finish_path(self, at_ms: float) -> None:
+        """Once all are finished, purify the pairs that fell short."""
+        self.now_ms = max(self.now_ms, at_ms)
+        self.paths_done += 1
+        if self.paths_done == len(self.majors) and self.first is not None:
+            if self.first.detours:
+                self.route = without_loops(self.route)
+            if not self.is_source:
+                self.route = self.route[::-1]
+            whole = self.whole(self.first)
+            whole.pairs, self.spans = self.pool, [whole]
+            self.start_round(self.now_ms)
 
-    def both_ready_ms(self, hop: Hop) -> float:
+    def whole(self, major: Path) -> Span:
+        return Span(major, 0, major.end) if self.is_source else Span(major, major.end, 0)
+
+    def both_know_ms(self, joined: Joined) -> float:
+        mailbox, route, only_hop = self.slot.mailbox, joined.route, joined.only_hop
+        agreed_ms = mailbox.start_ms if only_hop is None else self.both_ready_ms(only_hop)
+        for end in (self.slot.node, self.far):  # an end may get its orders after the swap results
+            agreed_ms = max(agreed_ms, mailbox.start_ms + mailbox.timing.orders_ms(end))
+        for place, at_ms in joined.swaps:
+            delay_ms = max(self.delay_ms(route[place:]), self.delay_ms(route[place::-1]))
+            agreed_ms = max(agreed_ms, at_ms + delay_ms)
+        return agreed_ms
+
+    def both_ready_ms(self, hop: Span) -> float:
         """When both ends of a one-hop path are sure to have purified. No swap result tells them."""
         slot, here, there = self.slot, self.slot.node, hop.neighbour
         here_ms, there_ms = (
@@ -152,28 +122,30 @@ class RequestEnd:
         if states.meets(fidelity, threshold):
             slot.claims.append(Claim(self.index, pair.id, fidelity, at_ms))
         else:
-            slot.unqualified.append(pair.id)
+            slot.give_up(self.majors[0], pair.id)
         if slot.log.decisions:
             explain.judged(slot, self.index, pair.id, fidelity, at_ms)
 
-    def start_round(self) -> None:
-        slot = self.slot
-        self.couples = ()
-        self.pool.sort(key=lambda pair: pair.id)  # paths finish in another order at the other end
-        agreed = [self.as_of(pair, self.agreed_ms) for pair in self.pool]
-        if len(agreed) >= 2 and self.round < MAX_FINAL_ROUNDS:
-            held = {pair.id: pair for pair in self.pool}
-            chosen = slot.algorithm.purify_request(self.view, self.request, agreed)
-            self.couples = [(held[first.id], held[second.id]) for first, second in chosen]
-        if not self.couples:
-            self.finish(agreed)
+    def as_agreed(self, pairs: list[Pair]) -> list[Pair]:
+        pairs.sort(key=_id_of)  # paths finish in another order at the other end
+        return [self.as_of(pair, self.agreed_ms) for pair in pairs]
+
+    def choose(self, span: Span) -> Sequence[Couple]:
+        agreed, held = self.as_agreed(span.pairs), {pair.id: pair for pair in span.pairs}
+        self.waited = set(held)
+        chosen = self.slot.algorithm.purify_request(self.view, self.request, agreed)
+        return [(held[first.id], held[second.id]) for first, second in chosen]
+
+    def exchange(self, outputs: tuple[int, ...]) -> None:
+        slot, route, at_ms, span = self.slot, self.route, self.measured_ms, self.spans[0]
+        if span.path.ranks:
+            step = Way(span.path, span.near, span.far, self.round).step(slot.plan)
+            slot.mailbox.send((route[1],), Final(slot.number, step, outputs, at_ms, ()), at_ms)
+            slot.expect_along(span, FINAL, self.round, at_ms, self.end_round)
             return
-        self.now_ms += slot.physics.operation_ms
-        route, outputs = self.route, tuple(slot.measure(self.couples, self.now_ms))
         step = 2 * (self.index * MAX_FINAL_ROUNDS + self.round)
         mine, theirs = (step, step + 1) if self.is_source else (step + 1, step)
-        message = Final(slot.number, mine, outputs, self.now_ms, route)
-        slot.mailbox.send((route[1],), message, self.now_ms)
+        slot.mailbox.send((route[1],), Final(slot.number, mine, outputs, at_ms, route), at_ms)
         window = (
             slot.mailbox.timing.swap_window
             + longest_route(self.majors)
@@ -184,29 +156,48 @@ class RequestEnd:
             step=theirs,
             senders=(route[1],),
             window=window,
-            since_ms=self.now_ms,
+            since_ms=at_ms,
             then=self.end_round,
             upstream=route[2:],
         )
 
-    def end_round(self, replies: list[Final | None], at_ms: float) -> None:
-        slot, reply = self.slot, replies[0]
-        before = {pair.id for pair in self.pool}
-        left = slot.conclude(self.pool, self.couples, self.now_ms, self.far, reply)
-        self.pool = [pair for pair in left if pair.id in before]
+    def compare(self, reply: Purify | Final | None, at_ms: float) -> None:
         if reply is not None:
-            there_ms = self.now_ms + self.delay_ms(self.route)
+            there_ms = self.measured_ms + self.delay_ms(self.route)
             back_ms = reply.at_ms + self.delay_ms(self.route[::-1])
             self.agreed_ms = max(self.agreed_ms, there_ms, back_ms)
+        span = self.spans[0]
+        left = span.pairs
+        span.pairs = self.pool = [pair for pair in left if pair.id in self.waited]
         for pair in left[len(self.pool) :]:
             self.qualify(pair, self.agreed_ms, at_ms)
-        self.now_ms = at_ms
-        self.round += 1
-        self.start_round()
 
-    def finish(self, leftovers: list[Pair]) -> None:
-        self.slot.reach(QUALIFIED, self.now_ms)
+    def finish(self, at_ms: float) -> None:
+        slot = self.slot
+        slot.reach(QUALIFIED, at_ms)
+        leftovers = self.as_agreed(self.pool)
+        waiting = self.wait(leftovers) if leftovers and self.majors[0].ranks else set()
         for pair in leftovers:
-            self.slot.unqualified.append(pair.id)
-            if self.slot.log.decisions:
-                explain.judged(self.slot, self.index, pair.id, pair.fidelity, self.now_ms)
+            if pair.id not in waiting:
+                slot.give_up(self.majors[0], pair.id)
+            if slot.log.decisions:
+                explain.judged(slot, self.index, pair.id, pair.fidelity, at_ms)
+
+    def wait(self, leftovers: list[Pair]) -> set[int]:
+        """Leave pairs on their paths to wait for a partner. Returns their ids."""
+        slot, waiting = self.slot, set()
+        for major in self.majors:
+            whole = self.whole(major)
+            there = [pair for pair in leftovers if slot.may_stay(pair) and slot.is_in(whole, pair)]
+            if there:
+                slot.aim(self.view, whole, self.request.threshold)
+                ages = [slot.age_of(slot.stretches[pair.id], self.agreed_ms) for pair in there]
+                wanted = {p.id for p in slot.algorithm.stretches_to_keep(whole.known, there, ages)}
+                whole.pairs = [pair for pair in self.pool if pair.id in wanted]
+                slot.long_spans.append(whole)
+                waiting |= wanted
+        return waiting
+
+
+def _id_of(pair: Pair) -> int:
+    return pair.id

@@ -1,6 +1,6 @@
 """An agent's decisions as trace events. docs/report.md lists their fields."""
 
-from qguard_agents.core.slot import Hop, Slot
+from qguard_agents.core.slot import Slot, Span
 from qguard_core.physics.states import meets
 from qguard_core.planning.plan import Path
 from qguard_core.recovery import Repair, exg, purification_rounds
@@ -55,7 +55,7 @@ def repairs(slot: Slot, view: View, major: Path, decided: list[Repair], at_ms: f
         slot.log.note("repair", at_ms, facts | {"options": options, "chosen": chosen})
 
 
-def purified(slot: Slot, hops: list[Hop], at_ms: float) -> None:
+def purified(slot: Slot, hops: list[Span], at_ms: float) -> None:
     for hop in hops:
         facts = {
             "request": hop.path.request,
@@ -77,6 +77,19 @@ def swapped(slot: Slot, path: Path, record: SwapRecord) -> None:
         "failed": len(record.failed),
     }
     slot.log.note("swap", record.at_ms, facts)
+
+
+def grown(slot: Slot, span: Span, how: str, at_ms: float) -> None:
+    facts = {
+        "request": span.path.request,
+        "path": span.path.index,
+        "far": span.far_node,
+        "hops": span.hops,
+        "how": how,
+        "target": span.known.target,
+        "fidelities": [pair.fidelity for pair in span.pairs],
+    }
+    slot.log.note("stretch", at_ms, facts)
 
 
 def judged(slot: Slot, request: int, pair: int, fidelity: float, at_ms: float) -> None:

@@ -1,5 +1,6 @@
 cimport cython
 from qguard_agents.core.slot cimport Slot
+from qguard_core.physics cimport ids
 
 @cython.final
 cdef class Heralding:

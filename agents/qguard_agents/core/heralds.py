@@ -6,9 +6,10 @@ from operator import attrgetter
 from qguard_agents.core.keeping import Keeping
 from qguard_agents.core.measuring import Measuring
 from qguard_agents.core.slot import HERALDED, Slot
+from qguard_core.physics import ids
 from qguard_core.physics.pairs import Pair
 from qguard_core.schedule import HERALD_WINDOW
-from qguard_wire.messages import HERALD, Herald
+from qguard_wire.messages import HERALD, Herald, Stretch
 
 
 class Heralding:
@@ -31,8 +32,10 @@ class Heralding:
         for link, channels in slot.attempts.items():
             far = slot.far_end(link)
             neighbours.append(far)
-            kept = () if self.keeping is None else self.keeping.offer(link, channels)
-            herald = Herald(slot.number, step=0, channels=channels, at_ms=start_ms, kept=kept)
+            herald = Herald(slot.number, step=0, channels=channels, at_ms=start_ms)
+            if self.keeping is not None:
+                kept, busy = self.keeping.offer(link, channels), self.keeping.busy.get(link, ())
+                herald = Herald(slot.number, 0, channels, start_ms, kept, tuple(sorted(busy)))
             slot.mailbox.send((far,), herald, start_ms)
         slot.mailbox.expect(
             HERALD,
@@ -61,12 +64,20 @@ class Heralding:
         opened_ms, far_opened_ms = slot.heralds_ms - window_ms, herald.at_ms - window_ms
         made = slot.device.generate(slot.number, link, far, channels, opened_ms, far_opened_ms)
         pairs = made
-        if self.keeping is not None and herald.kept:
-            stamp_ms = slot.physics.stamp(slot.node, opened_ms, far, far_opened_ms)
-            held = self.keeping.settle(slot, link, far, herald.kept, stamp_ms)
-            # A channel that holds a pair makes no new one.
-            made, channels = tuple([p for p in made if p.id not in held]), channels - len(held)
-            pairs = tuple(sorted([*made, *held.values()], key=attrgetter("id")))
+        if self.keeping is not None:
+            held: dict[int, Pair] = {}
+            if herald.kept:
+                stamp_ms = slot.physics.stamp(slot.node, opened_ms, far, far_opened_ms)
+                held = self.keeping.settle(link, far, herald.kept, stamp_ms)
+            # A channel tries only if both its qubits are free.
+            busy = (*herald.busy, *self.keeping.busy.get(link, ()))
+            taken = {*held, *[ids.fresh_id(link, each) for each in busy if each < channels]}
+            made, channels = tuple([p for p in made if p.id not in taken]), channels - len(taken)
+            pairs = tuple(sorted([*made, *held.values()], key=attrgetter("id"))) if held else made
+            opened_ms = slot.now_ms + min(opened_ms, far_opened_ms)
+            for pair in made:
+                born_ms = max(0.0, opened_ms + slot.device.began_ms(slot.number, pair.id))
+                slot.stretches[pair.id] = Stretch(pair.id, pair.id, slot.number, born_ms)
         if self.measuring is not None:
             self.measuring.note(link, far, channels, made)
         return pairs

@@ -13,7 +13,7 @@ cdef class Wait:
     cdef public object then
     cdef public list letters
     cdef public tuple upstream
-    cdef public bint is_probe
+    cdef public bint is_probe, is_fetched
     cdef public double since_ms, last_ms, deadline_ms
 
 @cython.final
@@ -28,7 +28,7 @@ cdef class Mailbox:
     cdef public long long slot
     cdef public double start_ms, wake_ms
     cdef public double timeout_ms, first_ask_ms
-    cdef public int retries, blocking
+    cdef public int retries, blocking, fetching
     cdef public long long capacity
     cdef public Log log
     cdef public object network, rules

@@ -60,6 +60,7 @@ class Wait:
         self.window = 0
         self.deadline_ms = NEVER_MS
         self.is_probe = False
+        self.is_fetched = False  # for another node
 
 
 class Letter:
@@ -93,6 +94,7 @@ class Mailbox:
         self.output: Output = []
         self.wake_ms = NEVER_MS  # no later than the next retry or deadline
         self.blocking = 0  # waits that hold the report back
+        self.fetching = 0  # waits that go on after it
         self.sent: list[Send] = []
         self.letters: dict[int, Letter] = {}
         self.awaited: list[Letter] = []  # and some that no longer are
@@ -109,7 +111,7 @@ class Mailbox:
         """Let go of the slot's steps. Enough stays to tell a late message from a repeated one."""
         for letter in self.awaited:
             letter.wait = None
-        self.awaited, self.sent = [], []
+        self.awaited, self.sent, self.fetching = [], [], 0
 
     def send(self, receivers: tuple[int, ...], message: Message, at_ms: float) -> None:
         send = Send(receivers, message, at_ms)
@@ -153,6 +155,19 @@ class Mailbox:
         wait.is_probe, wait.deadline_ms = True, self.start_ms + self.timeout_ms
         self.blocking += 1
         self.enter(wait, (sender,))
+
+    def fetch(
+        self, kind: int, step: int, sender: int, window: int, since_ms: float, then: Then
+    ) -> None:
+        """Ask for a message that another node awaits, unless it has come or is being fetched."""
+        wait = Wait(kind, step, since_ms, then)
+        wait.is_fetched, wait.window = True, window
+        wait.deadline_ms = self.start_ms + (window + 1) * self.timeout_ms
+        is_new = code_of(kind, step, sender) not in self.letters
+        if is_new and self.capacity > 0 and since_ms < wait.deadline_ms - ROUNDING_MS:
+            self.capacity -= 1
+            self.fetching += 1
+            self.enter(wait, (sender,))
 
     def neighbours_heard(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """Those from which a message came, and the others that were sure to send one."""
@@ -206,7 +221,9 @@ class Mailbox:
         messages = []
         for letter in wait.letters:
             messages.append(letter.message)
-        if wait.deadline_ms < NEVER_MS:
+        if wait.is_fetched:
+            self.fetching -= 1
+        elif wait.deadline_ms < NEVER_MS:
             self.blocking -= 1
         wait.then(messages, wait.last_ms)
 
@@ -375,7 +392,7 @@ class Mailbox:
                 self.schedule(letter)
         for wait in over:
             silent = self.give_up(wait, wait.letters, wait.deadline_ms)
-            if self.retries and not wait.is_probe:
+            if self.retries and not (wait.is_probe or wait.is_fetched):
                 self.do_without(silent, wait.deadline_ms)
         self.rewind()
 
@@ -393,7 +410,7 @@ class Mailbox:
             if letter.wait is wait:
                 letter.wait, letter.at_ms = None, at_ms
                 silent.append(letter.sender)
-        if silent and not wait.is_probe:
+        if silent and not (wait.is_probe or wait.is_fetched):
             if wait.kind in (HERALD, LINK_STATE, ORDERS):  # later ones depend on what nodes decide
                 self.missed.update(silent)
             self.log.count(MISSED[wait.kind], len(silent))

@@ -2,11 +2,11 @@
 
 from qguard_agents.core import explain
 from qguard_agents.core.ends import RequestEnd
-from qguard_agents.core.slot import Hop, Slot
-from qguard_agents.core.swapping import DetourRepeater, Junction, PathEnd, Repeater
+from qguard_agents.core.slot import Slot, Span
+from qguard_agents.core.swapping import Junction
 from qguard_core.planning.plan import Path
 from qguard_core.recovery import Repair, detour_supply, repair, supply, zones_at
-from qguard_core.view import HopView, View
+from qguard_core.view import View
 from qguard_wire.reports import Choice
 
 
@@ -15,7 +15,7 @@ def set_targets(slot: Slot, view: View) -> None:
         targets = slot.algorithm.targets(view, path)
         for hop in slot.sides[path.index]:
             if hop is not None:
-                hop.known = HopView(view, path, hop.index, targets[hop.index])
+                slot.aim(view, hop, targets[hop.index])
                 hop.fresh = hop.pairs = view.pairs(path, hop.index)
 
 
@@ -30,10 +30,9 @@ def find_junctions(
         sides = _route_sides(slot, major, position, repairs)
         if sides is None:
             continue
-        left, right = sides
         if 0 < position < major.end:
-            junction: Junction = Repeater(slot, major, position, left, right, at_ms)
-            if slot.rules.keep_slots:
+            junction = Junction(slot, view, major, position, sides, None, at_ms)
+            if slot.rules.keep_slots and not major.ranks:
                 taken = [each.detour for each in repairs if each.detour is not None]
                 lanes = supply(view, major, taken, [each.hop for each in repairs])
                 junction.lanes = slot.algorithm.lanes_to_swap(view, major, lanes)
@@ -42,11 +41,13 @@ def find_junctions(
             if major.request not in ends:
                 ends[major.request] = RequestEnd(slot, view, major.request)
             ends[major.request].majors.append(major)
-            junctions.append(PathEnd(slot, major, position, left, right, at_ms))
+            junctions.append(
+                Junction(slot, view, major, position, sides, ends[major.request], at_ms)
+            )
     for detour in slot.detours:
         left, right = slot.sides[detour.index]
         if left is not None and right is not None:
-            junction = DetourRepeater(slot, detour, right.index, left, right, at_ms)
+            junction = Junction(slot, view, detour, right.index, (left, right), None, at_ms)
             if slot.rules.keep_slots:
                 lanes = detour_supply(view, detour)
                 junction.lanes = slot.algorithm.lanes_to_swap(view, detour, lanes)
@@ -68,7 +69,7 @@ def _repairs(slot: Slot, view: View, major: Path, position: int, at_ms: float) -
 
 def _route_sides(
     slot: Slot, major: Path, position: int, repairs: list[Repair]
-) -> tuple[Hop | None, Hop | None] | None:
+) -> tuple[Span | None, Span | None] | None:
     """The hops that the route takes into and out of this node, or None if it passes the node by.
 
     A side is None where the path ends or stays broken.

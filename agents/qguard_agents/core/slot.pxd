@@ -5,16 +5,19 @@ from qguard_agents.core.mailbox cimport Mailbox
 from qguard_core.physics cimport ids
 
 @cython.final
-cdef class Hop:
-    cdef public object path, index, link, neighbour, known
+cdef class Span:
+    cdef public object path, link, neighbour, far_node, known
     cdef public list fresh, pairs
-    cdef public int rounds, link_rounds
+    cdef public int near, far, index, hops, far_rank, made_by, rounds, link_rounds, purified
+    cdef public double least
     cdef public bint missed
+
+    cdef keep_all_but(self, set used)
 
 @cython.final
 cdef class Slot:
-    cdef public object node, network, rules, physics, algorithm, number, plan, heralds_ms
-    cdef public bint decays
+    cdef public object node, network, rules, physics, algorithm, number, plan, heralds_ms, now_ms
+    cdef public bint decays, keeps
     cdef public bint sits_out
     cdef public object tables, routing
     cdef public dict own
@@ -22,11 +25,11 @@ cdef class Slot:
     cdef public Device device
     cdef public Mailbox mailbox
     cdef public Log log
-    cdef public dict sides, hops_by_link, attempts
-    cdef public list majors, detours, chosen, choices
+    cdef public dict sides, hops_by_link, attempts, stretches, taken_up, growth
+    cdef public list majors, detours, chosen, choices, long_spans
     cdef public list purifications, swaps, chains, claims, unqualified, held, kept, phase_ends_ms
 
-    @cython.locals(hop=Hop, hops=list, channels=int)
+    @cython.locals(hop=Span, hops=list, channels=int)
     cdef bind(self)
     cpdef follow(self, plan)
     cpdef far_end(self, link)
@@ -34,11 +37,20 @@ cdef class Slot:
     @cython.locals(nodes=tuple, at=int)
     cdef join(self, path)
 
-    @cython.locals(hop=Hop)
-    cdef Hop add_hop(self, path, index, neighbour)
+    @cython.locals(hop=Span)
+    cdef Span add_hop(self, path, near, far)
     cpdef reach(self, int phase, at_ms)
     cpdef list measure(self, couples, at_ms)
-    cpdef list conclude(self, list pairs, couples, at_ms, far, reply)
+    cdef aim(self, view, Span span, target)
+    cdef age(self, Span span, here_ms, there_ms)
 
-    @cython.locals(hop=Hop)
+    @cython.locals(mailbox=Mailbox)
+    cdef expect_along(self, Span span, int kind, round_, double since_ms, then)
+
+    @cython.locals(hop=Span)
+    cpdef Span hop_with(self, qubit)
+    cpdef bint may_stay(self, pair) except -1
+    cpdef tally(self, path, str what, int pairs)
+
+    @cython.locals(hop=Span)
     cdef report(self, bytes plan_digest, measured)

@@ -1,9 +1,9 @@
 cimport cython
 from qguard_agents.core.heralds cimport Heralding
-from qguard_agents.core.link_purification cimport LinkPurification
+from qguard_agents.core.rounds cimport LinkRounds
 from qguard_agents.core.route cimport find_junctions, set_targets
 from qguard_agents.core.slot cimport Slot
-from qguard_agents.core.swapping cimport Junction, PathEnd
+from qguard_agents.core.swapping cimport Junction
 
 @cython.final
 cdef class Steps:
@@ -18,5 +18,3 @@ cdef class Steps:
 
     @cython.locals(junction=Junction)
     cpdef link_purified(self, link, at_ms)
-    cdef swap(self, Junction junction)
-    cpdef qualify(self, PathEnd path_end, records, at_ms)

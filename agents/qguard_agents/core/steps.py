@@ -10,15 +10,16 @@ from qguard_agents.core.coordination import Coordination
 from qguard_agents.core.ends import RequestEnd
 from qguard_agents.core.heralds import Heralding
 from qguard_agents.core.keeping import Keeping
-from qguard_agents.core.link_purification import LinkPurification
 from qguard_agents.core.link_state import LinkStateExchange
 from qguard_agents.core.measuring import Measuring
+from qguard_agents.core.rounds import LinkRounds
 from qguard_agents.core.route import find_junctions, set_targets
 from qguard_agents.core.slot import Slot
-from qguard_agents.core.swapping import Junction, PathEnd, Records
+from qguard_agents.core.swapping import Junction
 from qguard_core.control import CentralControl, LocalControl
 from qguard_core.schedule import MAX_FINAL_ROUNDS
 from qguard_core.view import View
+from qguard_wire.ways import most_along_stretches
 
 MESSAGES_PER_PATH = 2 + 2 * MAX_FINAL_ROUNDS
 EXCHANGES: dict[type, type[LinkStateExchange] | type[Coordination]] = {
@@ -41,6 +42,8 @@ class Steps:
         # Not kept on `self`: the cycle would leave the whole slot to the garbage collector.
         exchange = EXCHANGES[type(self.slot.tables.control)](self.slot, self.route)
         self.slot.mailbox.capacity += exchange.most_paths() * MESSAGES_PER_PATH
+        if self.slot.rules.has_ranks:
+            self.slot.mailbox.capacity += most_along_stretches(self.slot.majors)
         exchange.listen()
         Heralding(self.slot, self.keeping, self.measuring, then=exchange.start).start()
 
@@ -50,29 +53,18 @@ class Steps:
         set_targets(self.slot, view)
         self.purify_links(find_junctions(self.slot, view, self.ends, at_ms), at_ms)
 
-    # Phase 5: purify, swap, qualify
+    # Phase 5: purify the links. Each junction then swaps, and at a path's end qualifies
 
     def purify_links(self, junctions: list[Junction], at_ms: float) -> None:
         for junction in junctions:
             for link in junction.links:
                 self.waiting.setdefault(link, []).append(junction)
             if not junction.links:
-                self.swap(junction)
+                junction.start()
         for hops in self.slot.hops_by_link.values():
-            LinkPurification(self.slot, hops, then=self.link_purified).start_round(at_ms)
+            LinkRounds(self.slot, hops, then=self.link_purified).start_round(at_ms)
 
     def link_purified(self, link: int, at_ms: float) -> None:
         for junction in self.waiting.pop(link, ()):
             if junction.is_ready_after(link, at_ms):
-                self.swap(junction)
-
-    def swap(self, junction: Junction) -> None:
-        junction.swap()
-        junction.await_results(then=self.qualify)
-
-    def qualify(self, path_end: PathEnd, records: Records, at_ms: float) -> None:
-        """Only at a request's end, once for each of its paths."""
-        end = self.ends[path_end.path.request]
-        end.take_results(path_end.path, path_end.hop, records, at_ms)
-        if end.has_all_results():
-            end.purify_the_rest()
+                junction.start()

@@ -14,6 +14,7 @@ cdef class Timing:
     cdef double round_trip_ms(self, sender, tuple upstream) except? -1
     cpdef double routed_ms(self, node) except? -1
     cdef double orders_ms(self, node) except? -1
+    cpdef window(self, int kind, way)
     cdef double due_ms(self, int kind, long long step, sender, long long last_window) except? -1
 
     @cython.locals(start_ms=double, slowest_ms=double, route=tuple, place=Py_ssize_t)

@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 
 from qguard_core import schedule
+from qguard_core.planning.nesting import highest_between
 from qguard_core.planning.plan import Path, Plan
 from qguard_core.planning.tables import Tables
 from qguard_core.rules import direction
 from qguard_core.schedule import MAX_FINAL_ROUNDS
-from qguard_wire.messages import HERALD, LINK_STATE, ORDERS, PURIFY, SWAP
+from qguard_wire.messages import FINAL, HERALD, LINK_STATE, ORDERS, PURIFY, SWAP
+from qguard_wire.ways import Way, way_of
 
 
 class Timing:
@@ -45,6 +47,22 @@ class Timing:
     def orders_ms(self, node: int) -> float:
         return self.control.orders_ms(self.network, self.rules, node, self.ordered_ms)
 
+    def window(self, kind: int, way: Way) -> int:
+        """The one at whose end a message along a stretch is given up."""
+        path, nestings, hops = way.path, self.plan.nestings, abs(way.target - way.origin)
+        if kind == FINAL:
+            siblings = [each for each in self.plan.majors if each.request == path.request]
+            told = max([nestings[each.index].windows for each in siblings])
+            return self.swap_window + told + (way.round + 1) * hops - 1
+        maker, first = way.origin, min(way.origin, way.target)
+        if kind == PURIFY:
+            maker = path.ranks.index(highest_between(path.ranks, first, first + hops), first + 1)
+        segment = nestings[path.index].by_position[maker]
+        assert segment is not None
+        if kind == PURIFY:
+            return self.swap_window + segment.purified(way.round) + hops - 1
+        return self.swap_window + segment.told(way.origin, way.target) - 1
+
     def due_ms(self, kind: int, step: int, sender: int, last_window: int) -> float:
         """For a message whose deadline is at the end of `last_window`."""
         if kind == HERALD or (kind == LINK_STATE and not self.heard_ms):
@@ -56,18 +74,21 @@ class Timing:
             return self.orders_ms(self.node)
         # How many rounds other links purify for is unknown here, so each window counts in full.
         exchanges = last_window + 1 - self.purification_window
-        if kind == PURIFY:
+        if kind == PURIFY and step < MAX_FINAL_ROUNDS:  # on a link
             return self.after_ms([(sender, self.node)], exchanges)
         return self.after_ms([path.nodes for path in self.paths_behind(kind, step)], exchanges)
 
     def paths_behind(self, kind: int, step: int) -> list[Path]:
-        """Those that a swap result or a final round depends on."""
+        """Those that a swap result, or a round over several hops, depends on."""
         majors: Iterable[Path]
-        if kind == SWAP:
+        way = way_of(self.plan, kind, step)
+        if way is not None and kind != FINAL:
+            majors = [way.path]
+        elif kind == SWAP:
             here = self.plan.paths_through(self.node)
             majors = [self.plan.majors[path.major] for path in here if path.index == step // 2]
         else:
-            request = step // (2 * MAX_FINAL_ROUNDS)
+            request = step // (2 * MAX_FINAL_ROUNDS) if way is None else way.path.request
             majors = [major for major in self.plan.majors if major.request == request]
         return [path for major in majors for path in (major, *major.detours)]
 

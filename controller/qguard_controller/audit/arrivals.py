@@ -25,6 +25,7 @@ class Arrivals:
         self._rules = rules
         self._coordinator = coordinator
         self._injector = injector
+        self.has_delays = not injector.spares_messages
         self._herald = Herald(injector.slot, step=0, channels=0, at_ms=0.0)
         self._by_any_route_ms: dict[tuple[int, int], float] = {}
         self._coordinator_ms: tuple[dict[int, float], dict[int, float]] | None = None

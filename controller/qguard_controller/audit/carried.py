@@ -1,38 +1,75 @@
 """The audit's own account of the pairs that nodes keep from one slot to the next."""
 
 from collections.abc import Collection
-from contextlib import suppress
 
 from msgspec.structs import replace
 
-from qguard_controller.audit.replay import Carried, Refuted, Replay, Truth, Unverified
+from qguard_controller.audit.replay import Operations, Replay
+from qguard_controller.audit.truth import Carried, OneSided, Refuted, Truth, Unproven, Unverified
 from qguard_core.physics import ids
+from qguard_core.rules import Rules
+from qguard_core.scenario.limits import MAX_CHANNELS
+from qguard_core.schedule import ROUNDING_MS
+
+CUT_OFF = "it used a kept pair after its cut-off"
 
 
-def carry(replay: Replay, duration_ms: float, unheard: Collection[int]) -> Carried:
-    """What both ends of a link say that they keep, if the replay shows it to be there and unused.
+def carry(replay: Replay, rules: Rules, duration_ms: float, unheard: Collection[int]) -> Carried:
+    """What both ends of a pair say that they keep, if the replay shows it to be there and unused.
 
-    `unheard` took part in the slot, and sent no report. There is at most a pair a channel, however
-    long the run.
+    `unheard` took part in the slot, and sent no report. A pair carries no history, and each takes
+    up a qubit, so the account does not grow with the run.
     """
-    first_keepers: dict[int, int] = {}
-    pairs: dict[int, Truth | None] = {}
+    keepers: dict[int, list[int]] = {}
     for node, report in replay.reports.items():
         for pair in report.kept:
-            other = first_keepers.setdefault(pair, node)
-            link = replay.network.neighbours[node].get(other)
-            if link is None:
-                continue
-            with suppress(Refuted):  # it is refuted if it is ever used
-                new_id = ids.fresh_id(link, replay.channel_of(pair, node))
-                try:
-                    truth = replay.pair(pair, node, other)
-                except Unverified:
-                    pairs[new_id] = None
+            keepers.setdefault(pair, []).append(node)
+    pairs: dict[int, Truth] = {}
+    unproven: dict[int, Unproven] = {}
+    for pair, (node, *others) in keepers.items():
+        operations = replay.operations(node)
+        qubit = _qubit_of_link_pair(operations, pair)
+        new_id = pair if qubit is None else qubit
+        if others:
+            try:
+                truth = _in_next_slot(replay.pair(pair, node, others[0]), new_id, duration_ms)
+            except Unproven as error:  # it does no harm unless it is used
+                unproven[new_id] = error.with_traceback(None)
+            else:
+                if _is_too_old(truth, rules, replay.slot + 1):
+                    unproven[new_id] = Refuted(CUT_OFF)
                 else:
-                    if not truth.chains:
-                        pairs[new_id] = _in_next_slot(truth, new_id, duration_ms)
-    return Carried(pairs, frozenset(unheard))
+                    pairs[new_id] = truth
+        elif qubit is None and pair not in operations.used_twice and operations.has(pair):
+            unproven[pair] = OneSided()  # the heralds settle a link pair, but not a stretch
+    stretch_in = {
+        (node, truth.seen_from(node)[1][0]): pair
+        for pair, truth in pairs.items()
+        if truth.made_from
+        for node in truth.touched_ms
+    }
+    has_lone_ends = any(
+        isinstance(why, OneSided | Unverified) and not ids.is_fresh(pair)
+        for pair, why in unproven.items()
+    )
+    return Carried(pairs, unproven, frozenset(unheard), stretch_in, has_lone_ends)
+
+
+def _qubit_of_link_pair(operations: Operations, pair: int) -> int | None:
+    """None for a stretch. A purified pair stays in the lower channel of its inputs."""
+    made, inputs, roots = operations.purifications, [pair], []
+    for each in inputs:
+        if each in made and len(inputs) < 2 * MAX_CHANNELS:
+            inputs += (made[each].first, made[each].second)
+        else:
+            roots.append(each)
+    return min(roots) if ids.is_fresh(max(roots)) else None
+
+
+def _is_too_old(truth: Truth, rules: Rules, slot: int) -> bool:
+    """Agents add up the run's clock in another order, so they get the benefit of its rounding."""
+    is_late = rules.cutoff_ms is not None and -truth.born_ms > rules.cutoff_ms + 2 * ROUNDING_MS
+    return is_late or slot > truth.born_slot + rules.keep_slots
 
 
 def _in_next_slot(truth: Truth, new_id: int, duration_ms: float) -> Truth:
@@ -43,4 +80,5 @@ def _in_next_slot(truth: Truth, new_id: int, duration_ms: float) -> Truth:
         born_ms=truth.born_ms - duration_ms,
         # Without a clock or decay, the wait for a lost message outlasts its slot.
         touched_ms={node: min(0.0, ms - duration_ms) for node, ms in truth.touched_ms.items()},
+        known_ms=dict.fromkeys(truth.touched_ms, 0.0),
     )

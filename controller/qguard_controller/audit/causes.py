@@ -14,8 +14,8 @@ from qguard_core.physics.pairs import Pair
 from qguard_core.physics.states import meets
 from qguard_core.planning.cheapest import cheapest_path
 from qguard_core.planning.plan import Path, Plan
-from qguard_core.planning.planner import Planning
 from qguard_core.planning.tables import Tables
+from qguard_core.plugins.checked import planning_of
 from qguard_core.rules import Rules
 from qguard_wire.control import Setup
 from qguard_wire.reports import Routing
@@ -30,6 +30,8 @@ CAUSES = {
     "faults": "messages were lost or late, or a node was down",
     "end_down": "one of its ends is down",
     "cut_off": "failures have cut its ends off from each other, or from the coordinator",
+    "growing": "its stretches had not yet reached both ends",
+    "expired": "its stretches were dropped before they reached both ends",
     "deadline": "its deadline passed before a pair came",
     "algorithm": "the algorithm reserved no path for it, or held its pairs back",
 }
@@ -39,6 +41,7 @@ CAUSE_OF_FATE = {
     "decay": "decay",
     "below_threshold": "threshold",
     "swap": "swap",
+    "expired": "expired",
     "purification": "threshold",
     "blocked": "threshold",
     "waiting": "algorithm",
@@ -48,8 +51,12 @@ ANY_FIDELITY = 0.26
 LEAST_CHANCE = 0.01  # of an unbroken path in a slot. Below it, loss is the cause whatever else is
 
 
-def cause_on_paths(fates: Mapping[str, int], swapped: int, decayed: bool) -> str:
+def cause_on_paths(
+    fates: Mapping[str, int], swapped: int, decayed: bool, is_growing: bool = False
+) -> str:
     """The stage that took the last of its pairs, unless faults took most."""
+    if is_growing:
+        return "growing"
     if fates["lost_message"] >= max(fates.values()):
         return "faults"
     if decayed:
@@ -86,7 +93,7 @@ class Unplanned:
         # The paper's Phase 2 also stands in for one that only binds channels.
         self.stands_in = setup.algorithm.is_plugin or setup.algorithm.name == "slmp"
         algorithm = Algorithm() if self.stands_in else setup.algorithm.create()
-        self.planning = Planning(algorithm.reserve, has_memory=False)
+        self.planning = planning_of(algorithm)
         self.is_plugin = setup.algorithm.is_plugin
         # The rest saves time: on a large network most requests get no path.
         self.plans_once = reserves_by_ext_alone(algorithm)

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from msgspec import Struct
 from msgspec.structs import replace
 
-from qguard_controller.audit.replay import Refuted, Replay, Truth, Unverified
+from qguard_controller.audit.replay import Replay
+from qguard_controller.audit.truth import OneSided, Refuted, Truth, Unverified
 from qguard_core.network import Request
 from qguard_core.physics.pairs import Pair
 from qguard_core.physics.states import meets
@@ -58,6 +59,8 @@ def audit(
                 refutation = Refutation(node if error.node is None else error.node, error.reason)
             except Unverified:
                 unverified = True
+            except OneSided:
+                pass
             else:
                 if requests[claim.request : claim.request + 1] == (told[node][claim.request],):
                     upheld.append((claim, truth, state))
@@ -69,15 +72,14 @@ def audit(
             # It is delivered when the later end knows.
             claim, truth, state = max(upheld, key=lambda each: each[0].at_ms)
             request = requests[claim.request]
-            chains = sorted(truth.chains, key=lambda chain: (chain.path, chain.id))
-            route = chains[0].nodes if chains else (request.source, request.destination)
+            route = truth.origin[2] or truth.route
             if state.fidelity < request.threshold:  # only rounding can leave it below
                 state = replace(state, fidelity=request.threshold)
             confirmed = Confirmed(
                 request=claim.request,
                 pair=state,
-                route=route,
-                made_from=len(chains),
+                route=route if route[0] == request.source else route[::-1],
+                made_from=truth.made_from,
                 stored_ms=claim.at_ms - truth.born_ms,
                 at_ms=claim.at_ms,
             )

@@ -8,6 +8,7 @@ nothing went wrong, a message that its receiver did not await is extra too.
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from qguard_controller.results.records import Violation
 from qguard_core.control import CentralControl
@@ -19,6 +20,7 @@ from qguard_wire.control import Broadcast
 from qguard_wire.faults import Injector
 from qguard_wire.messages import FINAL, HERALD, KIND_NAMES, LINK_STATE, ORDERS, PURIFY, RETRY, SWAP
 from qguard_wire.oddities import Malformed, Oddity, Unused
+from qguard_wire.ways import way_of
 
 SLOTS_KEPT = 4  # a receiver tells of what came after its report only with its next one
 EXTRA, EXTRA_UNDER_FAULTS, MALFORMED = "extra_message", "extra_under_faults", "malformed"
@@ -81,9 +83,13 @@ class Timetable:
             return False
         if self.followed is None:
             return True
+        if (way := way_of(self.followed, kind, step)) is not None:
+            return (sender, receiver) in pairwise(way.nodes())
         paths = self.followed.paths()
         if kind == PURIFY:
             return step < self.tables.rules.max_rounds and any(link in each.links for each in paths)
+        if self.followed.nestings:
+            return False
         if kind == SWAP:
             return step // 2 < len(paths) and link in paths[step // 2].links
         assert kind == FINAL

@@ -4,19 +4,24 @@ A major path could deliver as many pairs as the narrowest hop of its route has c
 takes some away, and each fate is counted from what the reports show. Pairs are booked as lost with
 a message only in a slot in which a deadline passed, or a node was missing or had another plan.
 Whatever is left over is `unexplained`, and `qguard check` fails on it.
+
+With ranks, a pair grows over many slots from one channel at the source. So each such channel has a
+fate in each slot: it makes no pair, it is taken up by one that waits, or it makes one, which is
+booked in the slot in which it ends.
 """
 
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 
-from qguard_agents.core.ends import join_swaps
-from qguard_controller.audit.replay import Refuted, Replay, Unverified
+from qguard_agents.core.runs import follow, parts_of
+from qguard_controller.audit.replay import Replay
+from qguard_controller.audit.truth import Unproven
 from qguard_core.network import Request
 from qguard_core.physics import ids
 from qguard_core.physics.states import meets
 from qguard_core.planning.plan import Path, Plan
 from qguard_wire.messages import SwapRecord
-from qguard_wire.reports import HopCount, Report
+from qguard_wire.reports import Growth, HopCount, Report
 
 FATES = (
     "no_link",
@@ -28,7 +33,7 @@ FATES = (
     "lost_message",
     "delivered",
 )
-KEEPING_FATES = ("waiting", "blocked")
+KEEPING_FATES = ("waiting", "blocked", "expired")
 JOB_FATES = ("surplus", "past_deadline")
 ALL_FATES = (*FATES, *KEEPING_FATES, *JOB_FATES, "unexplained")
 
@@ -43,11 +48,14 @@ def shared_chains(plan: Plan, index: int, reports: Mapping[int, Report]) -> set[
 def _chains_at_ends(
     request: Request, paths: Collection[int], reports: Mapping[int, Report]
 ) -> list[set[int]]:
+    ends = (request.source, request.destination)
     return [
-        {chain.id for chain in reports[end].chains if chain.path in paths}
-        if end in reports
-        else set()
-        for end in (request.source, request.destination)
+        {
+            chain.id
+            for chain in (reports[end].chains if end in reports else ())
+            if chain.path in paths and chain.nodes[:1] + chain.nodes[-1:] == ends
+        }
+        for end in ends
     ]
 
 
@@ -57,7 +65,9 @@ class Losses:
     ) -> None:
         """`reports` are those of the agents that followed `plan`. `confirmed` has pairs' ids."""
         self.planned = 0
-        self.fates = [dict.fromkeys(ALL_FATES, 0) for _ in plan.requests]  # by request
+        # By request. The last is for pairs whose request has gone.
+        self.fates = [dict.fromkeys(ALL_FATES, 0) for _ in range(len(plan.requests) + 1)]
+        self.growing: set[int] = set()  # requests whose source keeps a pair
         self.replay = replay
         self.plan = plan
         self.reports = reports
@@ -68,6 +78,7 @@ class Losses:
         self.swaps: dict[tuple[int, int], SwapRecord] = {}
         self.has_dissent = len(reports) < len(replay.reports)
         self.is_disturbed = len(reports) < len(replay.network.nodes)
+        self.is_disturbed |= replay.bounds.carried.has_lone_ends
         for report in reports.values():
             self.chosen.update(report.detours)
             for count in report.hops:
@@ -77,10 +88,16 @@ class Losses:
             for name in report.counts:
                 if name.startswith("missed_"):
                     self.is_disturbed = True
-        for major in plan.majors:
+            for growth in report.growth:
+                index = -1 if growth.request is None else min(growth.request, len(plan.requests))
+                self.plan_for(index, growth.dropped)
+                self.book(index, "expired", growth.dropped)
+        for major in () if plan.nestings else plan.majors:
             self.follow(major)
         for index, request in enumerate(plan.requests):
-            if shared := shared_chains(plan, index, reports):
+            if plan.nestings:
+                self.at_source(index, request)
+            elif shared := shared_chains(plan, index, reports):
                 source, far = reports[request.source], reports[request.destination]
                 self.at_ends(index, request, shared, source, far)
 
@@ -147,13 +164,16 @@ class Losses:
         if not records:
             self.on_one_hop(major, kept)
             return
-        swapped, runs = kept, join_swaps(records)
+        along = tuple(records)
+        followed = follow([left for left, _ in along[0].joined], along, (), False)
+        swapped, runs = kept, [run for run in followed if len(run.swaps) == len(along)]
         if self.replay.bounds.keep_slots:
             swapped = min(kept, min([len(each.joined) + len(each.failed) for each in records]))
             self.book(request, "waiting", kept - swapped)
         self.book(request, "swap", swapped - min(swapped, len(runs)))
         if self.is_disturbed:  # the swaps made these, but an end may never have heard
-            made = {ids.chain_id(tuple([pair.id for pair in run])) for run in runs}
+            parts = [parts_of(along, run.from_source(False)) for run in runs]
+            made = {ids.chain_id([pair.id for pair in each]) for each in parts}
             self.lose(request, len(made - self.arrived(major)))
 
     def arrived(self, major: Path) -> set[int]:
@@ -184,7 +204,7 @@ class Losses:
                 continue
             try:
                 self.replay.pair(pair, request.source, request.destination)
-            except (Refuted, Unverified):
+            except Unproven:
                 continue  # there never was such a pair
             if only_decayed := self.only_decayed(pair, request):
                 self.decayed.add(index)
@@ -222,10 +242,39 @@ class Losses:
             self.book(index, "decay" if self.only_decayed(pair, request) else "below_threshold", 1)
         self.lose(index, len(shared - fell_short - self.confirmed))
 
+    def at_source(self, index: int, request: Request) -> None:
+        """Book a request's paths with ranks, but for the pairs that the audit confirmed."""
+        majors = [major for major in self.plan.majors if major.request == index]
+        channels = sum([len(major.channels[0]) for major in majors])
+        source, far = self.reports.get(request.source), self.reports.get(request.destination)
+        if source is None:
+            self.plan_for(index, channels)
+            self.lose(index, channels)
+            return
+        growth = next((each for each in source.growth if each.request == index), Growth(index))
+        self.plan_for(index, channels + growth.held - growth.kept)
+        self.book(index, "waiting", growth.held)
+        idle = channels - growth.held - growth.made
+        counts = [count for major in majors for count in self.hops.get((major.index, 0), ())]
+        if len(counts) < 2 * len(majors) or any(each.missed and not each.fresh for each in counts):
+            self.lose(index, idle)
+        else:
+            self.book(index, "no_link", idle)
+        for fate in ("swap", "purification", "expired"):
+            self.book(index, fate, getattr(growth, fate))
+        claimed = {claim.pair for claim in source.claims if claim.request == index}
+        judged_later = claimed.intersection(far.unqualified if far else ())
+        for pair in (*growth.fell_short, *judged_later):
+            only_decayed = self.only_decayed(pair, request)
+            self.book(index, "decay" if only_decayed else "below_threshold", 1)
+        self.lose(index, growth.unheard + len(claimed - judged_later - self.confirmed))
+        if growth.kept:
+            self.growing.add(index)
+
     def only_decayed(self, pair: int, request: Request) -> bool:
         """Whether a pair would meet the threshold with perfect memories."""
         if self.replay.decays:
-            with suppress(Refuted, Unverified):
+            with suppress(Unproven):
                 truth = self.replay.pair(pair, request.source, request.destination)
                 return meets(truth.undecayed.fidelity, request.threshold)
         return False

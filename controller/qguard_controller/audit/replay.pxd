@@ -10,28 +10,35 @@ cdef class Operations:
     cdef public frozenset held
     cdef public set used_twice
 
+    cdef bint has(self, pair) except -1
+
 cdef class Replay:
     cdef public object network, physics, bounds, reports, slot
     cdef public bint decays
     cdef public Chance chance
     cdef public Arrivals arrivals
-    cdef public dict indexed, known, links
+    cdef public dict indexed, known, unproven, links
     cdef public int depth
 
-    cdef Operations operations(self, node)
+    cpdef Operations operations(self, node)
+
+    @cython.locals(asked=list)
+    cpdef pair(self, pair, holder, other)
 
     @cython.locals(mine=Operations)
-    cpdef pair(self, pair, holder, other)
+    cdef shared(self, pair, holder, other)
     cdef fresh(self, pair, holder, other)
     cdef held(self, pair, holder, other)
+    cdef kept_stretch(self, pair, holder, other)
+    cdef part(self, pair, left, right)
 
     @cython.locals(operations=Operations)
     cdef tried(self, index, one, other)
     cdef purified(self, pair, holder, other)
 
-    @cython.locals(nodes=tuple, pairs=tuple, links=list, times_ms=list, hop=int)
+    @cython.locals(nodes=tuple, pairs=tuple, parts=list, times_ms=list, hop=int)
     cdef swapped(self, chain)
 
     @cython.locals(news_ms=double, place=int)
-    cdef told_ms(self, last_hop, tuple route, list swapped_ms)
+    cdef told_ms(self, list parts, tuple nodes, list swapped_ms)
     cpdef aged(self, truth, dict until_ms)

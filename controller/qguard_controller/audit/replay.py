@@ -6,71 +6,29 @@ may use a pair before the messages that tell it of that pair can have arrived.
 """
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
+from copy import copy
+from itertools import pairwise
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from qguard_controller.audit.arrivals import Arrivals
+from qguard_controller.audit.truth import Bounds, OneSided, Refuted, Truth, Unproven, Unverified
 from qguard_core.network import Network
 from qguard_core.physics import ids
 from qguard_core.physics.chance import Chance
 from qguard_core.physics.hardware import Physics
 from qguard_core.physics.pairs import Pair
-from qguard_core.scenario.limits import MAX_CHANNELS
-from qguard_core.schedule import ROUNDING_MS
+from qguard_core.planning.nesting import far_end_on
 from qguard_wire.reports import Chain, Report
 
-MOST_DEPTH = 200  # of operations, each on the output of the one before
+MOST_DEPTH = 200  # of operations, each on the output of the one before, in one descent
+NODES_PER_DESCENT = 20  # a repeater adds at most a swap and 8 rounds to the depth
 
 
-class Refuted(Exception):
-    """`node` is at fault, or else the claimant."""
-
-    def __init__(self, reason: str, node: int | None = None) -> None:
-        self.reason = reason
-        self.node = node
-
-
-class Unverified(Exception):
-    """A report that the pair rests on never came."""
-
-
-class Truth(Struct, frozen=True, gc=False):
-    """A pair that exists."""
-
-    state: Pair
-    undecayed: Pair  # what the same operations would give with perfect memories
-    born_ms: float  # the start of the earliest attempt that it comes from
-    touched_ms: dict[int, float]  # for each of its two nodes, when `state` holds there
-    known_ms: dict[int, float]  # and the earliest that it can know that the pair exists
-    chains: tuple[Chain, ...]
-    born_slot: int = 0  # for a link pair
-
-    def check_known(self, node: int, used_ms: float, taking_ms: float = 0.0) -> None:
-        """For a use that takes `taking_ms` and is over at `used_ms`."""
-        if used_ms < self.touched_ms[node]:
-            raise Refuted("it used a pair before that pair existed", node)
-        if used_ms < self.known_ms[node] - ROUNDING_MS:
-            raise Refuted("it used a pair before any message could have told it of that pair", node)
-        if used_ms - taking_ms < max(self.known_ms[node], self.touched_ms[node]) - ROUNDING_MS:
-            raise Refuted("it finished an operation in less time than that takes", node)
-
-
-class Carried(Struct, frozen=True):
-    """The link pairs that came over from the slot before, by their channels' ids."""
-
-    pairs: dict[int, Truth | None] = {}  # None: it rests on a report that never came
-    unheard: frozenset[int] = frozenset()  # nodes whose report of that slot never came
-
-
-class Bounds(Struct, frozen=True):
-    """What the plan and the rules allow."""
-
-    channels: Mapping[int, int] = {}  # reserved on each link
-    followers: Collection[int] = ()  # the nodes that had this plan
-    keep_slots: int = 0
-    carried: Carried = Carried()
+class _TooDeep(Exception):
+    """The replay is to begin at this pair, with its holder and the other end."""
 
 
 class TriedLink(Struct, frozen=True, gc=False):
@@ -109,6 +67,15 @@ class Operations:
         if len(set(used)) < len(used):
             self.used_twice = {pair for pair, uses in Counter(used).items() if uses > 1}
 
+    def has(self, pair: int) -> bool:
+        """Whether the node says that it came by this pair."""
+        return (
+            ids.is_fresh(pair)
+            or pair in self.purifications
+            or pair in self.chains
+            or pair in self.held
+        )
+
 
 class Replay:
     def __init__(
@@ -131,6 +98,7 @@ class Replay:
         self.reports = reports
         self.indexed: dict[int, Operations] = {}
         self.known: dict[int, Truth] = {}
+        self.unproven: dict[tuple[int, int], Unproven] = {}  # by pair and holder
         self.links: dict[int, TriedLink] = {}
         self.depth = 0
 
@@ -143,24 +111,49 @@ class Replay:
         return operations
 
     def pair(self, pair: int, holder: int, other: int) -> Truth:
-        """The pair that `holder` says it shares with `other`. Raises if that cannot be shown."""
+        """The pair that `holder` says it shares with `other`. Raises if that cannot be shown.
+
+        On a long chain, operations nest deeper than calls can, so the deepest are replayed first.
+        """
+        asked = [(pair, holder, other)]
+        while True:
+            try:
+                truth = self.shared(asked[-1][0], asked[-1][1], asked[-1][2])
+            except _TooDeep as deeper:
+                if len(asked) > len(self.network.nodes) // NODES_PER_DESCENT:
+                    raise Refuted("it cites more operations than a slot can hold") from None
+                asked.append(deeper.args)
+            except Unproven as error:
+                if len(asked) == 1:
+                    raise
+                self.unproven[asked.pop()[:2]] = error.with_traceback(None)
+            else:
+                asked.pop()
+                if not asked:
+                    return truth
+
+    def shared(self, pair: int, holder: int, other: int) -> Truth:
         mine = self.operations(holder)
         if pair in mine.used_twice:
             raise Refuted("it used one pair twice", holder)
-        if not (ids.is_fresh(pair) or pair in mine.purifications or pair in mine.chains):
+        if not mine.has(pair):
             raise Refuted("no reported operation made the pair")
         truth = self.known.get(pair)
         if truth is None:
             if self.depth == MOST_DEPTH:
-                raise Refuted("it cites more operations than a slot can hold")
+                if (pair, holder) in self.unproven:
+                    raise copy(self.unproven[pair, holder])
+                raise _TooDeep(pair, holder, other)
             self.depth += 1
             try:
                 if ids.is_fresh(pair):
                     truth = self.fresh(pair, holder, other)
                 elif pair in mine.purifications:
                     truth = self.purified(pair, holder, other)
-                else:
+                elif pair in mine.chains:
                     truth = self.swapped(mine.chains[pair])
+                else:
+                    truth = self.kept_stretch(pair, holder, other)
             finally:
                 self.depth -= 1
             self.known[pair] = truth
@@ -179,6 +172,10 @@ class Replay:
             raise Refuted("its channel was not tried by both ends")
         if pair in self.operations(holder).held or pair in self.operations(other).held:
             return replace(self.held(pair, holder, other), known_ms=link.known_ms)
+        stretch_in = self.bounds.carried.stretch_in
+        for node in (holder, other) if stretch_in else ():
+            if stretch_in.get((node, pair)) in self.operations(node).held:
+                raise Refuted("it made a pair with a qubit that held a stretch", node)
         physics, touched_ms = self.physics, link.touched_ms
         attempts, mean_fidelity = physics.attempts[index], physics.fresh_fidelities[index]
         fidelity = self.chance.generates(self.slot, pair, attempts.success, mean_fidelity)
@@ -192,27 +189,40 @@ class Replay:
             }
         born_ms = min(touched_ms[holder], touched_ms[other])
         state = physics.werner_pair(pair, fidelity, 0.0)
-        return Truth(state, state, born_ms, touched_ms, link.known_ms, (), self.slot)
+        route = (holder, other)
+        return Truth(
+            state, state, born_ms, self.slot, touched_ms, link.known_ms, route, (pair, pair)
+        )
 
     def held(self, pair: int, holder: int, other: int) -> Truth:
         carried = self.bounds.carried
-        culprit = holder if pair in self.operations(holder).held else other
-        if pair not in carried.pairs and carried.unheard.isdisjoint((holder, other)):
-            raise Refuted("it used a pair of an earlier slot that was not kept", culprit)
-        truth = carried.pairs.get(pair)
-        if truth is None:
+        if pair in carried.pairs:
+            return carried.pairs[pair]
+        why = carried.unproven.get(pair)
+        if why is None and not carried.unheard.isdisjoint((holder, other)):
             raise Unverified
-        if self.slot > truth.born_slot + self.bounds.keep_slots:
-            raise Refuted("it used a kept pair after its cut-off", culprit)
-        return truth
+        if why is None:
+            why = Refuted("it used a pair of an earlier slot that was not kept")
+        if isinstance(why, Refuted) and why.node is None:
+            raise Refuted(why.reason, holder if pair in self.operations(holder).held else other)
+        raise copy(why)
 
-    def channel_of(self, pair: int, holder: int) -> int:
-        """A purified pair stays in the lower channel of its inputs."""
-        made, inputs = self.operations(holder).purifications, [pair]
-        for each in inputs:
-            if each in made and len(inputs) < 2 * MAX_CHANNELS:
-                inputs += (made[each].first, made[each].second)
-        return min([ids.channel_of(each) for each in inputs if ids.is_fresh(each)], default=0)
+    def kept_stretch(self, pair: int, holder: int, other: int) -> Truth:
+        truth, plan = self.held(pair, holder, other), self.bounds.plan
+        for node in (holder, other):
+            if node not in truth.touched_ms or pair not in self.operations(node).held:
+                continue
+            (route, qubits), attempts = truth.seen_from(node), self.operations(node).attempts
+            has_room = ids.channel_of(qubits[0]) < attempts.get(ids.link_of(qubits[0]), 0)
+            if has_room and node in self.bounds.followers:
+                has_room = False
+                for path in plan.paths_through(node):
+                    near = path.nodes.index(node)
+                    if path.ranks and far_end_on(path, near, route, qubits) is not None:
+                        has_room = True
+            if not has_room:
+                raise Refuted("it kept a stretch in a channel that the plan gave away", node)
+        return truth
 
     def tried(self, index: int, one: int, other: int) -> TriedLink:
         link, arrivals = self.network.links[index], self.arrivals
@@ -237,19 +247,20 @@ class Replay:
         near = self.operations(holder).purifications[pair]
         if pair != ids.purified_id(near.first, near.second):
             raise Refuted("a purification's output does not derive from its inputs", holder)
-        first, second = self.pair(near.first, holder, other), self.pair(near.second, holder, other)
+        first = self.shared(near.first, holder, other)
+        second = self.shared(near.second, holder, other)
         far = self.operations(other).purifications.get(pair)
         if far is None or pair != ids.purified_id(far.first, far.second):
             raise Refuted("only one end ran a purification that it rests on")
         for each in (far.first, far.second):
-            self.pair(each, other, holder)
+            self.shared(each, other, holder)
         touched_ms = {holder: near.at_ms, other: far.at_ms}
         for node, at_ms in touched_ms.items():
             first.check_known(node, at_ms, self.physics.operation_ms)
             second.check_known(node, at_ms, self.physics.operation_ms)
         known_ms = {}
         for sender, receiver in ((holder, other), (other, holder)):
-            if first.chains:
+            if first.made_from:
                 delay_ms = self.arrivals.by_any_route_ms(sender, receiver)
             else:
                 delay_ms = self.arrivals.over_link_ms(sender, receiver)
@@ -261,24 +272,29 @@ class Replay:
         undecayed = state
         if self.decays:
             undecayed = self.physics.purified(first.undecayed, second.undecayed, holder, other)[1]
+        home = first if min(first.qubits) < min(second.qubits) else second
         return Truth(
             state,
             undecayed,
             min(first.born_ms, second.born_ms),
+            min(first.born_slot, second.born_slot),
             touched_ms,
             known_ms,
-            first.chains + second.chains,
-            min(first.born_slot, second.born_slot),
+            home.route,
+            home.qubits,
+            first.made_from + second.made_from,
+            min(first.origin, second.origin),
         )
 
     def swapped(self, chain: Chain) -> Truth:
+        """Swaps that were made at once commute, so a run of them is replayed as one."""
         nodes, pairs = chain.nodes, chain.link_pairs
         if not pairs or len(nodes) != len(pairs) + 1 or chain.id != ids.chain_id(pairs):
             raise Refuted("its id does not derive from its link pairs")
         if max(nodes) >= len(self.network.nodes):
             raise Refuted("its route leaves the network")
-        links = [self.pair(pair, nodes[hop], nodes[hop + 1]) for hop, pair in enumerate(pairs)]
-        times_ms = [links[0].touched_ms[nodes[0]]]
+        parts = [self.part(pair, nodes[hop], nodes[hop + 1]) for hop, pair in enumerate(pairs)]
+        times_ms = [parts[0].touched_ms[nodes[0]]]
         for hop in range(1, len(pairs)):
             at_ms = self.operations(nodes[hop]).swapped_ms.get((pairs[hop - 1], pairs[hop]))
             if at_ms is None:
@@ -286,37 +302,57 @@ class Replay:
             odds = self.physics.swap_odds[nodes[hop]]
             if not self.chance.swaps(self.slot, pairs[hop - 1], pairs[hop], odds):
                 raise Refuted("a swap that it rests on failed")
-            links[hop - 1].check_known(nodes[hop], at_ms, self.physics.operation_ms)
-            links[hop].check_known(nodes[hop], at_ms, self.physics.operation_ms)
+            parts[hop - 1].check_known(nodes[hop], at_ms, self.physics.operation_ms)
+            parts[hop].check_known(nodes[hop], at_ms, self.physics.operation_ms)
             times_ms.append(at_ms)
-        times_ms.append(links[-1].touched_ms[nodes[-1]])
-        repeaters, as_made = nodes[1:-1], [link.undecayed for link in links]
+        times_ms.append(parts[-1].touched_ms[nodes[-1]])
+        route = nodes
+        if max([part.made_from for part in parts]):
+            route = nodes[:1]
+            for hop, part in enumerate(parts):
+                route += part.seen_from(nodes[hop])[0][1:]
+                for node in nodes[hop : hop + 2]:
+                    if not self.operations(node).has(pairs[hop]):
+                        raise OneSided
+        repeaters, as_made = nodes[1:-1], [part.undecayed for part in parts]
         state = undecayed = self.physics.joined(chain.id, as_made, repeaters, 0.0)
         if self.decays:
             as_swapped = [
-                self.aged(link, {nodes[hop]: times_ms[hop], nodes[hop + 1]: times_ms[hop + 1]})
-                for hop, link in enumerate(links)
+                self.aged(part, {nodes[hop]: times_ms[hop], nodes[hop + 1]: times_ms[hop + 1]})
+                for hop, part in enumerate(parts)
             ]
             state = self.physics.joined(chain.id, as_swapped, repeaters, 0.0)
         return Truth(
             state,
             undecayed,
-            min([link.born_ms for link in links]),
+            min([part.born_ms for part in parts]),
+            min([part.born_slot for part in parts]),
             {nodes[0]: times_ms[0], nodes[-1]: times_ms[-1]},
             {
-                nodes[0]: self.told_ms(links[0], nodes[::-1], times_ms[::-1]),
-                nodes[-1]: self.told_ms(links[-1], nodes, times_ms),
+                nodes[0]: self.told_ms(parts[::-1], nodes[::-1], times_ms[::-1]),
+                nodes[-1]: self.told_ms(parts, nodes, times_ms),
             },
-            (chain,),
+            route,
+            (parts[0].seen_from(nodes[0])[1][0], parts[-1].seen_from(nodes[-1])[1][0]),
+            1,
+            (chain.path, chain.id, route),
         )
 
-    def told_ms(self, last_hop: Truth, route: tuple[int, ...], swapped_ms: list[float]) -> float:
-        """The earliest that a route's last node can know of its own hop and of every swap."""
+    def part(self, pair: int, left: int, right: int) -> Truth:
+        """One end of a stretch may have missed the result that made it."""
+        if not self.operations(left).has(pair) and pair not in self.operations(right).purifications:
+            return self.shared(pair, right, left)
+        return self.shared(pair, left, right)
+
+    def told_ms(self, parts: list[Truth], nodes: tuple[int, ...], swapped_ms: list[float]) -> float:
+        """The earliest that the last of the nodes can know of its own part and of every swap."""
         news_ms = 0.0
-        for place in range(1, len(route) - 1):
+        for place in range(1, len(nodes) - 1):
             news_ms = max(news_ms, swapped_ms[place])
-            news_ms += self.arrivals.over_link_ms(route[place], route[place + 1])
-        return max(news_ms, last_hop.known_ms[route[-1]])
+            if self.arrivals.has_delays:
+                for sender, receiver in pairwise(parts[place].seen_from(nodes[place])[0]):
+                    news_ms += self.arrivals.over_link_ms(sender, receiver)
+        return max(news_ms, parts[-1].known_ms[nodes[-1]])
 
     def aged(self, truth: Truth, until_ms: dict[int, float]) -> Pair:
         """The pair when each of its qubits has been stored until its own time."""

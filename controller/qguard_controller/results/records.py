@@ -101,7 +101,7 @@ class SlotRow(Struct, frozen=True, kw_only=True):
     pairs_waiting: int = 0
     pairs_surplus: int = 0
     pairs_past_deadline: int = 0
-    kept_pairs: int = 0  # link pairs, for the next slot
+    kept_pairs: int = 0  # link pairs and stretches, for the next slot
     jobs_waiting: int = 0  # when the slot is over
     takes_time: bool | None = None  # None in older run folders, whose reader works it out
     needed_ms: float | None = None  # the least that the slot's plan allows, if it takes time
@@ -121,6 +121,7 @@ class SlotRow(Struct, frozen=True, kw_only=True):
     bytes_resend: int | None = None
     bytes_report: int | None = None
     bytes_orders: int | None = None
+    pairs_expired: int = 0
 
 
 class Delivery(Struct, frozen=True):

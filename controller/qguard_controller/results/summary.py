@@ -174,3 +174,8 @@ class Summary(Struct, frozen=True, kw_only=True):
     broken_rule: str | None = None  # what `qguard check` found in this case
     # None without sockets. A kind is None if some agent did not tell the size of its messages.
     message_bytes: dict[str, int | None] | None = None
+
+    @property
+    def keeps_pairs(self) -> bool:
+        """By a key of the scenario, or by the algorithm's own choice."""
+        return "waiting" in self.pair_fates

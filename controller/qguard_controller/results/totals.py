@@ -7,7 +7,7 @@ from hashlib import sha256
 from msgspec import Struct
 from msgspec.structs import asdict
 
-from qguard_controller.audit.losses import FATES, JOB_FATES, KEEPING_FATES
+from qguard_controller.audit.losses import FATES, JOB_FATES
 from qguard_controller.experiment import Experiment
 from qguard_controller.results.ends import EndsTotals
 from qguard_controller.results.job_totals import JobAmounts, JobTotals
@@ -173,8 +173,10 @@ class Totals:
         return [name for name in names if name != "orders" or self.experiment.is_central]
 
     def fates(self) -> tuple[str, ...]:
-        keeps = self.experiment.scenario.protocol.keep_slots > 0
-        fates = FATES + KEEPING_FATES * keeps + JOB_FATES * (self.jobs is not None)
+        rules = self.experiment.setup.rules
+        kept = ("waiting",) * bool(rules.keep_slots)
+        kept += ("expired",) if rules.has_ranks else ("blocked",) * bool(rules.keep_slots)
+        fates = FATES + kept + JOB_FATES * (self.jobs is not None)
         return fates + ("unexplained",) * bool(self.sums["pairs_unexplained"])
 
     def ends_rows(self) -> Iterator[Ends]:

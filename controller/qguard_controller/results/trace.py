@@ -1,12 +1,13 @@
 """The collector's share of a trace, and the finishing of the agents' events."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import msgspec
 
 from qguard_controller.audit.claims import Findings
+from qguard_controller.audit.truth import Truth
 from qguard_controller.runtimes.runtime import Played
 from qguard_core.central.tree import NO_PARENT
 from qguard_core.control import CentralControl, Control
@@ -66,10 +67,16 @@ def dissent_events(
     return list(events.values())
 
 
-def kept_facts(kept: Iterable[int]) -> Event:
-    """From the ids of the pairs that go to the next slot, also those on no path."""
-    by_link = Counter(map(link_of, kept))
-    return {"kept": sorted(by_link.items())} if by_link else {}
+def kept_facts(kept: Collection[Truth], slot: int) -> Event:
+    """The pairs that go to the next slot, also those on no path."""
+    by_link = Counter([link_of(each.qubits[0]) for each in kept if not each.made_from])
+    stretches = [
+        {"nodes": each.route, "fidelity": each.state.fidelity, "age_slots": slot - each.born_slot}
+        for each in sorted(kept, key=lambda each: each.qubits)
+        if each.made_from
+    ]
+    facts = {"kept": sorted(by_link.items()), "stretches": stretches}
+    return {key: value for key, value in facts.items() if value}
 
 
 def slot_events(
@@ -97,6 +104,7 @@ def slot_events(
                 "end": path.end,
                 "chosen": path.index in chosen,
             }
+            | ({"ranks": path.ranks} if path.ranks else {})
             for path in played.plan.paths()
         ],
         "reporting": sorted(played.reports),

@@ -118,7 +118,9 @@ class Course:
     def expected(self, hop: int) -> float:
         """The pairs that a hop holds on average."""
         success = self.view.network.links[self.path.links[hop]].success
-        return losses.holding(success, self.view.rules.keep_slots) * len(self.path.channels[hop])
+        return losses.holding(success, self.view.rules.lifetime_slots) * len(
+            self.path.channels[hop]
+        )
 
     def left_with(self, hop: int, pairs: float) -> float:
         """The share of a hop's loss that is left if each lane gets this many of its pairs."""

@@ -125,7 +125,7 @@ def _slot_ms(planner: Planner, works: dict[int, Work]) -> float:
 
 def spell_of(planner: Planner | Router) -> int:
     """The number of this turn. One lasts as long as pairs are kept: a new plan drops them."""
-    return planner.slot // (planner.rules.keep_slots + 1)
+    return planner.slot // (planner.rules.lifetime_slots + 1)
 
 
 def channels_for(pairs: float, share: float, caution: float) -> int:

@@ -129,7 +129,7 @@ class Outlook:
         self.most_lanes = max([link.channels for link in links], default=0)
         self.success = array("d", [each.success for each in links])
         self.holding = array(
-            "d", [losses.holding(each.success, rules.keep_slots) for each in links]
+            "d", [losses.holding(each.success, rules.lifetime_slots) for each in links]
         )
         self.loss = array("d", [1.0 / link.eta for link in links])
         self.delay_ms = array("d", [losses.delay_ms(rules, link) for link in range(len(links))])

@@ -46,7 +46,7 @@ def stock_up(planner: Planner) -> None:
     if rules.coherence_ms is not None:
         if planner.slot == 0 or not planner.requests:  # nothing to judge by
             return
-        stale = 2.0 * rules.keep_slots * planner.now_ms / planner.slot / rules.coherence_ms
+        stale = 2.0 * rules.lifetime_slots * planner.now_ms / planner.slot / rules.coherence_ms
         budget = budget_of(max([request.threshold for request in planner.requests]))
         idle = [index for index in idle if _may_gather(links[index], stale, budget)]
     bind_evenly(planner, idle)

@@ -1,0 +1,96 @@
+"""The rules for kept pairs and stretches, which follow from a scenario and its algorithm."""
+
+from msgspec.structs import replace
+
+from qguard_controller.run_clock import takes_time
+from qguard_core.algorithms.base import Algorithm, replaces
+from qguard_core.algorithms.paper import QCast
+from qguard_core.errors import InputError
+from qguard_core.network import Network
+from qguard_core.rules import Rules
+from qguard_core.scenario.limits import MAX_SLOTS
+from qguard_core.scenario.link_values import FromFiles
+from qguard_core.scenario.settings import Scenario
+
+
+def with_stretches(rules: Rules, scenario: Scenario, algorithm: Algorithm) -> Rules:
+    protocol = scenario.protocol
+    has_ranks = protocol.swaps != "together" or replaces(algorithm, "swap_ranks")
+    is_dropped = protocol.cutoff_ms or (has_ranks and _drops_its_own(algorithm))
+    return replace(
+        rules,
+        swaps=protocol.swaps,
+        has_ranks=has_ranks,
+        working_fidelity=protocol.working_fidelity or 0.0,
+        cutoff_ms=protocol.cutoff_ms,
+        keep_slots=protocol.keep_slots or (MAX_SLOTS if is_dropped else 0),
+    )
+
+
+def uses_stretches(rules: Rules, algorithm: Algorithm) -> bool:
+    """Whether agents must know of them."""
+    is_set = rules.has_ranks or rules.working_fidelity or rules.cutoff_ms
+    return bool(is_set or replaces(algorithm, "working_fidelity"))
+
+
+def _drops_its_own(algorithm: Algorithm) -> bool:
+    return replaces(algorithm, "stretches_to_keep", (Algorithm, QCast))
+
+
+def check_stretches(
+    rules: Rules, scenario: Scenario, network: Network, algorithm: Algorithm, has_jobs: bool
+) -> None:
+    """Refuse what cannot work."""
+    if replaces(algorithm, "route_centrally"):
+        why = (
+            "a coordinator chooses new paths in each slot, from the link pairs that came up, so "
+            "no stretch could stay on one. Use an algorithm without a coordinator"
+        )
+        if rules.has_ranks:
+            key = "swap_ranks" if rules.swaps == "together" else "protocol.swaps"
+            raise InputError(f'{key}: {why}, or swaps = "together".')
+        if rules.working_fidelity:
+            raise InputError(
+                "protocol.working_fidelity: a coordinator sets each hop's target itself, in its "
+                "orders. Use an algorithm without a coordinator, or leave the key out."
+            )
+    if rules.working_fidelity and not replaces(algorithm, "working_fidelity"):
+        if not rules.max_rounds:
+            raise InputError(
+                "protocol.working_fidelity: pairs below it must be purified, and "
+                "protocol.max_rounds = 0 allows no round. Raise that, or leave this key out."
+            )
+        if max([link.channels for link in network.links], default=2) < 2:
+            raise InputError(
+                "protocol.working_fidelity: to purify, two nodes must hold two pairs, and every "
+                "link has one channel. Give the links more, or leave this key out."
+            )
+    faults = scenario.faults
+    is_unread = (faults.changes or faults.file_delays) and faults.from_files == FromFiles()
+    if rules.cutoff_ms and not (has_jobs or is_unread or _clock_moves(scenario)):
+        raise InputError(
+            "protocol.cutoff_ms: nothing in this scenario takes time, so no pair would grow older. "
+            "Set protocol.slot_ms or a latency, or use protocol.keep_slots."
+        )
+
+
+def _clock_moves(scenario: Scenario) -> bool:
+    faults = scenario.faults
+    return (
+        any(takes_time(scenario, faults.values | each.values) for each in faults.general)
+        or any(each.latency_ms or each.jitter_ms for each in faults.links)
+        or any(row.latency_ms or row.jitter_ms for row in faults.from_files.changes)
+    )
+
+
+def warnings_on_stretches(rules: Rules, algorithm: Algorithm, name: str) -> list[str]:
+    own = {
+        "purify_stretch": replaces(algorithm, "purify_stretch"),
+        "stretches_to_keep": _drops_its_own(algorithm),
+    }
+    return [
+        f"{name}'s {method} is never called, because all repeaters swap together. Set "
+        "protocol.swaps, or replace swap_ranks."
+        for method, is_own in own.items()
+        if is_own and not rules.has_ranks
+    ]
