@@ -63,6 +63,7 @@ class HopView(Struct, frozen=True):
     index: int
     target: float
     hops: int = 1
+    must_wait: bool = False  # the target is a working fidelity: no pair below it is swapped
 
     @property
     def nodes(self) -> tuple[int, int]:

@@ -161,7 +161,8 @@ class Collector:
             {*accord.followers},
             is_smooth,
         )
-        judged = self.conduct.judge(due, heard, reports, accord, findings, runtime)
+        before = replay.bounds.carried
+        judged = self.conduct.judge(due, heard, reports, accord, findings, before, runtime)
         at_fault = sum([each.kind != EXTRA_UNDER_FAULTS for each in judged.violations])
         if judged.violations:
             row = replace(row, malformed=row.malformed + judged.malformed, violations=at_fault)

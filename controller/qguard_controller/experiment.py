@@ -14,6 +14,7 @@ from qguard_controller.run_clock import takes_time
 from qguard_controller.runtimes.needs import Needs
 from qguard_controller.stretch_settings import (
     check_stretches,
+    notes_on_stretches,
     uses_stretches,
     warnings_on_stretches,
     with_stretches,
@@ -73,6 +74,7 @@ class Experiment:
         rules = _rules(scenario, network, requests_recur=len(self.workload.standing) > 1)
         rules = with_stretches(rules, scenario, unwrapped(instance))
         check_stretches(rules, scenario, network, unwrapped(instance), self.workload.has_jobs)
+        self.notes += tuple(notes_on_stretches(rules, scenario, algorithm.name))
         self.warnings += tuple(warnings_on_stretches(rules, unwrapped(instance), algorithm.name))
         carries_over = self.workload.has_jobs or rules.keep_slots > 0
         # Episodes are left out, because one must change nothing outside its own slots.

@@ -83,6 +83,21 @@ def _clock_moves(scenario: Scenario) -> bool:
     )
 
 
+def notes_on_stretches(rules: Rules, scenario: Scenario, name: str) -> list[str]:
+    protocol = scenario.protocol
+    if not rules.has_ranks or protocol.keep_slots or protocol.cutoff_ms:
+        return []
+    if rules.keep_slots:
+        return [
+            f"{name} keeps pairs for as long as they are of use. To limit that, set "
+            "protocol.keep_slots to 1 or more, or protocol.cutoff_ms."
+        ]
+    return [
+        "No pair outlives its slot, so every stretch must reach both ends within one. To keep "
+        "them, set protocol.keep_slots or protocol.cutoff_ms."
+    ]
+
+
 def warnings_on_stretches(rules: Rules, algorithm: Algorithm, name: str) -> list[str]:
     own = {
         "purify_stretch": replaces(algorithm, "purify_stretch"),

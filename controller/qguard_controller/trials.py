@@ -27,7 +27,10 @@ from qguard_core.scenario.settings import FixedRequest
 LEAST_BUDGET = 20_000
 SETUP_SLOTS = 2  # what it costs to start a trial
 # Where either of two would do, the earlier is named: a low threshold makes up for almost anything.
-SUSPECTS = ("deadline", "faults", "decay", "swap", "loss", "threshold", "algorithm")
+SUSPECTS = (
+    *("deadline", "faults", "decay", "expired", "swap", "loss"),
+    *("working_fidelity", "threshold", "algorithm"),
+)
 KNOWN_FAILURES = ("end_down", "cut_off")  # these are faults, and say more
 
 
@@ -128,6 +131,9 @@ class Trials:
             "deadline": has_deadline,
             "faults": scenario.faults != _harmless(scenario.faults) or scenario.protocol.timeout_ms,
             "decay": setup.rules.coherence_ms,
+            "expired": setup.rules.has_ranks
+            and (setup.rules.cutoff_ms or setup.rules.keep_slots < limits.MAX_SLOTS),
+            "working_fidelity": setup.rules.working_fidelity,
             "swap": setup.rules.swap_success < 1,
             "loss": any(link.success < 1 for link in setup.network.links),
             "threshold": self.starved.threshold > ANY_FIDELITY,
@@ -150,10 +156,15 @@ class Trials:
             if is_mine or "other_requests" not in without
         ]
         physics = if_gone(decay={"coherence_ms": None}, swap={"swap_success": 1.0})
+        protocol = if_gone(
+            faults={"timeout_ms": None},
+            expired={"keep_slots": limits.MAX_SLOTS, "cutoff_ms": None},
+            working_fidelity={"working_fidelity": None},
+        )
         changes = {
             "algorithm": self.experiment.setup.algorithm,
             "physics": scenario.physics.model_copy(update=physics),
-            "protocol": scenario.protocol.model_copy(update=if_gone(faults={"timeout_ms": None})),
+            "protocol": scenario.protocol.model_copy(update=protocol),
             "requests": scenario.requests.model_copy(update={"fixed": tuple(rows)}),
         } | if_gone(
             faults={"faults": _harmless(scenario.faults)},

@@ -13,6 +13,7 @@ from qguard.campaign.cases import FAULTY_SLOTS, RECOVERY_SLOTS, case
 from qguard.campaign.detour_cases import detour_case
 from qguard.campaign.laws import check_a_law, check_slot_length
 from qguard.campaign.rules import DISSENT, MEMORY, BrokenRule
+from qguard.campaign.stretch_cases import stretch_case
 from qguard.campaign.watching import WatchedAgent, WatchedFactory
 from qguard.runs.emulate import make_runtime
 from qguard_agents.factory import AgentFactory
@@ -24,6 +25,7 @@ from qguard_controller.runtimes.runtime import Played, ReferencePlanner, Runtime
 from qguard_controller.runtimes.virtual_runtime import VirtualRuntime
 from qguard_controller.slot_loop import SlotLoop
 from qguard_core.errors import AlgorithmError
+from qguard_core.physics import ids
 from qguard_core.planning.tables import Tables
 from qguard_core.plugins.checked import plans_its_own_way
 from qguard_core.scenario.faults import Faults
@@ -33,7 +35,7 @@ from qguard_wire.faults import Injector
 from qguard_wire.messages import KIND_NAMES
 
 _SENT = (*KIND_NAMES, "resend")
-DETOUR_CASE_EVERY = 4  # seeds
+DETOUR_CASE_EVERY, STRETCH_CASE_EVERY = 4, 3  # seeds
 
 
 class Finding(Struct, frozen=True):
@@ -92,6 +94,8 @@ class _Watched(_Counted):
             is_stale = (broadcast.requests, broadcast.news) != (true.requests, true.news)
             if report.plan_digest == played.plan_digest and is_stale:
                 raise BrokenRule("agreement", f"node {label}'s digest hides its stale inputs")
+        held = {pair for report in played.reports.values() for pair in report.held}
+        self.tally["kept_stretches"] += sum([not ids.is_fresh(pair) for pair in held])
         informed = {node: played.reports[node] for node in heard if heard[node] == true}
         is_calm = is_undisturbed(true, heard, informed, injector, self.planner.tables.rules)
         self.tally += decisions.compare(map(self.recorder, informed), true.slot, is_calm)
@@ -146,6 +150,7 @@ def check_rules(experiment: Experiment, tally: Counter[str] | None = None) -> li
     _check_jobs(results)
     if tally is not None:
         tally += watched.tally
+        tally["slots_with_a_lone_end"] += sum([each.has_lone_ends for _, each, _ in watched.slots])
         tally.update(
             set().union(*[watched.recorder(n).called() for n in range(len(watched.agents))])
         )
@@ -172,7 +177,8 @@ def check_rules(experiment: Experiment, tally: Counter[str] | None = None) -> li
     if experiment.slots_depend or experiment.scenario.faults.from_files != FromFiles():
         decays = setup.rules.coherence_ms is not None
         for result in healed:
-            _check_calm(result.row, ends_may_differ=decays and bool(result.row.takes_time))
+            if not watched.slots[result.row.slot][1].has_lone_ends:
+                _check_calm(result.row, ends_may_differ=decays and bool(result.row.takes_time))
         return results
     sound = _without_faults(experiment)
     (whole,) = _play(sound, make_runtime(sound, "virtual"), slots[-1:])
@@ -265,9 +271,11 @@ _MAY_DIFFER = (
 
 
 def cases_of(seed: int, algorithm: object = None) -> Iterator[Experiment]:
-    yield case(seed, algorithm)
+    yield (first := case(seed, algorithm))
     if seed % DETOUR_CASE_EVERY == 0 and not (second := detour_case(seed, algorithm)).is_central:
         yield second
+    if seed % STRETCH_CASE_EVERY == 1 and not (algorithm and first.is_central):
+        yield stretch_case(first, algorithm)
 
 
 def check_seed(seed: int, algorithm: object = None) -> Finding:

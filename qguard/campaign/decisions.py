@@ -14,9 +14,9 @@ from qguard_core.network import Request
 from qguard_core.physics.pairs import Couple, Pair
 from qguard_core.planning.plan import Path
 from qguard_core.plugins.checked import CheckedPlugin, unwrapped
-from qguard_core.view import HopView, View
+from qguard_core.view import Age, HopView, View
 
-TARGETS, DETOUR, LINK, ENDS = range(4)  # in the order of a slot
+KEEP, WORKING, TARGETS, DETOUR, LINK, STRETCH, ENDS = range(7)  # in the order of a slot
 CHOICES = ("detour_choices", "among_several", "undisturbed")  # what `compare` counts
 
 
@@ -72,6 +72,30 @@ class Recorder:
         self._note(question, Decision(hop.view, tuple(pairs), hop.target, _unordered(couples)))
         return couples
 
+    def working_fidelity(self, view: View, path: Path, start: int, end: int) -> float:
+        fidelity = self.algorithm.working_fidelity(view, path, start, end)
+        question = Question(WORKING, 0, path.index, path.nodes[start : end + 1])
+        self.decisions[question] = Decision(view, (), None, fidelity)
+        return fidelity
+
+    def purify_stretch(
+        self, stretch: HopView, pairs: Sequence[Pair], left: int
+    ) -> Sequence[Couple]:
+        couples = self.algorithm.purify_stretch(stretch, pairs, left)
+        question = Question(STRETCH, stretch.path.rounds - left, stretch.path.index, stretch.nodes)
+        answer = _unordered(couples)
+        self._note(question, Decision(stretch.view, tuple(pairs), stretch.target, answer))
+        return couples
+
+    def stretches_to_keep(
+        self, stretch: HopView, pairs: Sequence[Pair], ages: Sequence[Age]
+    ) -> Sequence[Pair]:
+        """Earlier faults may have left the two ends with other pairs, so those are in the question."""
+        kept, among = self.algorithm.stretches_to_keep(stretch, pairs, ages), _ids(pairs)
+        question = Question(KEEP, 0, stretch.path.index, stretch.nodes, among)
+        self._note(question, Decision(stretch.view, tuple(pairs), None, _ids(kept)))
+        return kept
+
     def purify_request(
         self, view: View, request: Request, pairs: Sequence[Pair]
     ) -> Sequence[Couple]:
@@ -108,6 +132,10 @@ def _count_calls(algorithm: Algorithm) -> list[tuple[str, Any]]:
     return counters
 
 
+def _ids(pairs: Sequence[Pair]) -> tuple[int, ...]:
+    return tuple(sorted([pair.id for pair in pairs]))
+
+
 def _unordered(couples: Sequence[Couple]) -> set[frozenset[int]]:
     return {frozenset((first.id, second.id)) for first, second in couples}
 
@@ -121,7 +149,8 @@ def compare(recorders: Iterable[Recorder], slot: int, is_undisturbed: bool) -> C
     tally: Counter[str] = Counter()
     for question in sorted(asked):
         for one, other in combinations(asked[question], 2):
-            if one.answer != other.answer and (is_undisturbed or _had_same_inputs(one, other)):
+            must_agree = is_undisturbed and question.step != KEEP  # that looks back a slot
+            if one.answer != other.answer and (must_agree or _had_same_inputs(one, other)):
                 raise _split(question, one, other, slot, recorder.algorithm)
         if question.step == DETOUR and len(asked[question]) > 1:
             tally.update(compress(CHOICES, (True, len(question.options) > 1, is_undisturbed)))
@@ -150,6 +179,9 @@ def _split(
     route, round_ = route_text(network, question.nodes), f"round {question.turn + 1}"
     ends = "purify_request" if "purify_request" in own_methods(algorithm) else "purify_ends"
     method, subject = {
+        KEEP: ("stretches_to_keep", f"the pairs between {route}"),
+        WORKING: ("working_fidelity", f"the stretch {route}"),
+        STRETCH: ("purify_stretch", f"{round_} between {route}"),
         TARGETS: ("targets", f"the hop {route}"),
         DETOUR: ("choose_detour", f"a broken hop of the path {route}"),
         LINK: ("purify_link", f"{round_} on the hop {route}"),
@@ -160,8 +192,11 @@ def _split(
         answer = decision.answer
         if question.step == DETOUR:
             answer = detour_text(network, answer)
-        elif question.step == TARGETS:
+        elif question.step in (TARGETS, WORKING):
             answer = f"the target {answer}"
+        elif question.step == KEEP:
+            kept = [place for place, pair in enumerate(decision.pairs) if pair.id in answer]
+            answer = f"the pairs {kept} of its {len(decision.pairs)}"
         else:
             places = {pair.id: place for place, pair in enumerate(decision.pairs)}
             couples = sorted(tuple(sorted(places[i] for i in each)) for each in answer)

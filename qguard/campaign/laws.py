@@ -143,7 +143,9 @@ def _dead_end(values: dict[str, Any], network: Network, dice: Dice) -> bool:
 
 def _outage(values: dict[str, Any], network: Network, dice: Dice) -> bool:
     values["requests"] |= {"pairs": None, "deadline_ms": None}
-    values["protocol"] |= {"keep_slots": 0, "reroute": False}
+    values["protocol"] |= {"keep_slots": 0, "cutoff_ms": None, "reroute": False}
+    if Experiment(Scenario.model_validate(values), network).slots_depend:
+        return False  # the algorithm keeps pairs of its own accord
     sound = _play(values, network)
     # To lose a slot that purification made long, and that gave little, may rightly raise a rate.
     slots = [each.row.slot for each in sound if each.row.duration_ms == each.row.needed_ms]

@@ -80,7 +80,11 @@ def _protocol(run: Run) -> Reasons:
     protocol, physics = run.experiment.scenario.protocol, run.experiment.scenario.physics
     # Whatever the algorithm does, these two set the deadlines, and k the spread of link state.
     deadlines_count = not run.is_calm and (run.takes_time or run.decays or protocol.timeout_ms)
-    used_anyway = {"protocol.max_rounds": deadlines_count, "protocol.k": not run.is_central}
+    used_anyway = {
+        "protocol.max_rounds": deadlines_count or protocol.working_fidelity,
+        "physics.purification": protocol.working_fidelity,
+        "protocol.k": not run.is_central,
+    }
     for key in run.experiment.ignored_keys:
         if not used_anyway.get(key):
             yield key, f"{run.experiment.setup.algorithm.name} makes no use of that"

@@ -6,6 +6,7 @@ from qguard_core.algorithms.base import Algorithm, replaces
 from qguard_core.algorithms.weighted_split import weighted_targets
 from qguard_core.physics.pairs import Couple, Pair
 from qguard_core.planning.plan import Path
+from qguard_core.planning.planner import Planner
 from qguard_core.planning.scores import PurifiedExt
 from qguard_core.view import Age, HopView, View
 
@@ -25,6 +26,11 @@ class QGuardFP(Algorithm):
     """Fidelity-aware planning: major paths are scored by the purified pairs that they promise."""
 
     _compiled_score = PurifiedExt
+
+    def reserve(self, planner: Planner) -> None:
+        super().reserve(planner)
+        if planner.rules.has_ranks and not replaces(self, "score_path"):
+            planner.reserve_major_paths()  # stretches can serve paths that this score rules out
 
 
 class QCastPur(Algorithm):

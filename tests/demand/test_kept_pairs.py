@@ -208,7 +208,7 @@ NOT_KEPT = "it used a pair of an earlier slot that was not kept"
 
 def test_a_pair_used_in_two_slots_is_refuted():
     assert refutations(scripted(([0.9], [0.8]), RIGHT, agent=Hoarding)) == {NOT_KEPT}
-    assert refutations(lying(([0.9], [0.8]), RIGHT)) == {"it used one pair twice", NOT_KEPT}
+    assert refutations(lying(([0.9], [0.8]), RIGHT)) == {"it used one pair twice"}
 
 
 def test_a_pair_used_after_its_cut_off_is_refuted():
@@ -232,7 +232,8 @@ def test_a_pair_from_a_channel_that_the_plan_gave_away_is_refuted():
             ]
 
     requests = {"fixed": listed, "threshold": 0.5}
-    assert refutations(scripted(LEFT, NONE, RIGHT, agent=Squatter, requests=requests)) == {NOT_KEPT}
+    played = scripted(LEFT, NONE, RIGHT, agent=Squatter, requests=requests)
+    assert refutations(played) == {"it used a channel that the plan did not reserve"}
 
 
 def test_a_channel_beyond_the_plan_is_refuted():

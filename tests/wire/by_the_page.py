@@ -151,6 +151,8 @@ def plan_digest(about, clocked, requests, majors, bound, k, news):
     def path(each):
         names = ["index", "request", "nodes", "links", "width", "channels", "major", "start", "end"]
         row = [*(each[name] for name in names), [path(detour) for detour in each["detours"]]]
+        if each["ranks"]:
+            return [*row, each["note"], each["ranks"], *[each["rounds"]] * bool(each["rounds"])]
         return [*row, each["note"]] if each["note"] else row
 
     content = [[request(each) for each in requests], [path(each) for each in majors]]

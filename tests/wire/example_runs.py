@@ -31,6 +31,10 @@ SETTINGS = {
         "protocol": {"reroute": True},
         "faults": {"cut": [{"from": "A", "to": "B", "from_slot": 1}]},
     },
+    "stretches": {
+        "requests": request("A", "D", 0.85),
+        "protocol": {"swaps": "doubling", "keep_slots": 9, "working_fidelity": 0.88, "k": 0},
+    },
     "episodes": {"faults": {"episodes": [{"from_slot": 1, "loss": 0.2, "latency_ms": 1}]}},
 }
 

@@ -188,6 +188,7 @@ def plan_digest():
     yield digest("Channels that are bound to no path", replace(plan, bound=bound), plain)
     yield digest("Fewer rounds of link state", replace(plan, k=1), plain)
     yield digest("Bound channels and no link state", replace(plan, bound=bound, k=0), plain)
+    yield digest("A path with ranks", run_with("stretches").plan(0), clocked)
     yield digest("News that nothing differs", plan, plain, News())
     yield digest("News of failures", plan, plain, News((4,), (1,), ((2, 0.5, 9.0),)))
 

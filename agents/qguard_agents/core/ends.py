@@ -15,7 +15,7 @@ from qguard_core.physics import states
 from qguard_core.physics.pairs import Couple, Pair
 from qguard_core.planning.plan import Path, longest_route
 from qguard_core.schedule import MAX_FINAL_ROUNDS
-from qguard_core.view import View
+from qguard_core.view import HopView, View
 from qguard_wire.messages import FINAL, Final, Purify
 from qguard_wire.reports import Claim
 from qguard_wire.ways import Way
@@ -190,7 +190,7 @@ class RequestEnd(Rounds):
             whole = self.whole(major)
             there = [pair for pair in leftovers if slot.may_stay(pair) and slot.is_in(whole, pair)]
             if there:
-                slot.aim(self.view, whole, self.request.threshold)
+                whole.known = HopView(self.view, major, 0, self.request.threshold, major.end)
                 ages = [slot.age_of(slot.stretches[pair.id], self.agreed_ms) for pair in there]
                 wanted = {p.id for p in slot.algorithm.stretches_to_keep(whole.known, there, ages)}
                 whole.pairs = [pair for pair in self.pool if pair.id in wanted]

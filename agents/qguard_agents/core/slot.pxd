@@ -9,7 +9,6 @@ cdef class Span:
     cdef public object path, link, neighbour, far_node, known
     cdef public list fresh, pairs
     cdef public int near, far, index, hops, far_rank, made_by, rounds, link_rounds, purified
-    cdef public double least
     cdef public bint missed
 
     cdef keep_all_but(self, set used)

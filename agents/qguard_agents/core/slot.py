@@ -49,7 +49,6 @@ class Span:
             self.far_rank = path.ranks[far]
             self.made_by = highest_between(path.ranks, self.index, self.index + self.hops)
         self.known: HopView  # set in Phase 4
-        self.least = 0.0  # its working fidelity
         self.pairs: list[Pair] = []
         self.rounds = 0
         self.missed = False
@@ -180,9 +179,8 @@ class Slot:
     def aim(self, view: View, span: Span, target: float) -> None:
         """Give a span its target, unless a working fidelity replaces that."""
         path, first = span.path, span.index
-        if span.hops == 1 or span.hops < path.end:
-            span.least = self.algorithm.working_fidelity(view, path, first, first + span.hops)
-        span.known = HopView(view, path, first, span.least or target, span.hops)
+        working = self.algorithm.working_fidelity(view, path, first, first + span.hops)
+        span.known = HopView(view, path, first, working or target, span.hops, working > 0)
 
     def age(self, span: Span, here_ms: float, there_ms: float) -> None:
         if self.decays:

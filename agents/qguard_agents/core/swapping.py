@@ -205,10 +205,10 @@ class Junction:
         """The longest stretches go first."""
         pairs: list[Pair] = []
         for span in side.partners:
-            ready = span.pairs
-            if span.least:
-                ready = [pair for pair in ready if states.meets(pair.fidelity, span.least)]
-            pairs += self.slot.algorithm.swap_order(span.known, ready)
+            ready, known = span.pairs, span.known
+            if known.must_wait:
+                ready = [pair for pair in ready if states.meets(pair.fidelity, known.target)]
+            pairs += self.slot.algorithm.swap_order(known, ready)
         return pairs
 
     def swap(self) -> None:

@@ -12,6 +12,7 @@ from qguard_core.scenario.limits import MAX_CHANNELS
 from qguard_core.schedule import ROUNDING_MS
 
 CUT_OFF = "it used a kept pair after its cut-off"
+MISSED_ROUNDS = ("missed_purify", "missed_final")
 
 
 def carry(replay: Replay, rules: Rules, duration_ms: float, unheard: Collection[int]) -> Carried:
@@ -48,7 +49,11 @@ def carry(replay: Replay, rules: Rules, duration_ms: float, unheard: Collection[
         if truth.made_from
         for node in truth.touched_ms
     }
-    has_lone_ends = any(
+    # A node also drops its stretches with one that ran a round in vain.
+    in_vain = rules.has_ranks and any(
+        each.counts.get(missed) for each in replay.reports.values() for missed in MISSED_ROUNDS
+    )
+    has_lone_ends = in_vain or any(
         isinstance(why, OneSided | Unverified) and not ids.is_fresh(pair)
         for pair, why in unproven.items()
     )

@@ -32,6 +32,7 @@ CAUSES = {
     "cut_off": "failures have cut its ends off from each other, or from the coordinator",
     "growing": "its stretches had not yet reached both ends",
     "expired": "its stretches were dropped before they reached both ends",
+    "working_fidelity": "its links or stretches cannot reach protocol.working_fidelity",
     "deadline": "its deadline passed before a pair came",
     "algorithm": "the algorithm reserved no path for it, or held its pairs back",
 }
@@ -124,7 +125,7 @@ class Unplanned:
     def is_crowded_out(self, rules: Rules, plan: Plan, index: int) -> bool:
         """Whether the others left a request only paths that fall short, and it alone would not."""
         request, delays_ms = _bare(plan.requests[index]), rules.delay_bounds_ms
-        if self.stands_in or len(plan.requests) == 1:
+        if self.stands_in or len(plan.requests) == 1 or rules.has_ranks:
             return False
         majors = tuple([major for major in plan.majors if major.request == index])
         return self._alone(request, delays_ms) == "other_requests" and not self._reaches(
@@ -163,6 +164,8 @@ class Unplanned:
         for suspect, changed, asked in trials:
             if suspect == "other_requests" or not self.plans_once:
                 plan = self.planning.plan(changed, (asked,))
+            if plan.nestings:  # the estimates below are for pairs that are made in one slot
+                return suspect
             decays = changed.rules.coherence_ms is not None
             if plan.majors and self._is_in_reach(plan.majors, asked.threshold, delays_ms, decays):
                 return suspect if self._chance_unbroken(plan) >= LEAST_CHANCE else "loss"

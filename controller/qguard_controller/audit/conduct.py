@@ -9,6 +9,7 @@ from qguard_controller.audit.agreement import Accord
 from qguard_controller.audit.claims import Findings
 from qguard_controller.audit.dissent import explained, explanations
 from qguard_controller.audit.extras import Extras, Timetable
+from qguard_controller.audit.truth import Carried
 from qguard_controller.results import trace
 from qguard_controller.results.records import Violation
 from qguard_controller.runtimes.runtime import Runtime
@@ -35,6 +36,7 @@ class Conduct:
         reports: Mapping[int, Report],
         accord: Accord,
         findings: Findings,
+        carried: Carried,
         runtime: Runtime,
     ) -> Judged:
         network, true = self.network, due.true
@@ -59,7 +61,8 @@ class Conduct:
             and may_have_split
             and splits.is_undisturbed(true, heard, accord.followers, due.injector, due.tables.rules)
         ):
-            found += [(n, "split", why) for n, why in splits.explained(network, due.plan, accord)]
+            reasons_why = splits.explained(network, due.plan, accord, carried.pairs)
+            found += [(node, "split", why) for node, why in reasons_why]
         violations = [Violation(true.slot, network.labels[n], kind, why) for n, kind, why in found]
         return Judged(
             violations + self.extras.violations(oddities),

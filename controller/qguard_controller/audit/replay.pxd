@@ -10,7 +10,7 @@ cdef class Operations:
     cdef public frozenset held
     cdef public set used_twice
 
-    cdef bint has(self, pair) except -1
+    cpdef bint has(self, pair) except -1
 
 cdef class Replay:
     cdef public object network, physics, bounds, reports, slot

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 from qguard_controller.audit.agreement import Accord
+from qguard_controller.audit.truth import Truth
 from qguard_core.network import Network
 from qguard_core.physics import ids
 from qguard_core.planning.plan import Path, Plan
@@ -24,6 +25,7 @@ DISTURBANCES = (
     *("real_loss", "malformed", "overflow", "host_late"),
 )
 ON_LINKS, BETWEEN_ENDS = "purify_link or targets", "purify_ends or purify_request"
+ON_STRETCHES = "purify_stretch, working_fidelity, purify_ends or purify_request"
 
 
 def is_undisturbed(
@@ -43,20 +45,28 @@ def is_undisturbed(
 
 
 def has_signs(accord: Accord) -> bool:
-    """A quick test for every slot: a split choice, or a purification that only one end made."""
+    """A quick test for every slot: a split choice, or a pair that only one end made or held."""
     alone: set[int] = set()
     for report in accord.followers.values():
         if report.purifications:
             alone.symmetric_difference_update([each.output for each in report.purifications])
+        if report.held:
+            alone.symmetric_difference_update(
+                [each for each in report.held if not ids.is_fresh(each)]
+            )
     return bool(accord.splits or alone)
 
 
-def explained(network: Network, plan: Plan, accord: Accord) -> list[tuple[int, str]]:
+def explained(
+    network: Network, plan: Plan, accord: Accord, carried: Mapping[int, Truth]
+) -> list[tuple[int, str]]:
     """A node and a reason for each split of an undisturbed slot's earliest step that had any."""
-    on_links, between_ends = _purified(network, accord.followers)
+    on_links, between_ends = _purified(network, accord.followers, carried)
     reports = accord.followers
-    found = [*_of_detours(network, plan, accord)]
+    found = [*_of_stretches(network, reports, carried), *_of_detours(network, plan, accord)]
     found = found or [*_of_couples(network, reports, on_links, ON_LINKS, "missed_purify")]
+    if plan.nestings:  # there, a split on one stretch makes those after it wait in vain
+        return found or [*_of_couples(network, reports, between_ends, ON_STRETCHES, "host_late")]
     if found or any(
         each.counts.get(missed)
         for each in reports.values()
@@ -72,6 +82,18 @@ def route_text(network: Network, nodes: tuple[int, ...]) -> str:
 
 def detour_text(network: Network, detour: Path | None) -> str:
     return "no detour" if detour is None else f"the detour {route_text(network, detour.nodes)}"
+
+
+def _of_stretches(
+    network: Network, reports: Mapping[int, Report], carried: Mapping[int, Truth]
+) -> Iterator[tuple[int, str]]:
+    for pair, truth in carried.items():
+        holders = [
+            node for node in truth.touched_ms if node in reports and pair in reports[node].held
+        ]
+        if truth.made_from and len(holders) == 1 and truth.touched_ms.keys() <= reports.keys():
+            route = route_text(network, truth.seen_from(holders[0])[0])
+            yield holders[0], f"stretches_to_keep kept the stretch {route} at this end alone"
 
 
 def _of_detours(network: Network, plan: Plan, accord: Accord) -> Iterator[tuple[int, str]]:
@@ -92,8 +114,10 @@ def _of_detours(network: Network, plan: Plan, accord: Accord) -> Iterator[tuple[
 Outputs = dict[Ends, dict[int, set[int]]]  # by the two nodes that must agree, and by each of them
 
 
-def _purified(network: Network, reports: Mapping[int, Report]) -> tuple[Outputs, Outputs]:
-    """What was purified on links, and between requests' ends."""
+def _purified(
+    network: Network, reports: Mapping[int, Report], carried: Mapping[int, Truth]
+) -> tuple[Outputs, Outputs]:
+    """What was purified on links, and between the ends of stretches and requests."""
     on_links: Outputs = defaultdict(lambda: defaultdict(set))
     between_ends: Outputs = defaultdict(lambda: defaultdict(set))
     for node, report in reports.items():
@@ -103,6 +127,9 @@ def _purified(network: Network, reports: Mapping[int, Report]) -> tuple[Outputs,
             for chain in report.chains
             if chain.nodes
         }
+        for pair in report.held:
+            if pair in carried and carried[pair].made_from:
+                places[pair] = (between_ends, carried[pair].seen_from(node)[0][-1])
         for each in report.purifications:
             if ids.is_fresh(each.first) and ids.link_of(each.first) in far_ends:
                 places[each.first] = (on_links, far_ends[ids.link_of(each.first)])

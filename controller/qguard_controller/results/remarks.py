@@ -1,5 +1,7 @@
 """The notes and warnings that a run's totals call for."""
 
+from operator import attrgetter
+
 from qguard_controller.audit.extras import MALFORMED
 from qguard_controller.results.job_totals import never_arrived
 from qguard_controller.results.summary import Unserved
@@ -9,6 +11,7 @@ from qguard_core.schedule import ROUNDING_MS
 
 MOST_NAMED = 20
 SEVERAL_SLOTS = 3  # fewer would be over before rerouting could help
+WORTH_A_WINDOW = 1.05  # the least gain in a link's pairs per second
 BLOCKED_SHARE = 0.05  # of the planned pairs, from which on blocked channels earn a warning
 
 
@@ -16,6 +19,34 @@ def on_the_clock(totals: Totals) -> list[str]:
     if totals.jobs is not None and totals.untimed_slots == totals.slots > 0:
         return ["Nothing in this scenario takes time, so jobs count a slot as 1 ms."]
     return []
+
+
+def on_the_window(totals: Totals) -> list[str]:
+    """Suggests a generation window where channels try once, and then mostly wait for messages."""
+    tables, slots = totals.experiment.conditions.tables, totals.slots
+    rules, attempts = tables.rules, sorted(tables.physics.attempts, key=attrgetter("success"))
+    tries_once = all(each.count == 1 for each in attempts)
+    if totals.untimed_slots or not (slots and attempts and rules.delay_bounds_ms and tries_once):
+        return []
+    link, slot_ms = attempts[len(attempts) // 2], totals.emulated_ms / slots
+    working_ms = max(rules.generation_ms, link.interval_ms) + 2 * rules.busy_ms
+    if slot_ms <= max(2 * working_ms, rules.least_slot_ms + ROUNDING_MS):
+        return []
+
+    def pairs_per_ms(tries: int) -> float:
+        window_ms = tries * link.interval_ms - rules.generation_ms
+        return (1 - (1 - link.success) ** tries) / (slot_ms + window_ms)
+
+    tries = max({round(1.2**step) for step in range(120)}, key=pairs_per_ms)
+    gain = pairs_per_ms(tries) * slot_ms / link.success if link.success else 0.0
+    if tries == 1 or gain < WORTH_A_WINDOW:
+        return []
+    return [
+        f"Each channel tries once per slot, and most of the slot's {slot_ms:.3g} ms is spent "
+        f"waiting for messages. With a generation window it could try again: at "
+        f"physics.generation_ms = {1.005 * tries * link.interval_ms:.3g}, a typical link would "
+        f"make about {gain:.2g} times as many pairs per second, though they would be older."
+    ]
 
 
 def on_rates(totals: Totals) -> list[str]:

@@ -106,6 +106,7 @@ def summarise(totals: Totals, runtime: str, startup_seconds: float, failure: str
         notes=[
             *experiment.notes,
             *remarks.on_the_clock(totals),
+            *remarks.on_the_window(totals),
             *remarks.on_key(totals),
             *remarks.on_changes(totals),
         ],

@@ -54,6 +54,8 @@ class QGuardPlus(Algorithm):
         earlier = len(planner.paths)  # a subclass's, which may count on all k rounds
         routes = reserving.choose_routes(planner, finder)
         reserving.reserve(planner, routes)
+        if rules.has_ranks:  # its estimates know no stretches, which can serve what they rule out
+            planner.reserve_major_paths()
         waits_cost = rules.coherence_ms is not None and bool(rules.delay_bounds_ms)
         rounds = rules.k
         if waits_cost and not earlier:
@@ -88,11 +90,15 @@ class QGuardPlus(Algorithm):
     def purify_link(
         self, hop: HopView, pairs: Sequence[Pair], rounds_left: int
     ) -> Sequence[Couple]:
+        if hop.must_wait:  # a working fidelity replaces what the path's budget would ask
+            return super().purify_link(hop, pairs, rounds_left)
         duty, ranked = self._holding(hop, pairs)
         places, ordered = duty.couples(ranked, rounds_left), ranked.pairs
         return [(ordered[places[i]], ordered[places[i + 1]]) for i in range(0, len(places), 2)]
 
     def swap_order(self, hop: HopView, pairs: Sequence[Pair]) -> Sequence[Pair]:
+        if hop.path.ranks or hop.must_wait:  # it lines up lanes for one swap of all
+            return super().swap_order(hop, pairs)
         duty, ranked = self._holding(hop, pairs)
         ordered = list(ranked.pairs)
         if not duty.best_effort:
