@@ -90,7 +90,7 @@ class Recorder:
     def stretches_to_keep(
         self, stretch: HopView, pairs: Sequence[Pair], ages: Sequence[Age]
     ) -> Sequence[Pair]:
-        """Earlier faults may have left the two ends with other pairs, so those are in the question."""
+        """Faults may have left the two ends with other pairs, so those are in the question."""
         kept, among = self.algorithm.stretches_to_keep(stretch, pairs, ages), _ids(pairs)
         question = Question(KEEP, 0, stretch.path.index, stretch.nodes, among)
         self._note(question, Decision(stretch.view, tuple(pairs), None, _ids(kept)))

@@ -33,7 +33,7 @@ def carry(replay: Replay, rules: Rules, duration_ms: float, unheard: Collection[
         new_id = pair if qubit is None else qubit
         if others:
             try:
-                truth = _in_next_slot(replay.pair(pair, node, others[0]), new_id, duration_ms)
+                truth = _in_next_slot(replay.pair(pair, others[0], node), new_id, duration_ms)
             except Unproven as error:  # it does no harm unless it is used
                 unproven[new_id] = error.with_traceback(None)
             else:
