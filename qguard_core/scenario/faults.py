@@ -132,7 +132,7 @@ class Faults(SlotRange):
     latency_us_per_km: Delay = 0
     jitter_ms: Delay = 0
     loss: Probability = 0
-    loss_burst_ms: Burst = 0  # above 0: loss is drawn once for each stretch of this length
+    loss_burst_ms: Burst = 0  # above 0: loss is drawn once for each interval of this length
     duplicate: Probability = 0
     broadcast_latency_ms: Delay = 0
     broadcast_loss: Probability = 0

@@ -10,7 +10,9 @@ from tests.places import ROOT
 
 PAGE = (ROOT / "docs/plugins.md").read_text(encoding="utf-8")
 EXAMPLE = ROOT / "examples/plugin"
-TUTORIAL, COMPARISON, IGNORING, CENTRAL = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+TUTORIAL, COMPARISON, IGNORING, STRETCHES, CENTRAL = re.findall(
+    r"```python\n(.*?)```", PAGE, re.DOTALL
+)
 
 
 def test_the_example_is_the_tutorial():
@@ -36,6 +38,10 @@ def test_the_comparison_shows_a_gain(tmp_path):
 
 def test_the_central_example_delivers(tmp_path):
     assert float(python("-c", CENTRAL, cwd=tmp_path).stdout) > 0
+
+
+def test_the_example_with_stretches_delivers(tmp_path):
+    assert float(python("-c", STRETCHES, cwd=tmp_path).stdout) > 0
 
 
 def test_the_example_scenario_finds_its_file():

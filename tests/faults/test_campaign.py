@@ -39,7 +39,7 @@ def joins_swaps_by_position(patch):
         lanes = min([len(record.joined) for record in records], default=len(pairs))
         runs = [Run(pair) for pair in pairs[:lanes]]
         for lane, run in enumerate(runs):
-            run.places = sorted(range(len(records)), reverse=is_leftwards)
+            run.places = list(range(len(records)))
             run.swaps = [lane] * len(records)
         return runs
 

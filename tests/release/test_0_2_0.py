@@ -123,6 +123,7 @@ def test_agents_of_the_release_take_part_beside_todays(roles, released_code, nam
     ("setting", "named"),
     [
         ("protocol.reroute = true\nprotocol.keep_slots = 2", "protocol.reroute"),
+        ('protocol.swaps = "asap"', "protocol.swaps"),
         ("protocol.compute_us = 5", "protocol.compute_us"),
         ("faults.link_up_slots = 9\nfaults.link_down_slots = 1", "random outages"),
         ("faults.cut = [{ from = 0, to = NEAR }]", "cuts"),

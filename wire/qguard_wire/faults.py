@@ -154,9 +154,11 @@ class Injector:
             ids.mix(self._stream, way), message.step << 16 | send.serial << 3 | message.kind
         )
         if self.burst_ms:
-            # Sums of delays that should meet a stretch's edge may round to either side of it.
-            stretch = (self._began_ms + send.at_ms + ROUNDING_MS) // max(self.burst_ms, ROUNDING_MS)
-            draw = chance.uniform(ids.mix(self._bursts, way), int(stretch) % 2**63)
+            # Sums of delays that should meet an interval's edge may round to either side of it.
+            interval = (self._began_ms + send.at_ms + ROUNDING_MS) // max(
+                self.burst_ms, ROUNDING_MS
+            )
+            draw = chance.uniform(ids.mix(self._bursts, way), int(interval) % 2**63)
         else:
             draw = chance.uniform(key, 0)
         if draw < link.loss:

@@ -9,7 +9,7 @@ cdef class RequestEnd(Rounds):
     cdef public object view, index, request, far, first, now_ms, agreed_ms
     cdef public list majors, pool
     cdef public set waited
-    cdef public tuple route, last
+    cdef public tuple route
     cdef public bint is_source
     cdef public int paths_done
 

@@ -48,16 +48,15 @@ class RequestEnd(Rounds):
         self.pool: list[Pair] = []
         self.waited: set[int] = set()  # the pairs that were in the pool when the round began
         self.now_ms = self.agreed_ms = slot.mailbox.start_ms
-        self.last: tuple[object, float] = (None, 0.0)  # lanes of one path share an agreed instant
 
     def take(self, major: Path, joined: Joined, at_ms: float) -> None:
+        if not joined.pairs:
+            return
         if self.first is None or major.index < self.first.index:
             self.first, self.route = major, joined.route
-        swaps = (joined.route, joined.swaps, joined.only_hop)
-        if self.last[0] != swaps:
-            self.last = (swaps, self.both_know_ms(joined))
-        agreed_ms = self.last[1]
-        self.qualify(joined.pair, agreed_ms, at_ms)
+        agreed_ms = self.both_know_ms(joined)
+        for pair in joined.pairs:
+            self.qualify(pair, agreed_ms, at_ms)
         self.agreed_ms = max(self.agreed_ms, agreed_ms)
 
     def finish_path(self, at_ms: float) -> None:
@@ -141,7 +140,7 @@ class RequestEnd(Rounds):
         if span.path.ranks:
             step = Way(span.path, span.near, span.far, self.round).step(slot.plan)
             slot.mailbox.send((route[1],), Final(slot.number, step, outputs, at_ms, ()), at_ms)
-            slot.expect_along(span, FINAL, self.round, at_ms, self.end_round)
+            slot.expect_along(span, FINAL, self.round, at_ms, self.hear)
             return
         step = 2 * (self.index * MAX_FINAL_ROUNDS + self.round)
         mine, theirs = (step, step + 1) if self.is_source else (step + 1, step)
@@ -157,7 +156,7 @@ class RequestEnd(Rounds):
             senders=(route[1],),
             window=window,
             since_ms=at_ms,
-            then=self.end_round,
+            then=self.hear,
             upstream=route[2:],
         )
 

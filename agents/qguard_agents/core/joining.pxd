@@ -4,28 +4,31 @@ from qguard_agents.core.slot cimport Slot, Span
 from qguard_core.physics cimport ids
 
 @cython.final
+@cython.no_gc
 cdef class Joined:
-    cdef public object pair
     cdef public int far
     cdef public tuple route
-    cdef public list swaps
+    cdef public list pairs, swaps
     cdef public Span only_hop
 
-@cython.locals(run=Run, is_leftwards=bint, records=tuple, found=list, pairs=list)
+@cython.locals(
+    run=Run, joined=Joined, is_leftwards=bint, has_ranks=bint, far=int, place=int, records=tuple,
+    holdings=tuple, found=list, pairs=list, places=list,
+)
 cpdef list joined_by(Slot slot, path, Span span, message)
+
+@cython.locals(joined=Joined)
+cpdef Joined unswapped(Slot slot, path, Span hop)
+
+cpdef bint is_of_this_plan(Slot slot, path, message) except -1
 
 @cython.locals(place=int, route=tuple, records=tuple)
 cdef tuple _route_of(Slot slot, path, Span span, message)
 
-cpdef bint is_of_this_plan(Slot slot, path, message) except -1
+cdef _stretch_of(tuple holdings, Run run)
 
-@cython.locals(is_leftwards=bint, swaps=list, places=list, used=list, far=int, records=tuple)
-cdef Joined _joined(Slot slot, path, Span span, message, tuple route, Run run)
+@cython.locals(is_leftwards=bint, far=int, place=int, records=tuple)
+cdef int _far_end(path, Span span, message, Run run, stretch) except -2
 
-@cython.locals(joined=Joined)
-cpdef Joined unswapped(Slot slot, path, Span hop, pair)
-
-cdef _stretch_of(message, list swaps)
-
-@cython.locals(swapped_ms=double, stamp_ms=double, repeaters=list)
-cdef _chain(Slot slot, path, tuple ends, list parts, records)
+@cython.locals(swapped_ms=double, stamp_ms=double, place=int, repeaters=list, names=list, parts=list)
+cdef _chain(Slot slot, path, tuple ends, tuple records, Run run)

@@ -16,7 +16,10 @@ cdef class Rounds:
     @cython.locals(slot=Slot, span=Span, outputs=list)
     cdef start_round(self, at_ms)
 
-    # `end_round` is left out: Cython would not bind it as a callback in a subclass.
+    # `hear` is left out: Cython would not bind it as a callback in a subclass.
+
+    @cython.locals(span=Span, before=int)
+    cdef end_round(self, reply, at_ms)
 
     @cython.locals(slot=Slot, spent=set)
     cdef conclude(self, Span span, couples, reply)

@@ -51,8 +51,10 @@ class Rounds:
         else:
             self.finish(at_ms)
 
-    def end_round(self, replies: list[Purify | Final | None], at_ms: float) -> None:
-        reply = replies[0]
+    def hear(self, replies: list[Purify | Final | None], at_ms: float) -> None:
+        self.end_round(replies[0], at_ms)
+
+    def end_round(self, reply: Purify | Final | None, at_ms: float) -> None:
         for span, couples in self.couples:
             before = len(span.pairs)
             self.conclude(span, couples, reply)
@@ -111,7 +113,7 @@ class LinkRounds(Rounds):
             senders=neighbour,
             window=mailbox.timing.purification_window + self.round,
             since_ms=self.measured_ms,
-            then=self.end_round,
+            then=self.hear,
         )
 
     def finish(self, at_ms: float) -> None:
@@ -138,7 +140,7 @@ class StretchRounds(Rounds):
         step = Way(span.path, span.near, span.far, self.round).step(slot.plan)
         message = Purify(slot.number, step, outputs, self.measured_ms)
         slot.mailbox.send((span.neighbour,), message, self.measured_ms)
-        slot.expect_along(span, PURIFY, self.round, self.measured_ms, self.end_round)
+        slot.expect_along(span, PURIFY, self.round, self.measured_ms, self.hear)
 
     def finish(self, at_ms: float) -> None:
         if self.round and self.slot.log.decisions:

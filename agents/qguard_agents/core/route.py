@@ -75,6 +75,8 @@ def _route_sides(
     A side is None where the path ends or stays broken.
     """
     left, right = slot.sides[major.index]
+    if major.ranks:  # a hop without a pair may lie under a stretch
+        return left, right
     if left is not None and not left.pairs:
         left = None
     if right is not None and not right.pairs:

@@ -1,14 +1,17 @@
 cimport cython
 
 @cython.final
+@cython.no_gc
 cdef class Run:
     cdef public object pair
     cdef public list places, swaps
-    cdef public bint has_failed, is_held
+    cdef public int stop
+    cdef public bint has_failed
 
-    cpdef list from_source(self, bint is_leftwards)
-
-@cython.locals(run=Run, tips=dict, near=int, passed=int, place=int, swap=int, couple=tuple)
+@cython.locals(
+    run=Run, runs=list, tips=dict, near=int, passed=int, place=int, swap=int, couple=tuple
+)
 cpdef list follow(pairs, tuple records, tuple holdings, bint is_leftwards)
 
-cpdef list parts_of(tuple records, list swaps)
+@cython.locals(step=int)
+cpdef list parts_of(tuple records, Run run)

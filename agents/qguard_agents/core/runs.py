@@ -15,15 +15,11 @@ class Run:
 
     def __init__(self, pair: Pair) -> None:
         self.pair = pair
-        self.places: list[int] = []  # of the records that tell of it, the nearest first
-        self.swaps: list[int] = []  # its place among the successes of each, while it has one
-        self.has_failed = False
-        self.is_held = False  # a repeater says that the run ends there
-
-    def from_source(self, is_leftwards: bool) -> list[tuple[int, int]]:
-        """Each successful swap: the place of its record, and its place in that."""
-        swaps = list(zip(self.places, self.swaps, strict=False))
-        return swaps[::-1] if is_leftwards else swaps
+        # Its successful swaps, from the source: the place of each one's record, and its own in that
+        self.places: list[int] = []
+        self.swaps: list[int] = []
+        self.stop = -1  # the place of the record that says where it ends, if one does
+        self.has_failed = False  # there. Or else that repeater still holds its pair
 
 
 def follow(
@@ -33,36 +29,37 @@ def follow(
     is_leftwards: bool,
 ) -> list[Run]:
     """`records` are in order from the source. The pairs lead away from it unless `is_leftwards`."""
-    runs = [Run(pair) for pair in pairs]
-    tips = {}
-    for run in runs:
-        tips[run.pair.id] = run
+    runs, tips = [], {}
+    for pair in pairs:
+        run = tips[pair.id] = Run(pair)
+        runs.append(run)
     near = int(is_leftwards)
     for passed in range(len(records)):
         if not tips:
             break
         place = len(records) - 1 - passed if is_leftwards else passed
         for swap, couple in enumerate(records[place].joined):
-            if couple[near].id in tips:
-                run = tips[couple[1 - near].id] = tips.pop(couple[near].id)
+            if (found := tips.pop(couple[near].id, None)) is not None:
+                run = tips[couple[1 - near].id] = found
                 run.places.append(place)
                 run.swaps.append(swap)
         for lost in records[place].failed:
             if lost[near] in tips:
                 run = tips.pop(lost[near])
-                run.places.append(place)
-                run.has_failed = True
+                run.stop, run.has_failed = place, True
         for spare in holdings[place].spare if holdings else ():
             if spare in tips:
                 run = tips.pop(spare)
-                run.places.append(place)
-                run.is_held = True
+                run.stop = place
+    for run in runs if is_leftwards else ():
+        run.places.reverse()
+        run.swaps.reverse()
     return runs
 
 
-def parts_of(records: tuple[SwapRecord, ...], swaps: list[tuple[int, int]]) -> list[Pair]:
-    """The pairs that these swaps joined, from the source, as the repeaters had them."""
-    parts = [records[swaps[0][0]].joined[swaps[0][1]][0]]
-    for place, swap in swaps:
-        parts.append(records[place].joined[swap][1])
+def parts_of(records: tuple[SwapRecord, ...], run: Run) -> list[Pair]:
+    """The pairs that a run joined, from the source, as the repeaters had them."""
+    parts = [records[run.places[0]].joined[run.swaps[0]][0] if run.places else run.pair]
+    for step in range(len(run.places)):
+        parts.append(records[run.places[step]].joined[run.swaps[step]][1])
     return parts

@@ -5,6 +5,7 @@ from qguard_agents.core.mailbox cimport Mailbox
 from qguard_core.physics cimport ids
 
 @cython.final
+@cython.no_gc
 cdef class Span:
     cdef public object path, link, neighbour, far_node, known
     cdef public list fresh, pairs
@@ -37,7 +38,7 @@ cdef class Slot:
     cdef join(self, path)
 
     @cython.locals(hop=Span)
-    cdef Span add_hop(self, path, near, far)
+    cdef Span add_hop(self, path, int near, int far)
     cpdef reach(self, int phase, at_ms)
     cpdef list measure(self, couples, at_ms)
     cdef aim(self, view, Span span, target)

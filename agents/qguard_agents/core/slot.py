@@ -41,9 +41,9 @@ class Span:
         self.path = path
         self.near, self.far = near, far
         self.index, self.hops = min(near, far), abs(far - near)  # of its first hop, and how many
-        self.far_node = path.nodes[far]
+        nodes = path.nodes
+        self.far_node, self.neighbour = nodes[far], nodes[near + 1 if near < far else near - 1]
         self.link = path.links[near if near < far else near - 1]  # this node's
-        self.neighbour = path.nodes[near + 1 if near < far else near - 1]
         self.far_rank = self.made_by = 0  # the second is the rank of the swap that makes its pairs
         if path.ranks:
             self.far_rank = path.ranks[far]
@@ -170,7 +170,7 @@ class Slot:
             output = ids.purified_id(first.id, second.id)
             outputs.append(output)
             self.purifications.append(Purification(output, first.id, second.id, at_ms))
-            if first.id in self.stretches:
+            if self.keeps and first.id in self.stretches:
                 self.stretches[output] = _merged(
                     self.stretches[first.id], self.stretches[second.id]
                 )
@@ -219,7 +219,7 @@ class Slot:
 
     def tally(self, path: Path, what: str, pairs: int) -> None:
         """The fates of a path with ranks are those of the pairs at its source."""
-        if pairs and path.ranks and path.nodes[0] == self.node:
+        if self.keeps and pairs and path.ranks and path.nodes[0] == self.node:
             self.growth_of(path.request)[what] += pairs
 
     def give_up(self, path: Path, pair: int) -> None:

@@ -9,7 +9,9 @@ from qguard_core.physics cimport states
 cdef int SWAPS, RESULTS, PURIFICATION, STEPS, NO_STAGE, REPEATER, END
 
 @cython.final
+@cython.no_gc
 cdef class Side:
+    cdef public object neighbour
     cdef public list spans, partners, heard
     cdef public int stage, missing
     cdef public double now_ms
@@ -22,11 +24,12 @@ cdef class Junction:
     cdef public object view, path, record, holding
     cdef public int position, rank, lanes, sides_ready
     cdef public list links
+    cdef public bint has_ranks
     cdef public double ready_ms
 
     cdef bint is_ready_after(self, link, double at_ms) except -1
 
-    @cython.locals(side=Side)
+    @cython.locals(side=Side, kept=Joined)
     cdef start(self)
 
     @cython.locals(span=Span, rank=int, step=int, began_ms=double)

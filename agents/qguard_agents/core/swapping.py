@@ -33,7 +33,8 @@ class Side:
 
     def __init__(self, hop: Span | None) -> None:
         self.spans = [] if hop is None else [hop]
-        self.partners: list[Span] = []  # those that the node could swap
+        self.neighbour = -1 if hop is None else hop.neighbour
+        self.partners = self.spans  # those that the node could swap, once its own rank has come
         self.stage = PURIFICATION  # the links' own is over when the side starts
         self.now_ms = 0.0
         self.missing = 0  # what the stage still waits for
@@ -58,9 +59,10 @@ class Junction:
         self.view = view
         self.path = path
         self.position = position
+        self.has_ranks = bool(path.ranks)
         self.end = end
         self.left, self.right = Side(hops[0]), Side(hops[1])
-        self.rank = path.ranks[position] if path.ranks else REPEATER if end is None else END
+        self.rank = path.ranks[position] if self.has_ranks else REPEATER if end is None else END
         self.ready_ms = at_ms
         self.sides_ready = 0
         self.lanes = MAX_CHANNELS  # the most swaps. It is fewer where the other pairs can wait
@@ -70,7 +72,7 @@ class Junction:
         for hop in hops:
             if hop is not None:
                 self.links.append(hop.link)
-                if not path.ranks:
+                if not self.has_ranks:
                     is_last = hop.path is path and path.index == path.major
                     hop.far_rank = END if is_last and hop.far in (0, path.end) else REPEATER
                 if end is not None and hop.path is not path:
@@ -84,12 +86,14 @@ class Junction:
     def start(self) -> None:
         """Once its links are purified."""
         self.left.now_ms = self.right.now_ms = self.ready_ms
-        for far, pair in self.slot.taken_up.get(self.path.index, ()):
+        for far, pair in self.slot.taken_up.get(self.path.index, ()) if self.has_ranks else ():
             side = self.left if far < self.position else self.right
-            self.take(side, [Joined(pair, far, self.path.nodes, [])])
+            kept = Joined(far, self.path.nodes)
+            kept.pairs.append(pair)
+            self.take(side, [kept])
         if self.position:
             self.go_on(self.left)
-        if self.position < len(self.path.links):
+        if self.end is None or not self.position:
             self.go_on(self.right)
 
     def go_on(self, side: Side) -> None:
@@ -121,7 +125,7 @@ class Junction:
         stage = NO_STAGE
         if self.end is None and side.stage < STEPS * self.rank + RESULTS:
             stage = max(STEPS * self.rank, side.stage + 1)
-        if self.path.ranks:
+        if self.has_ranks:
             side.spans = [span for span in side.spans if span.pairs]
         for span in side.spans:
             results = STEPS * span.far_rank + RESULTS
@@ -146,13 +150,13 @@ class Junction:
     def end_stage(self, side: Side) -> None:
         if side.stage == STEPS * self.rank + RESULTS:
             self.pass_on(side)
-        if self.end is not None or self.path.ranks:
+        if self.end is not None or self.has_ranks:
             self.slot.reach(SWAPPED, side.now_ms)
             joined: list[Joined] = []
             for span, message in side.heard:
                 joined += joined_by(self.slot, self.path, span, message)
             self.take(side, joined)
-        side.heard = []
+            side.heard.clear()
 
     def take(self, side: Side, joined: list[Joined]) -> None:
         """Add pairs to the spans that they lie on, or hand them to the request."""
@@ -161,7 +165,7 @@ class Junction:
             if self.end is not None and abs(each.far - self.position) == self.path.end:
                 self.end.take(self.path, each, side.now_ms)
                 continue
-            self.span_to(side, each.far).pairs.append(each.pair)
+            self.span_to(side, each.far).pairs.extend(each.pairs)
             for _, at_ms in each.swaps:
                 swapped_ms[each.far] = max(swapped_ms.get(each.far, 0.0), at_ms)
         for far, at_ms in swapped_ms.items():
@@ -188,7 +192,7 @@ class Junction:
         slot, path = self.slot, self.path
         for hop in side.spans:
             if hop.far_rank == self.rank:  # a path of one hop, whose pairs need no swap
-                self.take(side, [unswapped(slot, path, hop, pair) for pair in hop.pairs])
+                self.take(side, [unswapped(slot, path, hop)])
         slot.reach(SWAPPED, side.now_ms)
         self.end.finish_path(side.now_ms)
 
@@ -212,11 +216,10 @@ class Junction:
         return pairs
 
     def swap(self) -> None:
-        slot, left, right, nodes = self.slot, self.left, self.right, self.path.nodes
-        for side in (left, right):
+        slot, left, right = self.slot, self.left, self.right
+        for side in (left, right) if self.has_ranks else ():
             side.partners = [span for span in side.spans if span.far_rank >= self.rank]
-            if len(side.partners) > 1:
-                side.partners.sort(key=_hops_of, reverse=True)
+            side.partners.sort(key=_hops_of, reverse=True)
         joined, failed = [], []
         if left.partners and right.partners:
             lefts, rights = self.lined_up(left)[: self.lanes], self.lined_up(right)
@@ -225,21 +228,21 @@ class Junction:
                     joined.append((first, second))
                 else:
                     failed.append((first.id, second.id))
-        elif not (self.path.ranks and (left.partners or right.partners)):
+        elif not (self.has_ranks and (left.partners or right.partners)):
             return
         if joined or failed:
             self.ready_ms += slot.physics.operation_ms
             slot.reach(SWAPPED, self.ready_ms)
         self.record = SwapRecord(
             path=self.path.index,
-            left=left.partners[0].neighbour if left.partners else nodes[self.position - 1],
+            left=left.neighbour,
             node=slot.node,
-            right=right.partners[0].neighbour if right.partners else nodes[self.position + 1],
+            right=right.neighbour,
             at_ms=self.ready_ms,
             joined=tuple(joined),
             failed=tuple(failed),
         )
-        if joined or failed or not self.path.ranks:
+        if joined or failed or not self.has_ranks:
             slot.swaps.append(self.record)
             if slot.log.decisions:
                 explain.swapped(slot, self.path, self.record)
@@ -257,7 +260,7 @@ class Junction:
         for span in self.left.partners + self.right.partners:
             span.keep_all_but(used)
             spare += [pair.id for pair in span.pairs]
-        if self.path.ranks:
+        if self.has_ranks:
             joined = [
                 (stretches[first.id], stretches[second.id]) for first, second in record.joined
             ]

@@ -80,7 +80,7 @@ def behind(
         if len(heard) == 1 and not (span.pairs or own.failed):  # all its runs go on
             return message.records, message.holdings
         for run in follow(joined, message.records, message.holdings, side == 0):
-            for place in run.places:
+            for place in [*run.places, run.stop] if run.stop >= 0 else run.places:
                 holding = message.holdings[place]
                 found[holding.position] = (message.records[place], holding)
     ordered = [found[position] for position in sorted(found)]

@@ -5,7 +5,15 @@ from collections.abc import Collection
 from msgspec.structs import replace
 
 from qguard_controller.audit.replay import Operations, Replay
-from qguard_controller.audit.truth import Carried, OneSided, Refuted, Truth, Unproven, Unverified
+from qguard_controller.audit.truth import (
+    Carried,
+    OneSided,
+    Refuted,
+    Truth,
+    Unproven,
+    Unverified,
+    qubit_at,
+)
 from qguard_core.physics import ids
 from qguard_core.rules import Rules
 from qguard_core.scenario.limits import MAX_CHANNELS
@@ -44,7 +52,7 @@ def carry(replay: Replay, rules: Rules, duration_ms: float, unheard: Collection[
         elif qubit is None and pair not in operations.used_twice and operations.has(pair):
             unproven[pair] = OneSided()  # the heralds settle a link pair, but not a stretch
     stretch_in = {
-        (node, truth.seen_from(node)[1][0]): pair
+        (node, qubit_at(truth, node)): pair
         for pair, truth in pairs.items()
         if truth.made_from
         for node in truth.touched_ms

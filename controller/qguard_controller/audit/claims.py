@@ -6,7 +6,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from qguard_controller.audit.replay import Replay
-from qguard_controller.audit.truth import OneSided, Refuted, Truth, Unverified
+from qguard_controller.audit.truth import OneSided, Refuted, Truth, Unverified, check_known
 from qguard_core.network import Request
 from qguard_core.physics.pairs import Pair
 from qguard_core.physics.states import meets
@@ -100,7 +100,7 @@ def _check(
         raise Refuted("it claims a pair for a request of other nodes")
     other = request.source + request.destination - node
     truth = replay.pair(claim.pair, node, other)
-    truth.check_known(node, claim.at_ms)
+    check_known(truth, node, claim.at_ms)
     state = replay.aged(truth, {node: claim.at_ms, other: claim.at_ms})
     fidelity = state.fidelity
     if abs(claim.fidelity - fidelity) > ROUNDING:

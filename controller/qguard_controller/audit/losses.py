@@ -48,14 +48,11 @@ def shared_chains(plan: Plan, index: int, reports: Mapping[int, Report]) -> set[
 def _chains_at_ends(
     request: Request, paths: Collection[int], reports: Mapping[int, Report]
 ) -> list[set[int]]:
-    ends = (request.source, request.destination)
     return [
-        {
-            chain.id
-            for chain in (reports[end].chains if end in reports else ())
-            if chain.path in paths and chain.nodes[:1] + chain.nodes[-1:] == ends
-        }
-        for end in ends
+        {chain.id for chain in reports[end].chains if chain.path in paths}
+        if end in reports
+        else set()
+        for end in (request.source, request.destination)
     ]
 
 
@@ -121,7 +118,8 @@ class Losses:
             if self.has_dissent and fates["unexplained"] < 0:
                 self.book(index, "lost_message", -min(fates["lost_message"], -fates["unexplained"]))
                 self.plan_for(index, -fates["unexplained"])
-        return {fate: sum([each[fate] for each in self.fates]) for fate in ALL_FATES}
+        by_fate = zip(*[each.values() for each in self.fates], strict=True)
+        return dict(zip(ALL_FATES, map(sum, by_fate), strict=True))
 
     def route(self, major: Path) -> list[tuple[Path, int]]:
         taken = {each.start: each for each in major.detours if each.index in self.chosen}
@@ -172,7 +170,7 @@ class Losses:
             self.book(request, "waiting", kept - swapped)
         self.book(request, "swap", swapped - min(swapped, len(runs)))
         if self.is_disturbed:  # the swaps made these, but an end may never have heard
-            parts = [parts_of(along, run.from_source(False)) for run in runs]
+            parts = [parts_of(along, run) for run in runs]
             made = {ids.chain_id([pair.id for pair in each]) for each in parts}
             self.lose(request, len(made - self.arrived(major)))
 

@@ -1,5 +1,6 @@
 cimport cython
 from qguard_controller.audit.arrivals cimport Arrivals
+from qguard_controller.audit.truth cimport check_known, qubit_at
 from qguard_core.physics cimport ids
 from qguard_core.physics.chance cimport Chance
 
@@ -12,6 +13,7 @@ cdef class Operations:
 
     cpdef bint has(self, pair) except -1
 
+@cython.final
 cdef class Replay:
     cdef public object network, physics, bounds, reports, slot
     cdef public bint decays

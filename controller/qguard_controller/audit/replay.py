@@ -9,12 +9,22 @@ from collections import Counter
 from collections.abc import Mapping
 from copy import copy
 from itertools import pairwise
+from math import inf
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from qguard_controller.audit.arrivals import Arrivals
-from qguard_controller.audit.truth import Bounds, OneSided, Refuted, Truth, Unproven, Unverified
+from qguard_controller.audit.truth import (
+    Bounds,
+    OneSided,
+    Refuted,
+    Truth,
+    Unproven,
+    Unverified,
+    check_known,
+    qubit_at,
+)
 from qguard_core.network import Network
 from qguard_core.physics import ids
 from qguard_core.physics.chance import Chance
@@ -212,7 +222,8 @@ class Replay:
         for node in (holder, other):
             if node not in truth.touched_ms or pair not in self.operations(node).held:
                 continue
-            (route, qubits), attempts = truth.seen_from(node), self.operations(node).attempts
+            route, attempts = truth.route_from(node), self.operations(node).attempts
+            qubits = (qubit_at(truth, node), qubit_at(truth, route[-1]))
             has_room = ids.channel_of(qubits[0]) < attempts.get(ids.link_of(qubits[0]), 0)
             if has_room and node in self.bounds.followers:
                 has_room = False
@@ -256,8 +267,8 @@ class Replay:
             self.shared(each, other, holder)
         touched_ms = {holder: near.at_ms, other: far.at_ms}
         for node, at_ms in touched_ms.items():
-            first.check_known(node, at_ms, self.physics.operation_ms)
-            second.check_known(node, at_ms, self.physics.operation_ms)
+            check_known(first, node, at_ms, self.physics.operation_ms)
+            check_known(second, node, at_ms, self.physics.operation_ms)
         known_ms = {}
         for sender, receiver in ((holder, other), (other, holder)):
             if first.made_from:
@@ -272,7 +283,8 @@ class Replay:
         undecayed = state
         if self.decays:
             undecayed = self.physics.purified(first.undecayed, second.undecayed, holder, other)[1]
-        home = first if min(first.qubits) < min(second.qubits) else second
+        (a_one, a_other), (b_one, b_other) = first.qubits, second.qubits
+        home = first if min(a_one, a_other) < min(b_one, b_other) else second
         return Truth(
             state,
             undecayed,
@@ -302,15 +314,18 @@ class Replay:
             odds = self.physics.swap_odds[nodes[hop]]
             if not self.chance.swaps(self.slot, pairs[hop - 1], pairs[hop], odds):
                 raise Refuted("a swap that it rests on failed")
-            parts[hop - 1].check_known(nodes[hop], at_ms, self.physics.operation_ms)
-            parts[hop].check_known(nodes[hop], at_ms, self.physics.operation_ms)
+            check_known(parts[hop - 1], nodes[hop], at_ms, self.physics.operation_ms)
+            check_known(parts[hop], nodes[hop], at_ms, self.physics.operation_ms)
             times_ms.append(at_ms)
         times_ms.append(parts[-1].touched_ms[nodes[-1]])
-        route = nodes
-        if max([part.made_from for part in parts]):
+        route, born_ms, born_slot, made_from = nodes, inf, self.slot, 0
+        for part in parts:
+            born_ms, born_slot = min(born_ms, part.born_ms), min(born_slot, part.born_slot)
+            made_from += part.made_from
+        if made_from:
             route = nodes[:1]
             for hop, part in enumerate(parts):
-                route += part.seen_from(nodes[hop])[0][1:]
+                route += part.route_from(nodes[hop])[1:]
                 for node in nodes[hop : hop + 2]:
                     if not self.operations(node).has(pairs[hop]):
                         raise OneSided
@@ -325,24 +340,24 @@ class Replay:
         return Truth(
             state,
             undecayed,
-            min([part.born_ms for part in parts]),
-            min([part.born_slot for part in parts]),
+            born_ms,
+            born_slot,
             {nodes[0]: times_ms[0], nodes[-1]: times_ms[-1]},
             {
                 nodes[0]: self.told_ms(parts[::-1], nodes[::-1], times_ms[::-1]),
                 nodes[-1]: self.told_ms(parts, nodes, times_ms),
             },
             route,
-            (parts[0].seen_from(nodes[0])[1][0], parts[-1].seen_from(nodes[-1])[1][0]),
+            (qubit_at(parts[0], nodes[0]), qubit_at(parts[-1], nodes[-1])),
             1,
             (chain.path, chain.id, route),
         )
 
     def part(self, pair: int, left: int, right: int) -> Truth:
         """One end of a stretch may have missed the result that made it."""
-        if not self.operations(left).has(pair) and pair not in self.operations(right).purifications:
-            return self.shared(pair, right, left)
-        return self.shared(pair, left, right)
+        if self.operations(left).has(pair) or pair in self.operations(right).purifications:
+            return self.shared(pair, left, right)
+        return self.shared(pair, right, left)
 
     def told_ms(self, parts: list[Truth], nodes: tuple[int, ...], swapped_ms: list[float]) -> float:
         """The earliest that the last of the nodes can know of its own part and of every swap."""
@@ -350,7 +365,7 @@ class Replay:
         for place in range(1, len(nodes) - 1):
             news_ms = max(news_ms, swapped_ms[place])
             if self.arrivals.has_delays:
-                for sender, receiver in pairwise(parts[place].seen_from(nodes[place])[0]):
+                for sender, receiver in pairwise(parts[place].route_from(nodes[place])):
                     news_ms += self.arrivals.over_link_ms(sender, receiver)
         return max(news_ms, parts[-1].known_ms[nodes[-1]])
 

@@ -92,7 +92,7 @@ def _of_stretches(
             node for node in truth.touched_ms if node in reports and pair in reports[node].held
         ]
         if truth.made_from and len(holders) == 1 and truth.touched_ms.keys() <= reports.keys():
-            route = route_text(network, truth.seen_from(holders[0])[0])
+            route = route_text(network, truth.route_from(holders[0]))
             yield holders[0], f"stretches_to_keep kept the stretch {route} at this end alone"
 
 
@@ -129,7 +129,7 @@ def _purified(
         }
         for pair in report.held:
             if pair in carried and carried[pair].made_from:
-                places[pair] = (between_ends, carried[pair].seen_from(node)[0][-1])
+                places[pair] = (between_ends, carried[pair].route_from(node)[-1])
         for each in report.purifications:
             if ids.is_fresh(each.first) and ids.link_of(each.first) in far_ends:
                 places[each.first] = (on_links, far_ends[ids.link_of(each.first)])

@@ -8,6 +8,8 @@ from qguard_core.physics.pairs import Pair
 from qguard_core.planning.plan import Plan
 from qguard_core.schedule import ROUNDING_MS
 
+EARLY_MS = ROUNDING_MS  # a copy, which the compiled module holds as a C number
+
 
 class Unproven(Exception):
     """The pair does not count."""
@@ -45,20 +47,23 @@ class Truth(Struct, frozen=True, gc=False):
     # The path, the id and the route of the first of those, by which a delivery is listed
     origin: tuple[int, int, tuple[int, ...]] = (0, 0, ())
 
-    def check_known(self, node: int, used_ms: float, taking_ms: float = 0.0) -> None:
-        """For a use that takes `taking_ms` and is over at `used_ms`."""
-        if used_ms < self.touched_ms[node]:
-            raise Refuted("it used a pair before that pair existed", node)
-        if used_ms < self.known_ms[node] - ROUNDING_MS:
-            raise Refuted("it used a pair before any message could have told it of that pair", node)
-        if used_ms - taking_ms < max(self.known_ms[node], self.touched_ms[node]) - ROUNDING_MS:
-            raise Refuted("it finished an operation in less time than that takes", node)
+    def route_from(self, node: int) -> tuple[int, ...]:
+        return self.route if self.route[0] == node else self.route[::-1]
 
-    def seen_from(self, node: int) -> tuple[tuple[int, ...], tuple[int, int]]:
-        """Its route and its qubits, from one of its ends."""
-        if self.route[0] == node:
-            return self.route, self.qubits
-        return self.route[::-1], (self.qubits[1], self.qubits[0])
+
+def qubit_at(truth: Truth, node: int) -> int:
+    return truth.qubits[0] if truth.route[0] == node else truth.qubits[1]
+
+
+def check_known(truth: Truth, node: int, used_ms: float, taking_ms: float = 0.0) -> None:
+    """For a use that takes `taking_ms` and is over at `used_ms`."""
+    touched_ms, known_ms = truth.touched_ms[node], truth.known_ms[node]
+    if used_ms < touched_ms:
+        raise Refuted("it used a pair before that pair existed", node)
+    if used_ms < known_ms - EARLY_MS:
+        raise Refuted("it used a pair before any message could have told it of that pair", node)
+    if used_ms - taking_ms < max(known_ms, touched_ms) - EARLY_MS:
+        raise Refuted("it finished an operation in less time than that takes", node)
 
 
 class Carried(Struct, frozen=True):
