@@ -14,6 +14,11 @@ def has_key(summary: Summary) -> bool:
     return (summary.key_bits_per_slot or 0.0) > LEAST_KEY_BITS_A_SLOT
 
 
+def has_ranks(summary: Summary) -> bool:
+    """An algorithm can rank repeaters with no key in the scenario, so the fates tell."""
+    return "expired" in summary.pair_fates
+
+
 def has_periods(summary: Summary) -> bool:
     return len(summary.periods) > 1
 

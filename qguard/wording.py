@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from math import floor, inf, log10
 
+from qguard import shown
 from qguard_controller.results.periods import MIXED
 from qguard_controller.results.records import Ends, NewsRow
 from qguard_controller.results.statistics import Estimate
@@ -34,6 +35,7 @@ FATE_WORDS = {  # in the order of a slot's stages
     "delivered": "delivered",
 }
 FATE_MEANINGS = {
+    "planned": "the channels of each route's narrowest hop",
     "no_link": "channels that made no pair, on a route whose every hop had one",
     "no_detour": "a hop had no pair at all, and no detour covered it",
     "purification": "used up to raise another pair's fidelity, or lost in trying",
@@ -48,6 +50,14 @@ FATE_MEANINGS = {
     "unexplained": "the reports do not show what became of it",
     "surplus": "met the threshold, but its job had all that it needed",
     "past_deadline": "met the threshold, but after its job's deadline",
+}
+FATE_MEANINGS_WITH_RANKS = FATE_MEANINGS | {
+    "planned": "each channel at a source, in each slot",
+    "no_link": "the channel was free, and made no pair",
+    "waiting": "the channel held a pair from an earlier slot",
+    "swap": "a swap failed, which destroyed the stretch",
+    "below_threshold": "reached both ends, and was given up below the threshold",
+    "expired": "dropped by a cut-off, a new plan or the algorithm",
 }
 PHASE_WORDS = {
     "requests": "Requests received",
@@ -251,10 +261,17 @@ def audit(summary: Summary) -> str:
     return text
 
 
+def per_slot(summary: Summary, count: int, style: str = ".1f") -> str:
+    """A long chain delivers in few of its slots, so with ranks a small rate keeps two digits."""
+    rate = count / max(summary.slots, 1)
+    return figure(rate) if rate < 1 and shown.has_ranks(summary) else format(rate, style)
+
+
 def fates(summary: Summary) -> str:
-    slots = max(summary.slots, 1)
-    parts = [f"{FATE_WORDS[fate]} {n / slots:.1f}" for fate, n in summary.pair_fates.items() if n]
-    return f"of {summary.pairs_planned / slots:.1f} planned a slot: {', '.join(parts) or 'none'}"
+    counts = summary.pair_fates.items()
+    parts = [f"{FATE_WORDS[fate]} {per_slot(summary, n)}" for fate, n in counts if n]
+    whole = "source channels per slot" if shown.has_ranks(summary) else "planned a slot"
+    return f"of {per_slot(summary, summary.pairs_planned)} {whole}: {', '.join(parts) or 'none'}"
 
 
 def unserved(summary: Summary) -> str:
@@ -338,7 +355,9 @@ def announcement(news: NewsRow) -> str:
 def messages(summary: Summary) -> str:
     slots = max(summary.slots, 1)
     parts = [
-        f"{kind.replace('_', ' ')} {n / slots:,.0f}" for kind, n in summary.messages.items() if n
+        f"{kind.replace('_', ' ')} {per_slot(summary, n, ',.0f')}"
+        for kind, n in summary.messages.items()
+        if n
     ]
     return f"{sum(summary.messages.values()) / slots:,.0f} a slot: {', '.join(parts) or 'none'}"
 

@@ -171,8 +171,9 @@ class Collector:
             more = self.plan_facts(true, bound)
             events += trace.slot_events(true, played, losses.chosen, findings, more)
             events += judged.events
-            events = self.fates.given_to(events, injector)
-            self.fates.add(injector, reports)
+            self.fates.slots[true.slot] = injector, played.plan
+            events = self.fates.given_to(events)
+            self.fates.move_on(reports, true.slot)
         self.is_valid = self.is_valid and not at_fault
         return SlotResult(
             row=row,
@@ -191,7 +192,7 @@ class Collector:
         """Of the slot that was collected last."""
         changed = self.experiment.conditions.faults.changed
         more = trace.central_facts(self.tables.control, bound)
-        more |= trace.kept_facts(self.carried.pairs.values(), true.slot)
+        more |= trace.kept_facts(self.carried.pairs.values(), true.slot, bound, self.true_physics)
         return more | trace.news_facts(true, self.hindsight.links, changed)
 
     def dissent_cost(

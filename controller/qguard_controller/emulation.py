@@ -3,7 +3,7 @@
 # `signal` only wraps these functions to return enums, which costs a small slot 5% of its time.
 import _signal  # type: ignore[import-not-found]
 import threading
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from time import perf_counter
 
@@ -52,7 +52,7 @@ class Emulation(SlotLoop):
         runtime: Runtime,
         observers: Sequence[Callable[[SlotResult], None]] = (),
         *,
-        explained_slots: Collection[int] = (),
+        explained_slots: Container[int] = (),
         trace_messages: bool = False,
         chance: Chance | None = None,
     ) -> None:

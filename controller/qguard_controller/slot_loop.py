@@ -1,7 +1,7 @@
 """One slot after another: broadcast, wait for the reports, and audit them."""
 
 import gc
-from collections.abc import Collection
+from collections.abc import Collection, Container
 from time import perf_counter
 from typing import Protocol
 
@@ -37,7 +37,7 @@ class SlotLoop:
         self,
         experiment: Experiment,
         runtime: Runtime,
-        explained_slots: Collection[int] = (),
+        explained_slots: Container[int] = (),
         trace_messages: bool = False,
         chance: Chance | None = None,
     ) -> None:

@@ -159,8 +159,9 @@ def print_table(summary: Summary, folder: Path) -> None:
         rows["Extra messages"] = wording.offenders(summary.agreement.extra_senders)
     if summary.malformed_senders:
         rows["Malformed frames"] = wording.offenders(summary.malformed_senders)
+    if not shown.has_ranks(summary):
+        rows["Detour choices"] = wording.detour_choices(summary)
     rows |= {
-        "Detour choices": wording.detour_choices(summary),
         "Audit": wording.audit(summary),
         "Where pairs went": wording.fates(summary),
         "Messages": wording.messages(summary),

@@ -6,6 +6,7 @@ from typing import Any
 
 import msgspec
 
+from qguard import shown
 from qguard.networks import layout
 from qguard.networks.positions import GOLDEN_ANGLE
 from qguard.report.episodes import Episode, Episodes
@@ -30,13 +31,14 @@ NUDGE = 0.015  # of the map's extent, between nodes that share their coordinates
 
 
 def fixed_data(
-    scenario: Scenario, network: Network, algorithm: str, central: bool, keeps: bool
+    scenario: Scenario, network: Network, algorithm: str, central: bool, keeps: bool, ranks: bool
 ) -> dict[str, Any]:
     """What is known before the first slot."""
     return {
         "k": scenario.protocol.k,
         "central": central,
         "keeps": keeps,
+        "ranks": ranks,
         "max_rounds": scenario.protocol.max_rounds,
         "detour_rule": DETOUR_RULES.get(algorithm),
         "network": _network(network),
@@ -53,8 +55,8 @@ def script_data(
 ) -> dict[str, Any]:
     one_threshold = tally.lowest_threshold == tally.highest_threshold
     summary, network = result.summary, result.network
-    central, keeps = is_central(summary), summary.keeps_pairs
-    return fixed_data(result.scenario, network, summary.algorithm, central, keeps) | {
+    central, keeps, ranks = is_central(summary), summary.keeps_pairs, shown.has_ranks(summary)
+    return fixed_data(result.scenario, network, summary.algorithm, central, keeps, ranks) | {
         "first_slot": 0,
         "slots": summary.slots,
         "jobs": _jobs(result, tally),

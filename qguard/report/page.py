@@ -71,6 +71,7 @@ def render(result: Result, folder: Path) -> str:
         unplaced=sum(node.x_km is None for node in network.nodes),
         tally=tally,
         central=is_central(summary),
+        ranks=shown.has_ranks(summary),
         by_hops=sorted(tally.by_hops.values(), key=lambda each: (each.hops is None, each.hops)),
         most_ends=MOST_ENDS,
         links=links_in_words(network) if network.links else None,

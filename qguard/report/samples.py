@@ -29,7 +29,7 @@ class Request(Struct, omit_defaults=True):
     left_ms: float | None = None
 
 
-class PlannedPath(Struct):
+class PlannedPath(Struct, omit_defaults=True):
     path: int
     request: int
     nodes: list[int]
@@ -40,6 +40,15 @@ class PlannedPath(Struct):
     start: int
     end: int
     chosen: bool
+    ranks: list[int] = []
+
+
+class KeptStretch(Struct):
+    path: int | None
+    nodes: list[int]
+    fidelity: float
+    age_slots: int
+    age_ms: float
 
 
 class HopCount(Struct):
@@ -64,6 +73,7 @@ class Plan(Struct):
     parents: list[int | None] = []
     bound: list[int] = []
     kept: list[tuple[int, int]] = []  # a link, and its pairs that go to the next slot
+    stretches: list[KeptStretch] = []
     news: Belief | None = None  # while the network reroutes
     cut: list[int] = []
     changed: list[int] = []
@@ -150,6 +160,18 @@ class Swap(PlanEvent):
     failed: int
 
 
+class Stretch(PlanEvent):
+    path: int
+    far: int
+    hops: int
+    how: str
+    target: float
+    fidelities: list[float]
+
+    def __post_init__(self) -> None:
+        self.fidelities = _rounded(self.fidelities)
+
+
 class Qualify(PlanEvent):
     pair: str
     fidelity: float
@@ -180,7 +202,7 @@ class Sample(Struct):
 
 EVENTS = {
     each.__name__.lower(): msgspec.json.Decoder(each)
-    for each in (Plan, Delivery, Heard, Order, Deadline, Repair, Hop, Keep, Swap, Qualify, Dissent)
+    for each in (Plan, Delivery, Heard, Order, Deadline, Dissent, *PlanEvent.__subclasses__())
 }
 REMEDY = "Restore the file, or delete it to get a report whose map has no slots."
 
@@ -243,6 +265,7 @@ def _events(path: Path, slots: int) -> Iterator[tuple[Head, Struct]]:
 def _fits(plan: Plan, network: Network) -> bool:
     nodes = [end for request in plan.requests for end in (request.source, request.destination)]
     nodes += plan.reporting + [node for path in plan.paths for node in path.nodes]
+    nodes += [node for stretch in plan.stretches for node in stretch.nodes]
     if plan.coordinator is not None:
         nodes += [plan.coordinator, *(node for node in plan.parents if node is not None)]
         if len(plan.parents) != len(network.nodes):

@@ -103,7 +103,7 @@ def emulate(
             experiment,
             runtime,
             [folder.add, *observers],
-            explained_slots=folder.samples,
+            explained_slots=folder.sampler,
             trace_messages=trace,
         )
         if watch is not None:

@@ -22,6 +22,7 @@ def render(experiment: Experiment, name: str, runtime: str, more: dict[str, Any]
         setup.algorithm.name,
         experiment.is_central,
         setup.rules.keep_slots > 0,
+        setup.rules.has_ranks,
     )
     data |= {"jobs": experiment.workload.has_jobs, "samples": [], "faults": [], **more}
     return (

@@ -144,7 +144,7 @@ class Watch:
             self._episodes.follow(experiment.scenario)
             self._folder.sampler.add(slot, "hand")
         self._explained.clear()
-        if turn.is_step or slot in self._folder.samples:
+        if turn.is_step or slot in self._folder.sampler:
             self._explained.add(slot)
         return True
 

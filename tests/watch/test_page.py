@@ -16,6 +16,13 @@ network = { generator = "grid", nodes = 9, side_km = 20 }
 requests = { fixed = [{ source = 0, destination = 2 }, { source = 6, destination = 7 }] }
 physics.coherence_ms = 20
 """
+CHAIN = """
+network = { generator = "line", nodes = 5, channels = [1, 1], mean_success = 1.0, fidelity = 0.97 }
+physics = { swap_success = 1.0, fidelity_noise = 0 }
+protocol = { swaps = "doubling", keep_slots = 1_000_000 }
+requests = { fixed = [{ source = 0, destination = 4 }], threshold = 0.5 }
+faults.crash = [{ node = 4 }]
+"""
 
 
 # Playwright keeps an event loop running in the main thread, so it must end with the module.
@@ -221,3 +228,21 @@ def test_each_panel_can_be_opened_and_a_lost_run_is_told(
     page.close()
     assert all("ERR_" in each for each in problems)
     problems.clear()
+
+
+@pytest.mark.slow
+def test_the_map_shows_the_stretches_of_the_latest_slot(roles, watched, visit):
+    """While node 4 is down, the stretch from 0 to 2 and the link pair from 2 to 3 wait."""
+    roles.scenario.write_text(CHAIN)
+    role, client = watched(*VIRTUAL)
+    client.run_for(30)
+    page = visit(client.address)
+    slot = step(client)["controls"]["next_slot"] - 1
+    page.wait_for_selector(f"#map-title:text-is('Slot {slot:,}')")
+    assert page.locator("#map .stretch title").all_text_contents() == [
+        f"0 to 2, 2 hops: 1 pair\nfidelity 0.9412, age {slot:,} slots",
+        f"2 to 3, 1 hop: 1 pair\nfidelity 0.9700, age {slot:,} slots",
+    ]
+    assert page.locator("[data-node] .rank").all_text_contents() == ["1", "2", "1"]
+    assert "longest stretch spans 2 of 4 hops" in page.inner_text("#panel")
+    stop(role, client)

@@ -133,7 +133,6 @@ class RunFolder:
         self.failure: str | None = None  # why nothing more can be written
         self._slots_kept = 0
         self.sampler = Sampler(experiment)
-        self.samples = self.sampler.slots
         self._files = ExitStack()
         self._hosts: TableWriter | None = None
         try:
@@ -245,8 +244,7 @@ class RunFolder:
         if self._trace is not None:
             self._trace.write(lines(events))
             self._trace.flush()
-        decisions = (each for each in events if each["event"] not in ("send", "ignore"))
-        self._samples.write(lines([each for each in decisions if each["slot"] in self.samples]))
+        self._samples.write(lines(self.sampler.to_save(events)))
         self._samples.flush()
 
     def _add_jobs(self, rows: Iterable[JobRow]) -> None:

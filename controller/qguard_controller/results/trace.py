@@ -12,13 +12,15 @@ from qguard_controller.runtimes.runtime import Played
 from qguard_core.central.tree import NO_PARENT
 from qguard_core.control import CentralControl, Control
 from qguard_core.network import Link, Network
-from qguard_core.physics.ids import link_of
+from qguard_core.physics.hardware import Physics
+from qguard_core.physics.ids import fresh_id, link_of
 from qguard_core.planning.plan import Plan
 from qguard_core.schedule import MAX_FINAL_ROUNDS
 from qguard_wire.codec import decode_traced
 from qguard_wire.control import NO_EVENTS, Broadcast, Explanation
 from qguard_wire.faults import Injector
 from qguard_wire.messages import KIND_NAMES, Final, LinkState, Orders, Retry, Send, Swap
+from qguard_wire.ways import way_of
 
 Event = dict[str, Any]
 
@@ -67,14 +69,27 @@ def dissent_events(
     return list(events.values())
 
 
-def kept_facts(kept: Collection[Truth], slot: int) -> Event:
-    """The pairs that go to the next slot, also those on no path."""
-    by_link = Counter([link_of(each.qubits[0]) for each in kept if not each.made_from])
-    stretches = [
-        {"nodes": each.route, "fidelity": each.state.fidelity, "age_slots": slot - each.born_slot}
-        for each in sorted(kept, key=lambda each: each.qubits)
-        if each.made_from
-    ]
+def kept_facts(kept: Collection[Truth], slot: int, plan: Plan, physics: Physics) -> Event:
+    """The pairs that go to the next slot. With ranks, a path's link pairs count as stretches."""
+    path_with = {
+        fresh_id(link, channel): path.index
+        for path in plan.majors
+        if path.ranks
+        for link, pool in zip(path.links, path.channels, strict=True)
+        for channel in pool
+    }
+    by_link: Counter[int] = Counter()
+    stretches = []
+    for each in sorted(kept, key=lambda each: each.qubits):
+        path, state = path_with.get(each.qubits[0]), each.state
+        if path is None and not each.made_from:
+            by_link[link_of(each.qubits[0])] += 1
+            continue
+        # The times of a kept pair count from the start of the next slot.
+        for node, touched_ms in each.touched_ms.items():
+            state = physics.stored(state, node, -touched_ms)
+        age = {"age_slots": slot - each.born_slot, "age_ms": max(0.0, -each.born_ms)}
+        stretches.append({"path": path, "nodes": each.route, "fidelity": state.fidelity} | age)
     facts = {"kept": sorted(by_link.items()), "stretches": stretches}
     return {key: value for key, value in facts.items() if value}
 
@@ -138,28 +153,27 @@ class Fates:
     """What became of sent messages. An agent tells of its last ones only in its next report."""
 
     def __init__(self) -> None:
-        self.injectors: dict[int, Injector] = {}  # by slot
+        self.slots: dict[int, tuple[Injector, Plan]] = {}
         self.last_slots: dict[int, int] = {}  # in which each node took part
 
-    def add(self, injector: Injector, nodes: Iterable[int]) -> None:
-        """A slot has been played, by these nodes. Call it after `given_to` for that slot."""
-        self.last_slots.update(dict.fromkeys(nodes, injector.slot))
-        self.injectors[injector.slot] = injector
-        self.injectors = {slot: self.injectors[slot] for slot in set(self.last_slots.values())}
+    def move_on(self, nodes: Iterable[int], slot: int) -> None:
+        """Forget the slots of which no node has more to tell, now that these have reported."""
+        self.last_slots.update(dict.fromkeys(nodes, slot))
+        self.slots = {slot: self.slots[slot] for slot in set(self.last_slots.values())}
 
-    def given_to(self, events: list[Event], latest: Injector | None = None) -> list[Event]:
+    def given_to(self, events: list[Event]) -> list[Event]:
         """Put events in order, and give each sent message its receiver and its fate."""
-        injectors = self.injectors | ({} if latest is None else {latest.slot: latest})
         finished = []
         for event in events:
             if event["event"] != "send":
                 finished.append(event)
-            elif (injector := injectors.get(event["slot"])) is not None:
+            elif event["slot"] in self.slots:
+                injector, plan = self.slots[event["slot"]]
                 send = decode_traced(event.pop("send"))
                 for receiver in send.receivers:
                     delays_ms = injector.delays_ms(event["node"], receiver, send)
                     fate = {"to": receiver, "arrives_ms": [send.at_ms + ms for ms in delays_ms]}
-                    finished.append(event | fate | _content(send))
+                    finished.append(event | fate | _content(send, plan))
         finished.sort(key=_order)
         return finished
 
@@ -169,9 +183,14 @@ def _order(event: Event) -> tuple[int, float, int]:
     return event["slot"], event["at_ms"], rank
 
 
-def _content(send: Send) -> Event:
+def _content(send: Send, plan: Plan) -> Event:
     message = send.message
     content: Event = {"kind": KIND_NAMES[message.kind], "step": message.step}
+    kind = message.wanted if isinstance(message, Retry) else message.kind
+    if (way := way_of(plan, kind, message.step)) is not None:
+        origin, *_, target = way.nodes()
+        content |= {"request": way.path.request, "path": way.path.index}
+        content |= {"origin": origin, "target": target, "round": way.round}
     if isinstance(message, Retry):
         return content | {"wanted": KIND_NAMES[message.wanted], "attempt": message.attempt}
     content["resend"] = send.serial > 0
@@ -180,8 +199,9 @@ def _content(send: Send) -> Event:
     elif isinstance(message, Orders):
         content["paths"] = None if message.orders is None else len(message.orders)
     elif isinstance(message, Swap):
-        content["path"] = message.step // 2
+        if not plan.nestings:
+            content["path"] = message.step // 2
         content["repeaters"] = message.records and [record.node for record in message.records]
-    elif isinstance(message, Final):
+    elif isinstance(message, Final) and not plan.nestings:
         content["request"] = message.step // (2 * MAX_FINAL_ROUNDS)
     return content

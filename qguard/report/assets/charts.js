@@ -10,7 +10,7 @@ const SERIES_NAMES = {
   slot_ms: "Emulated time (ms)",
   reporting: "Agents reporting",
   jobs_waiting: "Jobs waiting",
-  kept_pairs: "Link pairs kept",
+  kept_pairs: DATA.ranks ? "Link pairs and stretches kept" : "Link pairs kept",
 };
 const FAULT_KINDS = {
   messages: { name: "Message faults", colour: "#5c7a99" },

@@ -9,6 +9,7 @@ function mostTelling(requests) {
     4 * (request.delivered.length > 0) +
     3 * request.detoured +
     2 * request.broken +
+    Math.min(request.stretches[0]?.hops ?? 0, 100) / 100 +
     Math.min(request.shortest_hops ?? 0, 5) / 5;
   return requests.length ? best(requests, interest) : null;
 }
@@ -39,7 +40,10 @@ class Explorer {
     const atFault = SLOTS.find((slot) =>
       slot.violations.some(({ kind }) => kind !== "extra_under_faults"),
     );
-    const request = atFault ? null : mostTelling(SLOTS.flatMap((slot) => slot.requests));
+    // With ranks it opens where one can step back, to see how the stretches grew.
+    const inARow = SLOTS.filter((slot, place) => !place || SLOTS[place - 1].number + 1 === slot.number);
+    const requests = (DATA.ranks ? inARow : SLOTS).flatMap((slot) => slot.requests);
+    const request = atFault ? null : mostTelling(requests);
     this.show(
       atFault ?? SLOTS.find((slot) => slot.requests.includes(request)) ?? SLOTS[0] ?? null,
       request,
@@ -56,7 +60,9 @@ class Explorer {
   pickSlot(number) {
     const slot = SLOTS.find((each) => each.number === number);
     const { request, node } = this.selection;
-    this.show(slot, request && (sameRequest(slot, request) ?? mostTelling(slot.requests)), node);
+    const same = request && sameRequest(slot, request);
+    const staysZoomed = DATA.ranks && same !== undefined && !this.viewport.subject;
+    this.show(slot, request && (same ?? mostTelling(slot.requests)), node, !staysZoomed);
   }
 
   pickRequest(index) {

@@ -14,6 +14,9 @@ function textWidth(content, size, weight = "normal") {
   return ruler.measureText(content).width;
 }
 
+const isClear = ([left, top, right, bottom], boxes) =>
+  boxes.every((box) => right < box[0] || left > box[2] || bottom < box[1] || top > box[3]);
+
 /** "down", "silent" or "dissenting"; null for an agent that did its part. */
 function troubleOf(slot, node) {
   if (!slot) return null;
@@ -69,7 +72,27 @@ function rolesOf({ slot, request }) {
     ends.set(each.source, ["S", colour]).set(each.destination, ["D", colour]);
   }
   for (const path of request?.paths ?? []) for (const node of path.nodes) onPath.add(node);
-  return { ends, onPath };
+  // A node may have another rank on each path, so several requests' ranks would not be legible.
+  const ranks = new Map();
+  const alone = request ?? (slot?.requests.length === 1 ? slot.requests[0] : null);
+  for (const path of alone?.paths.filter((each) => each.ranks) ?? []) {
+    path.nodes.forEach((node, place) => {
+      onPath.add(node);
+      ranks.set(node, new Set(ranks.get(node)).add(path.ranks[place]));
+    });
+  }
+  return { ends, onPath, ranks };
+}
+
+/** A repeater with its rank, or its ranks on several paths, inside. */
+function rankMark(isRepeater, point, ranks) {
+  const label = [...ranks].join("/");
+  const type = { ...IN_A_MARK, class: "rank", "font-size": label.length > 1 ? 8 : 10 };
+  const style = { fill: "#fff", stroke: COLOUR.blue, "stroke-width": 1.5 };
+  return [
+    nodeMark(isRepeater, point, Math.max(7, 2 + 2.2 * label.length), style),
+    text(...point, label, { ...type, fill: COLOUR.blue }),
+  ];
 }
 
 /** A circle, or a diamond for a node that only repeats. */
@@ -80,12 +103,13 @@ function nodeMark(isRepeater, [cx, cy], r, style) {
   return svg("path", { class: "repeater", d: outline, ...style });
 }
 
-function drawNode(node, view, { ends, onPath }, [cx, cy], radius) {
+function drawNode(node, view, { ends, onPath, ranks }, [cx, cy], radius) {
   const trouble = troubleOf(view.slot, node);
   const inSight = view.horizon?.has(node);
   const mark = (r, style) => nodeMark(DATA.network.repeaters[node], [cx, cy], r, style);
   let body = mark(radius, { fill: inSight ? COLOUR.violet : "#9aa4b2" });
   if (onPath.has(node)) body = mark(5, { fill: "#fff", stroke: COLOUR.ink, "stroke-width": 1.8 });
+  if (ranks.has(node)) body = rankMark(DATA.network.repeaters[node], [cx, cy], ranks.get(node));
   if (ends.has(node)) body = endMark([cx, cy], ...ends.get(node));
   const beside = ends.has(node) ? [cx - 10, cy - 10] : [cx, cy];
   return svg(
@@ -102,7 +126,7 @@ function drawNode(node, view, { ends, onPath }, [cx, cy], radius) {
 }
 
 /** Names go, the most important first, where they hide no other name and the fewest lines. */
-function drawNames(nodes, view, { ends, onPath }, at, taken) {
+function drawNames(nodes, view, { ends, onPath, ranks }, at, taken) {
   const rank = (node) =>
     node === view.node || node === view.slot?.coordinator || ends.has(node)
       ? 0
@@ -111,7 +135,11 @@ function drawNames(nodes, view, { ends, onPath }, at, taken) {
         : 2;
   const shown = nodes.filter((node) => rank(node) < 2 || nodes.length <= MOST_NODES_NAMED);
   const reach = (node) =>
-    node === view.slot?.coordinator ? 17 : node === view.node ? 14 : [11, 8, 5][rank(node)];
+    node === view.slot?.coordinator
+      ? 17
+      : node === view.node
+        ? 14
+        : [11, ranks.has(node) ? 11 : 8, 5][rank(node)];
   const boxOf = (node, r = reach(node) - 2) => [
     at[node][0] - r,
     at[node][1] - r,
@@ -129,10 +157,7 @@ function drawNames(nodes, view, { ends, onPath }, at, taken) {
     ),
     ([node]) => node,
   );
-  const isFree = ([left, top, right, bottom], boxes) =>
-    left > 0 &&
-    right < view.width &&
-    boxes.every((box) => right < box[0] || left > box[2] || bottom < box[1] || top > box[3]);
+  const isFree = (box, boxes) => box[0] > 0 && box[2] < view.width && isClear(box, boxes);
 
   return shown
     .sort((a, b) => rank(a) - rank(b))
@@ -147,6 +172,7 @@ function drawNames(nodes, view, { ends, onPath }, at, taken) {
       const width = textWidth(name, size, weight);
       const others = lines.get(node)?.map(([, far]) => far) ?? NEIGHBOURS[node];
       const bearings = others.map((far) => Math.atan2(at[far][1] - y, at[far][0] - x));
+      if (DATA.ranks && onPath.has(node)) bearings.push(-Math.PI / 2); // where the arcs are
       const places = [7, 1, 5, 3, 0, 4, 6, 2].map((eighth) => {
         const angle = (eighth * Math.PI) / 4;
         const [dx, dy] = [Math.cos(angle), Math.sin(angle)];
@@ -195,9 +221,13 @@ function drawNames(nodes, view, { ends, onPath }, at, taken) {
 }
 
 /** Each entry is a label and a symbol drawn about the origin. */
-function legendEntries({ slot, request, node, horizon, linkState }) {
+function legendEntries({ slot, request, node, horizon, linkState }, { ranks }) {
   const hasTree = Boolean(slot?.parents.length);
   const stroke = (style) => line([-11, 0], [11, 0], style);
+  const [hasDetours, hasArcs] = [!DATA.central && !DATA.ranks, slot && DATA.ranks && DATA.keeps];
+  const arcStyle = { d: trace(arch([-10, 5], [10, 5], -10)), ...ARC, ...(!request && MAJOR) };
+  const arc = (width) => svg("path", { ...arcStyle, "stroke-width": width });
+  const faded = stroke({ ...MAJOR, opacity: 0.3 });
   const dissent = otherPlanOf({ slot, node });
   const troubles = new Set(NAMES.map((_, each) => troubleOf(slot, each)));
   const shades = () =>
@@ -211,13 +241,16 @@ function legendEntries({ slot, request, node, horizon, linkState }) {
       }),
     );
   return [
-    request && [DATA.central ? "Ordered path" : "Major path", stroke(MAJOR)],
-    request && !DATA.central && ["Detour in reserve", stroke(DETOUR)],
-    request && !DATA.central && ["Chosen detour", stroke(CHOSEN_DETOUR)],
-    request && ["Chosen route", line([-6, 0], [6, 0], ROUTE)],
-    slot && !request && ["Whole route, coloured by request", stroke(MAJOR)],
-    slot && !request && ["Route left broken", stroke({ ...MAJOR, opacity: 0.3 })],
-    slot && ["Broken hop", cross([0, 0], 4)],
+    request && [DATA.central ? "Ordered path" : DATA.ranks ? "Path" : "Major path", stroke(MAJOR)],
+    request && hasDetours && ["Detour in reserve", stroke(DETOUR)],
+    request && hasDetours && ["Chosen detour", stroke(CHOSEN_DETOUR)],
+    request && !DATA.ranks && ["Chosen route", line([-6, 0], [6, 0], ROUTE)],
+    slot && !request && !DATA.ranks && ["Whole route, coloured by request", stroke(MAJOR)],
+    slot && !request && [DATA.ranks ? "Path, coloured by request" : "Route left broken", faded],
+    slot && !DATA.ranks && ["Broken hop", cross([0, 0], 4)],
+    ranks.size > 0 && ["Rank: lower ranks swap first", rankMark(false, [0, 0], [1])],
+    hasArcs && ["Stretch in memory: pairs × fidelity", arc(2.2)],
+    hasArcs && ["Link pairs in memory", arc(1.2)],
     request && [
       "Delivered pairs",
       svg("path", { d: trace(wave([-11, 0], [11, 0], 0)), ...ENTANGLED }),
@@ -226,8 +259,11 @@ function legendEntries({ slot, request, node, horizon, linkState }) {
       "Repeater only",
       nodeMark(true, [0, 0], 4, { fill: "#9aa4b2" }),
     ],
-    slot && DATA.keeps && !slot.isOutline && ["Pairs from the slot before", keptMark("held", [0, 0])],
-    slot && DATA.keeps && ["Pairs kept for the next", keptMark("stored", [0, 0])],
+    slot && DATA.keeps && !hasArcs && !slot.isOutline && ["Pairs from the slot before", keptMark("held", [0, 0])],
+    slot && DATA.keeps && !hasArcs && ["Pairs kept for the next", keptMark("stored", [0, 0])],
+    hasArcs &&
+      !request &&
+      slot.kept.size > 0 && ["Link pairs on no path", keptMark("stored", [0, 0])],
     hasTree && ["Coordinator", coordinatorMark([0, 0], 7)],
     hasTree && ["Its tree", stroke(TREE)],
     hasTree &&
@@ -245,9 +281,9 @@ function legendEntries({ slot, request, node, horizon, linkState }) {
   ].filter(Boolean);
 }
 
-function drawLegend(view) {
+function drawLegend(view, roles) {
   let [x, row] = [12, 0];
-  const marks = legendEntries(view).map(([label, symbol]) => {
+  const marks = legendEntries(view, roles).map(([label, symbol]) => {
     const width = 30 + textWidth(label, 12);
     if (x > 12 && x + width > view.width - 8) [x, row] = [12, row + 1];
     const transform = `translate(${x + 12} ${16 + row * LEGEND_ROW_PX})`;
@@ -278,17 +314,18 @@ function drawScaleBar(viewport) {
 function drawMap(selection, viewport) {
   const view = { link: null, ...selection, width: viewport.width };
   const { slot, request, horizon, linkState, width } = view;
-  const legend = drawLegend(view);
+  const roles = rolesOf(view);
+  const legend = drawLegend(view, roles);
   viewport.footer = legend.height;
   const [project, height] = [viewport.projection(), viewport.height];
   const at = POINTS.map(project);
   const visible = ([x, y], slack = 12) =>
     x > -slack && x < width + slack && y > -slack && y < height + slack;
   const nodes = [...NAMES.keys()].filter((node) => visible(at[node]));
-  const roles = rolesOf(view);
   const prominence = (node) => roles.ends.has(node) + roles.onPath.has(node) + (node === view.node);
   const radius = clamp((TYPICAL_SPAN * viewport.scale) / 22, 1.3, 3.2);
   const delivered = request?.delivered.length ? drawDelivered(request, at, visible) : null;
+  const taken = delivered ? [delivered.box] : []; // by labels
 
   paint(
     viewport.drawing,
@@ -304,12 +341,12 @@ function drawMap(selection, viewport) {
     slot && drawOtherPlan(view, at),
     slot && drawLinkStates(slot, at),
     [...(slot?.links.severed ?? [])].map((link) => cutMark(...LINKS[link].map((n) => at[n]), 0.27)),
-    slot && drawKept(slot, request, at),
+    slot && drawKept(slot, request, at, visible, taken),
     delivered?.marks,
     nodes
       .sort((a, b) => prominence(a) - prominence(b))
       .map((node) => drawNode(node, view, roles, at[node], radius)),
-    drawNames(nodes, view, roles, at, delivered ? [delivered.box] : []),
+    drawNames(nodes, view, roles, at, taken),
     drawScaleBar(viewport),
     svg(
       "g",

@@ -71,6 +71,8 @@ class Slot {
         return makeHop(path, index, accounts.get(key), keeping.get(key));
       });
     }
+    for (const path of this.paths)
+      path.stretches = sample.stretches.filter((each) => each.path === path.path);
     this.reserved = new Set(this.paths.flatMap((path) => path.links));
 
     const majors = grouped(
@@ -94,6 +96,7 @@ class Slot {
         follow(major, place + 1, detours.get(major.path) ?? []),
       );
       request.paths = request.majors.flatMap((major) => [major, ...major.detours]);
+      request.stretches = stretchesOn(request.majors);
       request.broken = request.majors.some((major) => major.hops.some((hop) => hop.broken));
       request.detoured = request.paths.some((path) => path.chosen);
     }
@@ -142,8 +145,27 @@ function makeHop(path, index, accounts = [], keeping = []) {
     kept: least("kept"),
     held: Math.max(0, ...keeping.map((each) => each.held.length)),
     stored: keeping.length === 2 ? Math.min(...keeping.map((each) => each.kept.length)) : 0,
-    broken: fresh === 0,
+    broken: fresh === 0 && !DATA.ranks, // with ranks, a stretch may span it or hold its qubits
   };
+}
+
+/** The pairs that these paths keep, grouped by the nodes that they span. The longest come first. */
+function stretchesOn(paths) {
+  const pairs = paths.flatMap((path) =>
+    path.stretches.map((pair) => {
+      const [first, last] = [pair.nodes[0], pair.nodes.at(-1)].map((n) => path.nodes.indexOf(n));
+      const nodes = first < last ? pair.nodes : [...pair.nodes].reverse();
+      return { ...pair, nodes, start: Math.min(first, last) };
+    }),
+  );
+  return [...grouped(pairs, (pair) => `${pair.nodes}`).values()]
+    .map((alike) => ({
+      ...alike[0],
+      ends: [alike[0].nodes[0], alike[0].nodes.at(-1)],
+      hops: alike[0].nodes.length - 1,
+      pairs: alike.sort((a, b) => b.fidelity - a.fidelity),
+    }))
+    .sort((a, b) => b.hops - a.hops || a.start - b.start);
 }
 
 /** Names a major path and its detours, and finds the route: the path with its chosen detours. */

@@ -5,7 +5,10 @@ const WAITED_FOR = {
   herald: () => "a herald",
   link_state: (step) => (DATA.central ? "link state" : `link state, round ${step},`),
   orders: () => "orders",
-  purify: (step) => `purification results, round ${step + 1},`,
+  purify: (step) =>
+    DATA.ranks && step >= DATA.max_rounds // such a step names a stretch, not a round
+      ? "a stretch's purification results"
+      : `purification results, round ${step + 1},`,
   swap: () => "swap results",
   final: () => "final purification results",
 };
@@ -96,7 +99,6 @@ function repairCard(slot, repair, earlier) {
   const blind = DATA.detour_rule === "hops"; // to fidelity, so targets and EXG played no part
   const row = (option) => {
     const detour = slot.paths[option.path];
-    const stacked = (values) => values.map((value) => html("div", {}, value));
     const scores = [
       stacked(option.targets.map(targetInWords)),
       stacked(option.rounds.map((rounds) => rounds ?? `>${DATA.max_rounds}`)),
@@ -191,7 +193,9 @@ function hopTable(slot, node, accounts) {
       nodeButton(hop.from === node ? hop.to : hop.from),
       targetInWords(account.target),
       account.rounds,
-      account.fresh.length ? `${account.fresh.length}›${account.kept.length}` : pill("none", "bad"),
+      account.fresh.length
+        ? `${account.fresh.length}›${account.kept.length}`
+        : pill("none", DATA.ranks ? "" : "bad"),
       strip(account, x),
     ];
   };
@@ -210,7 +214,7 @@ function hopTable(slot, node, accounts) {
 
 function keptTable(slot, node, keeping) {
   const listed = (fidelities) =>
-    fidelities.length ? fidelities.map((each) => html("div", {}, each.toFixed(4))) : "–";
+    fidelities.length ? stacked(fidelities.map((each) => each.toFixed(4))) : "–";
   const row = ({ path, hop, held, kept }) => {
     const { from, to } = slot.paths[path].hops[hop];
     return [slot.paths[path].label, nodeButton(from === node ? to : from), listed(held), listed(kept)];
@@ -219,6 +223,35 @@ function keptTable(slot, node, keeping) {
     table(["Path", "With", "From the slot before", "For the next"], keeping.map(row), 2),
     note("Fidelities. A pair lasts only if the other end keeps it too."),
   ];
+}
+
+function growthTable(slot, grown) {
+  const row = ({ path, far, hops, how, target, fidelities }) => [
+    slot.paths[path].label,
+    nodeButton(far),
+    how,
+    hops,
+    targetInWords(target),
+    fidelities.length ? stacked(fidelities.map((each) => each.toFixed(4))) : "none left",
+  ];
+  return table(["Path", "With", "Step", "Hops", "Target", "Pairs after it"], grown.map(row), 3);
+}
+
+/** A repeater's rank on each path, and the nearest nodes that rank at least as high. */
+function ranksOf(request, node, swaps) {
+  return request.majors.map(({ path, nodes, ranks, label }) => {
+    const place = nodes.indexOf(node);
+    if (place < 1 || place === nodes.length - 1) return null;
+    const reach = (by, far = place + by) =>
+      ranks[far] >= ranks[place] ? nodeButton(nodes[far]) : reach(by, far + by);
+    return html(
+      "p",
+      { class: "reach" },
+      `On path ${label} it has rank ${ranks[place]}. It swaps pairs that reach at least to node\u00a0`,
+      [reach(-1), " and node\u00a0", reach(1), "."],
+      !swaps.some((each) => each.path === path) && " It made no swap in this slot.",
+    );
+  });
 }
 
 function endPairs(request, judged) {
@@ -234,8 +267,8 @@ function endPairs(request, judged) {
 }
 
 function decisions({ slot, node, request: onMap }, request, open) {
-  const kinds = ["repair", "hop", "swap", "qualify", "keep"];
-  const [repairs, accounts, swaps, judged, keeping] = kinds.map((kind) =>
+  const kinds = ["repair", "hop", "swap", "qualify", "keep", "stretch"];
+  const [repairs, accounts, swaps, judged, keeping, grown] = kinds.map((kind) =>
     slot.events(kind, node).filter((each) => each.request === request.index),
   );
   const covers = (hop) => (detour) => detour.start <= hop.index && hop.index < detour.end;
@@ -258,7 +291,8 @@ function decisions({ slot, node, request: onMap }, request, open) {
     DATA.central &&
       !accounts.length &&
       html("p", {}, "It had no orders that it could follow, and sat the slot out."),
-    !DATA.central && repairs.length + uncovered.length > 0 && [
+    DATA.ranks && ranksOf(request, node, swaps),
+    !DATA.central && !DATA.ranks && repairs.length + uncovered.length > 0 && [
       html("h4", {}, "Detours"),
       repairs.map((repair, place) => repairCard(slot, repair, repairs.slice(0, place))),
       uncovered.map((hop) =>
@@ -275,6 +309,7 @@ function decisions({ slot, node, request: onMap }, request, open) {
       html("h4", {}, "Purification on its links"),
       hopTable(slot, node, accounts),
     ],
+    grown.length > 0 && [html("h4", {}, "Stretches that end here"), growthTable(slot, grown)],
     swaps.length > 0 && [
       html("h4", {}, "Swaps"),
       html("p", {}, "On ", swaps.map(swapped).join("; on "), "."),
@@ -282,8 +317,11 @@ function decisions({ slot, node, request: onMap }, request, open) {
     judged.length > 0 && [
       html("h4", {}, `End-to-end pairs, threshold ${request.threshold}`),
       endPairs(request, judged),
+      DATA.ranks && DATA.keeps && note("A pair that fell short can wait in memory for a partner."),
     ],
-    keeping.length > 0 && [html("h4", {}, "Kept pairs"), keptTable(slot, node, keeping)],
+    DATA.ranks
+      ? stretchSection(request.stretches.filter(({ ends }) => ends.includes(node)))
+      : keeping.length > 0 && [html("h4", {}, "Kept pairs"), keptTable(slot, node, keeping)],
   );
 }
 

@@ -68,6 +68,7 @@ function hopInWords(hop) {
   const channels = counted(hop.path.channels[hop.index], "channel");
   if (hop.fresh === null) return `${channels}; neither end gave an account`;
   if (hop.broken) return `broken: no pair on ${channels}`;
+  if (!hop.fresh) return `no link pair on ${channels}`;
   const held = hop.held ? `; ${hop.held} from the slot before` : "";
   const stored = hop.stored ? `; ${hop.stored} kept for the next` : "";
   return `${counted(hop.fresh, "pair")} on ${channels}, ${hop.kept} after purification${held}${stored}`;
@@ -155,7 +156,7 @@ function drawRequest(request, at) {
   const styleOf = ({ path }) => (path.isDetour ? (path.chosen ? CHOSEN_DETOUR : DETOUR) : MAJOR);
   return [
     request.majors
-      .filter((major) => major.whole)
+      .filter((major) => major.whole && !DATA.ranks)
       .map((major) =>
         svg("path", {
           class: "route",
@@ -176,7 +177,7 @@ function drawAllRequests(slot, at) {
   const styleOf = ({ path }) => ({
     stroke: requestColour(slot.requests[path.request]),
     "stroke-width": 2.6,
-    "stroke-opacity": slot.paths[path.major].whole ? 1 : 0.3,
+    "stroke-opacity": slot.paths[path.major].whole && !DATA.ranks ? 1 : 0.3,
     ...ROUND,
   });
   return [hops.map((hop) => drawHop(hop, ends, styleOf(hop))), drawBreaks(hops, ends, 3)];

@@ -7,6 +7,7 @@ const named = (node) => html("bdi", {}, NAMES[node]);
 const nodeButton = (node) => html("button", { class: "link", "data-pick-node": node }, named(node));
 const endsOf = (request) => [named(request.source), " to ", named(request.destination)];
 const milliseconds = (ms) => `${number(ms, 3)}\u00a0ms`;
+const stacked = (values) => values.map((value) => html("div", {}, value));
 const pill = (content, kind) => html("span", { class: `pill ${kind}` }, content);
 
 /** The first `textColumns` columns are set to the left. A row is its cells, or {attributes, cells}. */
@@ -51,6 +52,12 @@ function slotAlerts(slot) {
 }
 
 function keptLine(slot) {
+  if (DATA.ranks) {
+    const pairs = slot.paths.flatMap((path) => path.stretches);
+    const longer = pairs.filter((each) => each.nodes.length > 2).length;
+    const words = `Its paths kept ${counted(pairs.length, "pair")} for the next slot, ${number(longer)} of them over several hops.`;
+    return html("p", { id: "kept" }, words);
+  }
   const held = sum(slot.paths.flatMap((path) => path.hops.map((hop) => hop.held)));
   return html(
     "p",
@@ -59,19 +66,47 @@ function keptLine(slot) {
   );
 }
 
+/** How far a request has got, if it keeps a pair. */
+function longestInWords(slot, { stretches: [longest] }) {
+  return longest && `${longest.hops} of ${counted(slot.paths[longest.path].end, "hop")}`;
+}
+
+function stretchSection(stretches) {
+  const row = ({ ends, hops, pairs }) => [
+    linkInWords(...ends),
+    hops,
+    pairs.length,
+    ...[0, 1].map((column) => stacked(pairs.map((pair) => pairInWords(pair)[column]))),
+  ];
+  return (
+    stretches.length > 0 && [
+      html("h4", {}, "In memory when the slot ended"),
+      html(
+        "div",
+        { class: "stretches" },
+        table(["Between", "Hops", "Pairs", "Fidelity", "Age"], stretches.map(row)),
+      ),
+      note("As the audit replayed them. A pair is as old as its oldest part."),
+    ]
+  );
+}
+
 function slotPanel(slot) {
   const served = slot.requests.filter((request) => request.qualified).length;
   const pairs = sum(slot.requests.map((request) => request.qualified));
   const spare = sum(slot.requests.map((request) => request.delivered.length)) - pairs;
+  const progress = (request) =>
+    DATA.ranks
+      ? (longestInWords(slot, request) ?? "none")
+      : `${request.majors.filter((major) => major.whole).length} of ${request.majors.length}`;
+  const progressHead = DATA.ranks ? "Longest stretch kept" : "Routes whole";
   const row = (request) => [
     [
       html("i", { class: "swatch", style: `background:${requestColour(request)}` }),
       html("button", { class: "link", "data-pick-request": request.index }, endsOf(request)),
     ],
     request.shortest_hops ?? "–",
-    request.majors.length
-      ? `${request.majors.filter((major) => major.whole).length} of ${request.majors.length}`
-      : "no path",
+    request.majors.length ? progress(request) : "no path",
     ...(DATA.jobs ? [request.pairs ?? "–"] : []),
     pill(request.qualified, request.qualified ? "good" : ""),
   ];
@@ -84,14 +119,14 @@ function slotPanel(slot) {
       spare > 0 && ` ${number(spare)} more came too late for a job, or beyond its need.`,
     ),
     coordinatorLine(slot),
-    DATA.keeps && !slot.isOutline && keptLine(slot),
+    DATA.keeps && (DATA.ranks || !slot.isOutline) && keptLine(slot),
     slotAlerts(slot),
     slot.requests.length > 0 && [
       table(
-        ["Request", "Hops apart", "Routes whole", ...(DATA.jobs ? ["Owed"] : []), "Pairs"],
+        ["Request", "Hops apart", progressHead, ...(DATA.jobs ? ["Owed"] : []), "Pairs"],
         slot.requests.map(row),
       ),
-      note(`Pick a request to see its paths${DATA.central ? "" : " and detours"}.`),
+      note(`Pick a request to see its paths${DATA.central ? "" : DATA.ranks ? " and stretches" : " and detours"}.`),
     ],
   ];
 }
@@ -136,8 +171,9 @@ function pathCard(major) {
     },
     html("b", {}, `Path ${major.label}`),
     `, width ${major.width} `,
-    state,
+    !DATA.ranks && state,
     chain(major),
+    major.ranks?.length > 2 && note(`Repeaters' ranks: ${major.ranks.slice(1, -1).join(", ")}.`),
     chosen.map(detourCard),
     spare.length > 0 &&
       html(
@@ -149,14 +185,22 @@ function pathCard(major) {
   );
 }
 
-function outcomeInWords(request) {
+function outcomeInWords(slot, request) {
   const made = `${counted(request.swapped, "pair")} reached both ends`;
+  if (request.delivered.length && DATA.ranks)
+    return `${counted(request.delivered.length, "pair")} at or above the threshold.`;
   if (request.delivered.length)
     return `${made}, which gave ${number(request.delivered.length)} at or above the threshold.`;
   if (request.shortest_hops === null) return "Nothing: the network does not connect its ends.";
   if (!request.majors.length)
     return `Nothing: no path was ${DATA.central ? "ordered" : "reserved"} for it.`;
+  const [longest] = request.stretches;
+  if (longest && longest.hops === slot.paths[longest.path].end)
+    return "Nothing yet: a pair spans the whole path, and waits for a partner to be purified with.";
+  if (longest && !request.swapped)
+    return `Nothing yet: its longest stretch spans ${longestInWords(slot, request)}.`;
   if (request.swapped) return `Nothing: ${made}, but none was confirmed at or above the threshold.`;
+  if (DATA.ranks) return "Nothing: no pair reached both ends, and none is kept.";
   if (request.majors.some((major) => major.whole))
     return "Nothing: a route was whole, but no pair came through it to both ends.";
   return "Nothing: no route had pairs on every hop.";
@@ -187,16 +231,19 @@ function requestPanel(slot, request) {
     request.job !== undefined && jobLine(request),
     coordinatorLine(slot),
     html("h4", {}, "Delivered"),
-    html("p", {}, outcomeInWords(request)),
+    html("p", {}, outcomeInWords(slot, request)),
     html(
       "div",
       { id: "delivered" },
       fidelities.map((each) => pill(fidelityInWords(each, request.threshold), "good")),
     ),
+    stretchSection(request.stretches),
     request.majors.length > 0 && [
-      html("h4", {}, DATA.central ? "Ordered paths" : "Major paths"),
+      html("h4", {}, DATA.central ? "Ordered paths" : DATA.ranks ? "Paths" : "Major paths"),
       note(
-        `On each hop: its ${DATA.keeps ? "pairs, fresh or kept" : "fresh pairs"} › those left after purification. Click a node for its reasons.`,
+        `On each hop: its ${DATA.keeps ? "pairs, fresh or kept" : "fresh pairs"} › those left after purification.`,
+        DATA.ranks && " These are link pairs, before any swap.",
+        " Click a node for its reasons.",
       ),
       request.majors.map(pathCard),
     ],

@@ -70,7 +70,9 @@ class LiveMap {
     if (this.isPressed) return false;
     if (sample.slot === this.selection.slot?.number) return true;
     const [slot, { request, node }] = [new Slot(sample), this.selection];
-    this.show(slot, (request && sameRequest(slot, request)) ?? null, node);
+    const isOnlyOne = DATA.ranks && !this.selection.slot && slot.requests.length === 1;
+    const wanted = isOnlyOne ? slot.requests[0] : request;
+    this.show(slot, (wanted && sameRequest(slot, wanted)) ?? null, node);
     fill(byId("map-title"), `Slot ${number(slot.number)}`);
     fill(byId("beliefs"), beliefTable(slot) || note("All is up, and is believed to be."));
     return true;
