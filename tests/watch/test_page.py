@@ -235,7 +235,7 @@ def test_the_map_shows_the_stretches_of_the_latest_slot(roles, watched, visit):
     """While node 4 is down, the stretch from 0 to 2 and the link pair from 2 to 3 wait."""
     roles.scenario.write_text(CHAIN)
     role, client = watched(*VIRTUAL)
-    client.run_for(30)
+    client.run_for(3)
     page = visit(client.address)
     slot = step(client)["controls"]["next_slot"] - 1
     page.wait_for_selector(f"#map-title:text-is('Slot {slot:,}')")

@@ -44,6 +44,7 @@ function drawStretches(requests, colourOf, at, visible, taken) {
   const stretches = requests.flatMap((request) =>
     request.stretches.map((stretch) => ({ ...stretch, colour: colourOf(request) })),
   );
+  const nodeBoxes = at.map(([x, y]) => [x - 8, y - 8, x + 8, y + 8]);
   const sharing = grouped(stretches, ({ ends }) => `${[...ends].sort()}`);
   const drawn = [...sharing.values()].flatMap((alike) =>
     alike.map(({ nodes, ends, hops, pairs, path, colour }, lane) => {
@@ -55,12 +56,13 @@ function drawStretches(requests, colourOf, at, visible, taken) {
       const points = arches.find((each) => visible(each[20], -10)) ?? arches[0];
       const range = new Set([pairs.at(-1), pairs[0]].map((pair) => pair.fidelity.toFixed(3)));
       const inFull = `${pairs.length} × ${[...range].join("–")}`;
-      const label = textWidth(inFull, 10, "bold") + 8 < length ? inFull : `${pairs.length}`;
+      const hasRoom = requests.length === 1 && textWidth(inFull, 10, "bold") + 8 < length;
+      const label = hasRoom ? inFull : `${pairs.length}`;
       const half = 4 + textWidth(label, 10, "bold") / 2;
       const boxAt = ([x, y]) => [x - half, y - 7, x + half, y + 7];
-      const place = [20, 16, 24, 12, 28]
+      const place = [20, 17, 23, 14, 26, 11, 29]
         .map((step) => points[step])
-        .find((point) => isClear(boxAt(point), taken));
+        .find((point) => isClear(boxAt(point), taken) && isClear(boxAt(point), nodeBoxes));
       if (place) taken.push(boxAt(place));
       const title = [
         `${NAMES[ends[0]]} to ${NAMES[ends[1]]}, ${counted(hops, "hop")}: ${counted(pairs.length, "pair")}`,

@@ -249,7 +249,7 @@ function legendEntries({ slot, request, node, horizon, linkState }, { ranks }) {
     slot && !request && [DATA.ranks ? "Path, coloured by request" : "Route left broken", faded],
     slot && !DATA.ranks && ["Broken hop", cross([0, 0], 4)],
     ranks.size > 0 && ["Rank: lower ranks swap first", rankMark(false, [0, 0], [1])],
-    hasArcs && ["Stretch in memory: pairs × fidelity", arc(2.2)],
+    hasArcs && [`Stretch in memory: pairs${ranks.size ? " × fidelity" : ""}`, arc(2.2)],
     hasArcs && ["Link pairs in memory", arc(1.2)],
     request && [
       "Delivered pairs",

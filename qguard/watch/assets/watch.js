@@ -147,7 +147,7 @@ class LivePage {
   }
 }
 
-/** Single slots scatter, so each stretch between two changes or announcements gets its mean. */
+/** Single slots scatter, so the slots between two changes or announcements get their mean. */
 function drawMeans(name, x, y) {
   const edges = DATA.faults.flatMap((fault) => [fault.first, fault.last + 1]);
   edges.push(...DATA.announcements.map((each) => each.first));
@@ -165,7 +165,7 @@ function drawMeans(name, x, y) {
     const mean =
       sum(slots.map(({ value, weight }) => value * weight)) / sum(slots.map((each) => each.weight));
     const [left, right, level] = [x(start - 0.5), x(end - 0.5), y(mean)];
-    const label = number(mean, mean < 1 ? 2 : mean < 100 ? 1 : 0);
+    const label = number(mean, DATA.ranks && mean < 0.1 ? 4 : mean < 1 ? 2 : mean < 100 ? 1 : 0);
     const [middle, half] = [(left + right) / 2, textWidth(label, 12, "bold") / 2 + 6];
     const plate = { x: middle - half, y: level - 9, width: 2 * half, height: 18, rx: 9 };
     const type = { fill: "#fff", "font-weight": "bold", "text-anchor": "middle" };
