@@ -200,10 +200,8 @@ class Sample(Struct):
     events: dict[str, list[Struct]]
 
 
-EVENTS = {
-    each.__name__.lower(): msgspec.json.Decoder(each)
-    for each in (Plan, Delivery, Heard, Order, Deadline, Dissent, *PlanEvent.__subclasses__())
-}
+KINDS = (Plan, Delivery, Heard, Order, Deadline, Repair, Hop, Keep, Swap, Stretch, Qualify, Dissent)
+EVENTS = {each.__name__.lower(): msgspec.json.Decoder(each) for each in KINDS}
 REMEDY = "Restore the file, or delete it to get a report whose map has no slots."
 
 
