@@ -299,9 +299,8 @@ class Collector:
             ):
                 cause = failure
             elif paths[index] and not fates["delivered"]:
-                cause = cause_on_paths(
-                    fates, swapped, index in losses.decayed, index in losses.growing
-                )
+                decayed = index in losses.decayed
+                cause = losses.causes.get(index) or cause_on_paths(fates, swapped, decayed)
                 falls_short = cause in ("threshold", "decay")
                 if falls_short and self.unplanned.is_crowded_out(rules, bound, index):
                     cause = "other_requests"

@@ -69,6 +69,7 @@ class Plan(Struct):
     paths: list[PlannedPath]
     reporting: list[int]
     other_plan: list[int]
+    k: int | None = None  # if the algorithm limited the rounds of link state
     coordinator: int | None = None
     parents: list[int | None] = []
     bound: list[int] = []

@@ -50,7 +50,9 @@ def test_a_crash_of_an_end_or_of_the_relay_between_them_costs_the_stretch(node):
 
 
 def test_a_crash_elsewhere_on_the_path_does_not():
-    assert slots_of(scripted(4, LEFT, NONE, RIGHT, faults=crash(3, 1))) == [2]
+    played = scripted(4, LEFT, NONE, RIGHT, faults=crash(3, 1))
+    assert slots_of(played) == [2]
+    assert [each.outcomes[0].cause for each in played.results] == ["growing", "faults", None]
 
 
 @pytest.mark.parametrize("node", [0, 2])

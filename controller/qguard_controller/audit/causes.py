@@ -52,12 +52,8 @@ ANY_FIDELITY = 0.26
 LEAST_CHANCE = 0.01  # of an unbroken path in a slot. Below it, loss is the cause whatever else is
 
 
-def cause_on_paths(
-    fates: Mapping[str, int], swapped: int, decayed: bool, is_growing: bool = False
-) -> str:
+def cause_on_paths(fates: Mapping[str, int], swapped: int, decayed: bool) -> str:
     """The stage that took the last of its pairs, unless faults took most."""
-    if is_growing:
-        return "growing"
     if fates["lost_message"] >= max(fates.values()):
         return "faults"
     if decayed:

@@ -64,7 +64,7 @@ class Losses:
         self.planned = 0
         # By request. The last is for pairs whose request has gone.
         self.fates = [dict.fromkeys(ALL_FATES, 0) for _ in range(len(plan.requests) + 1)]
-        self.growing: set[int] = set()  # requests whose source keeps a pair
+        self.causes: dict[int, str] = {}  # with ranks, where a request's fates would not show it
         self.replay = replay
         self.plan = plan
         self.reports = reports
@@ -266,8 +266,15 @@ class Losses:
             only_decayed = self.only_decayed(pair, request)
             self.book(index, "decay" if only_decayed else "below_threshold", 1)
         self.lose(index, growth.unheard + len(claimed - judged_later - self.confirmed))
-        if growth.kept:
-            self.growing.add(index)
+        if self.is_disturbed and not all(map(self.is_heard, majors)):
+            self.causes[index] = "faults"
+        elif growth.kept:
+            self.causes[index] = "growing"
+
+    def is_heard(self, major: Path) -> bool:
+        """Whether both ends of every hop reported, and had each other's messages."""
+        counts = [self.hops.get((major.index, hop), []) for hop in range(major.end)]
+        return all(len(both) == 2 and not (both[0].missed or both[1].missed) for both in counts)
 
     def only_decayed(self, pair: int, request: Request) -> bool:
         """Whether a pair would meet the threshold with perfect memories."""

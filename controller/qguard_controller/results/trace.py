@@ -128,6 +128,8 @@ def slot_events(
             node for node, report in played.reports.items() if report.plan_digest != digest
         ),
     }
+    if played.plan.k is not None:
+        plan["k"] = played.plan.k
     if true.detail == NO_EVENTS:
         plan["outline"] = [
             {"path": each.path, "hop": each.hop, "fresh": each.fresh, "kept": each.kept}

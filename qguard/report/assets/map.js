@@ -269,7 +269,7 @@ function legendEntries({ slot, request, node, horizon, linkState }, { ranks }) {
     hasTree &&
       node !== null &&
       node !== slot.coordinator && ["Way to the coordinator", line([-7, 0], [7, 0], WAY_UP)],
-    horizon && [`${DATA.k}-hop horizon`, shades()],
+    horizon && [`${slot?.k ?? DATA.k}-hop horizon`, shades()],
     linkState && ["Link heard of", stroke(HEARD)],
     linkState?.missing.length && ["Due, but not heard of", stroke(NOT_HEARD)],
     ...(slot ? beliefLegend(slot) : []),

@@ -15,10 +15,10 @@ const LINK_SPANS = LINKS.map(([near, far]) => distance(POINTS[near], POINTS[far]
 const TYPICAL_SPAN = Math.max(LINK_SPANS[LINK_SPANS.length >> 1] ?? 0.2, 0.002);
 
 /** The hops to each node that lies within k of `centre`. */
-function horizonOf(centre) {
+function horizonOf(centre, k) {
   const hops = new Map([[centre, 0]]);
   for (const [node, away] of hops) {
-    if (away === DATA.k) break;
+    if (away === k) break;
     for (const near of NEIGHBOURS[node]) if (!hops.has(near)) hops.set(near, away + 1);
   }
   return hops;
@@ -27,6 +27,7 @@ function horizonOf(centre) {
 class Slot {
   constructor(sample) {
     this.number = sample.slot;
+    this.k = sample.k ?? DATA.k; // an algorithm may spread link state less far
     this.isOutline = Boolean(sample.is_outline); // without the agents' reasons
     this.violations = sample.violations;
     this.reporting = new Set(sample.reporting);

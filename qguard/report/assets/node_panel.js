@@ -37,7 +37,7 @@ const linkByLink = (rows) =>
   );
 
 function heardSection({ slot, node, horizon, linkState }) {
-  const reach = `Its ${DATA.k}-hop horizon holds ${counted(horizon.size - 1, "other node")}.`;
+  const reach = `Its ${slot?.k ?? DATA.k}-hop horizon holds ${counted(horizon.size - 1, "other node")}.`;
   if (!linkState) return [html("h4", {}, "Horizon"), html("p", { id: "heard" }, reach)];
   const { pairs, due, missing, atMs } = linkState;
   let heard = `${counted(pairs.size, "link")} of its own plan`;

@@ -3,7 +3,7 @@
 const indexIn = (value) => (value === "" ? null : Number(value));
 
 function selectionOf(slot, request, node) {
-  const horizon = node === null || DATA.central ? null : horizonOf(node);
+  const horizon = node === null || DATA.central ? null : horizonOf(node, slot?.k ?? DATA.k);
   const linkState = node === null ? null : slot?.linkState(node, horizon);
   return { slot, request, node, horizon, linkState };
 }
