@@ -83,7 +83,7 @@ def _protocol(run: Run) -> Reasons:
     used_anyway = {
         "protocol.max_rounds": deadlines_count or protocol.working_fidelity,
         "physics.purification": protocol.working_fidelity,
-        "protocol.k": not run.is_central,
+        "protocol.k": not (run.is_central or run.is_built_in),
     }
     for key in run.experiment.ignored_keys:
         if not used_anyway.get(key):

@@ -7,14 +7,10 @@ joins those.
 
 from collections.abc import Sequence
 from itertools import groupby
-from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
 from qguard_core.physics import ids
-
-if TYPE_CHECKING:
-    from qguard_core.planning.plan import Path
 
 
 def ranks_of(order: str, hops: int) -> list[int]:
@@ -99,27 +95,3 @@ class Nesting(Struct, frozen=True):
                     done_after[first] = done_before[last] = segment.purified(rounds)
         windows = max(done_after[0], done_before[hops])
         return cls(tuple(segments), tuple(by_position), windows, ids.chain_id((*links, *ranks)))
-
-
-def far_end_on(
-    path: "Path", near: int, route: tuple[int, ...], qubits: tuple[int, ...]
-) -> int | None:
-    """The position at which a kept stretch ends, if it can stay on this path.
-
-    Its `route` and its two `qubits` are given from the end at position `near`. No repeater inside
-    may outrank either end: that end would swap without waiting for what the other one does.
-    """
-    hops, nodes = len(route) - 1, path.nodes
-    far = near + hops if nodes[near + 1 : near + 2] == route[1:2] else near - hops
-    first, last = min(near, far), max(near, far)
-    if first < 0 or nodes[first : last + 1] != (route if near < far else route[::-1]):
-        return None
-    left, right = qubits if near < far else qubits[::-1]
-    is_reserved = (
-        ids.channel_of(left) in path.channels[first]
-        and ids.channel_of(right) in path.channels[last - 1]
-    )
-    made_by = highest_between(path.ranks, first, last)
-    # Only on a path of one hop is a link pair kept as a stretch, to wait for a partner.
-    fits = made_by <= min(path.ranks[first], path.ranks[last]) and (hops > 1 or path.end == 1)
-    return far if is_reserved and fits else None

@@ -6,8 +6,9 @@ from typing import cast
 from msgspec import Struct
 
 from qguard_core.network import Network, Request
+from qguard_core.physics import ids
 from qguard_core.physics.hardware import Physics
-from qguard_core.planning.nesting import Nesting
+from qguard_core.planning.nesting import Nesting, highest_between
 
 
 class Path(Struct, frozen=True, array_like=True, gc=False):
@@ -76,6 +77,30 @@ def longest_way(major: Path, start: int, end: int) -> int:
 
 def longest_route(majors: Iterable[Path]) -> int:
     return max((longest_way(major, 0, major.end) for major in majors), default=0)
+
+
+def far_end_on(
+    path: Path, near: int, route: tuple[int, ...], qubits: tuple[int, ...]
+) -> int | None:
+    """The position at which a kept stretch ends, if it can stay on this path.
+
+    Its `route` and its two `qubits` are given from the end at position `near`. No repeater inside
+    may outrank either end: that end would swap without waiting for what the other one does.
+    """
+    hops, nodes = len(route) - 1, path.nodes
+    far = near + hops if nodes[near + 1 : near + 2] == route[1:2] else near - hops
+    first, last = min(near, far), max(near, far)
+    if first < 0 or nodes[first : last + 1] != (route if near < far else route[::-1]):
+        return None
+    left, right = qubits if near < far else qubits[::-1]
+    is_reserved = (
+        ids.channel_of(left) in path.channels[first]
+        and ids.channel_of(right) in path.channels[last - 1]
+    )
+    made_by = highest_between(path.ranks, first, last)
+    # Only on a path of one hop is a link pair kept as a stretch, to wait for a partner.
+    fits = made_by <= min(path.ranks[first], path.ranks[last]) and (hops > 1 or path.end == 1)
+    return far if is_reserved and fits else None
 
 
 class Reserved(Struct, frozen=True, gc=False):

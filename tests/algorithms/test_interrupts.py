@@ -115,14 +115,14 @@ def test_a_plugin_that_stays_in_compiled_code_runs_out_of_time(slow, monkeypatch
 def test_signal_handlers_get_their_turn_during_a_search(search):
     """Without that, the signals that arrive during one compiled call count as one."""
     tables = Tables.of(line(1000, success=0.95, eta=1e6), Rules(swap_success=1.0))
-    finder, planner = finder_and_planner(tables, (Request(0, 1000, 0.6),) * 60)
+    finder, planner = finder_and_planner(tables, (Request(0, 1000, 0.6),) * 240)
     finder.begin(planner)
     turns = []
     before = signal.signal(signal.SIGPROF, lambda *_: turns.append(None))
     signal.setitimer(signal.ITIMER_PROF, 0.001, 0.001)
     try:
         if search == "prices":
-            prices.price_by_demand(finder, list(range(60)))
+            prices.price_by_demand(finder, list(range(240)))
         else:
             planner.reserve_major_paths()
     finally:

@@ -16,6 +16,11 @@ from qguard_controller.slot_loop import SlotLoop
         {},
         {"algorithm": "q-guard-plus", "protocol": {"keep_slots": 2, "reroute": True}},
         {"algorithm": "greedy", "faults": {"latency_ms": 1, "loss": 0.1}},
+        {
+            "protocol": {"swaps": "doubling", "keep_slots": 5, "working_fidelity": 0.88},
+            "requests": {"count": 2, "pairs": 99, "threshold": 0.9},
+            "faults": {"latency_ms": 1, "loss": 0.1},
+        },
     ],
 )
 def test_a_slot_leaves_no_cycles(settings):

@@ -16,10 +16,17 @@ ATTRIBUTES = re.compile(r"^    cdef [^(\n]*$", re.MULTILINE)
 NAME = re.compile(r"(\w+) *(?:,|$)")
 
 
+def imported(types):
+    """The declarations of the modules that these take classes from, which may be bases."""
+    modules = [name.replace(".", "/") for name in re.findall(r"^from (\S+) cimport", types, re.M)]
+    files = [pxd for pxd in TYPES if pxd.with_suffix("").as_posix().endswith(tuple(modules))]
+    return "".join(pxd.read_text(encoding="utf-8") + "\n" for pxd in files)
+
+
 def undeclared(source, types):
     """Each attribute that a compiled class assigns to `self` and does not declare or inherit."""
     declared = {}
-    for name, base, body in CLASS.findall(types):
+    for name, base, body in CLASS.findall(imported(types) + types):
         own = {each for line in ATTRIBUTES.findall(body) for each in NAME.findall(line)}
         declared[name] = own | declared.get(base, set())
     return sorted(

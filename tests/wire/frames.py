@@ -9,6 +9,12 @@ from qguard_wire import codec
 from tests.core.harness import play
 
 SETTING = {"slots": 1, "faults": {"loss": 0.1}, "physics": {"coherence_ms": 100}}
+STRETCHES = {
+    "slots": 3,
+    "network": {"generator": "line", "nodes": 7},
+    "protocol": {"keep_slots": 5, "working_fidelity": 0.88, "k": 0},
+    "requests": {"fixed": [{"source": 0, "destination": 6}], "threshold": 0.85},
+}
 ODD_VALUES = [
     None, True, -1, 0, 1, 3, 2**31, 2**64 - 1, 0.5, -0.0, 1e11, 1e308, math.nan, math.inf,
     "swap", b"\xc1", b"\x81\x00\x90", [], [[]], [1, 2], {"a": 1},
@@ -50,7 +56,7 @@ def spoil(frame, random):
         branch = branch[place]
 
 
-def play_with_spoilt_frames(random, share):
+def play_with_spoilt_frames(random, share, has_ranks=False):
     """A slot in which a spoilt copy goes ahead of a share of the messages. Returns its summary."""
 
     class Besieged(Agent):
@@ -69,18 +75,20 @@ def play_with_spoilt_frames(random, share):
                 codec.encode(item)  # whatever it says in turn can still be sent
             return output
 
-    return play(
-        agent=Besieged,
-        algorithm=random.choice(["q-guard", "q-cast-pur"]),
-        seed=random.randrange(20),
-        requests={"threshold": 0.85},
-        **SETTING,
-    ).summary
+    settings = SETTING | {"requests": {"threshold": 0.85}}
+    if has_ranks:
+        swaps = {"swaps": random.choice(["asap", "doubling", "sequential"])}
+        settings |= STRETCHES | {"protocol": STRETCHES["protocol"] | swaps}
+    algorithm = random.choice(["q-guard", "q-cast-pur"])
+    return play(agent=Besieged, algorithm=algorithm, seed=random.randrange(20), **settings).summary
 
 
-if __name__ == "__main__":  # a longer fuzz run: python -m tests.wire.frames SLOTS
+if __name__ == "__main__":  # a longer fuzz run: python -m tests.wire.frames RUNS
     import sys
     from random import Random
 
-    runs = [play_with_spoilt_frames(Random(n), 0.5 ** (1 + n % 4)) for n in range(int(sys.argv[1]))]
-    print(len(runs), "slots,", sum(run.mishaps["malformed"] for run in runs), "frames refused")
+    runs = [
+        play_with_spoilt_frames(Random(n), 0.5 ** (1 + n % 4), n % 3 == 0)
+        for n in range(int(sys.argv[1]))
+    ]
+    print(len(runs), "runs,", sum(run.mishaps["malformed"] for run in runs), "frames refused")

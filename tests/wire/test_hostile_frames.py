@@ -79,8 +79,8 @@ def test_random_bytes_raise_nothing_but_a_frame_error(data):
 
 @pytest.mark.parametrize("seed", range(25))
 def test_agents_finish_a_slot_among_spoilt_frames(seed):
-    summary = frames.play_with_spoilt_frames(Random(seed), 0.3)
-    assert (summary.slots, summary.agreement.absences) == (1, 0)
+    summary = frames.play_with_spoilt_frames(Random(seed), 0.3, has_ranks=seed % 3 == 0)
+    assert (summary.slots, summary.agreement.absences) == (summary.slots_planned, 0)
     assert summary.mishaps["malformed"] > 0
 
 

@@ -16,7 +16,7 @@ from msgspec.structs import replace
 from qguard_agents.core.slot import Slot, Span
 from qguard_core.physics import ids
 from qguard_core.physics.pairs import Pair
-from qguard_core.planning.nesting import far_end_on
+from qguard_core.planning.plan import far_end_on
 from qguard_core.schedule import ROUNDING_MS
 from qguard_core.view import HopView
 from qguard_wire.messages import Stretch

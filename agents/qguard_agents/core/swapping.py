@@ -277,8 +277,9 @@ class Junction:
             )
             holdings = (*holdings, self.holding) if is_forward else (self.holding, *holdings)
         elif record is not None and record.joined:
-            message = side.heard[0][1] if side.heard else None
-            records = message.records if message is not None else None if side.heard else ()
+            records = ()  # next to an end, nothing comes
+            for _, message in side.heard:
+                records = None if message is None else message.records
         if records is not None and record is not None:
             records = (*records, record) if is_forward else (record, *records)
         for span in self.right.partners if is_forward else self.left.partners:

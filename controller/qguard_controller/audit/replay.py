@@ -30,7 +30,7 @@ from qguard_core.physics import ids
 from qguard_core.physics.chance import Chance
 from qguard_core.physics.hardware import Physics
 from qguard_core.physics.pairs import Pair
-from qguard_core.planning.nesting import far_end_on
+from qguard_core.planning.plan import far_end_on
 from qguard_wire.reports import Chain, Report
 
 MOST_DEPTH = 200  # of operations, each on the output of the one before, in one descent
