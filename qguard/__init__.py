@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from qguard.sweeps.sweep import sweep as sweep
     from qguard_controller.results.summary import Summary as Summary
     from qguard_core.algorithms.base import Algorithm as Algorithm
+    from qguard_core.algorithms.far import QGuardFar as QGuardFar
     from qguard_core.algorithms.paper import QCast as QCast
     from qguard_core.algorithms.paper import QCastPur as QCastPur
     from qguard_core.algorithms.paper import QGuard as QGuard
@@ -70,6 +71,7 @@ _HOMES = {
     "QGuard": "qguard_core.algorithms.paper",
     "QGuardFP": "qguard_core.algorithms.paper",
     "QGuardPlus": "qguard_core.algorithms.plus",
+    "QGuardFar": "qguard_core.algorithms.far",
     "QGuardWS": "qguard_core.algorithms.paper",
     "Physics": "qguard_core.physics.hardware",
     "Pair": "qguard_core.physics.pairs",

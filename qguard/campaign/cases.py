@@ -16,7 +16,7 @@ from qguard_core.scenario.settings import NetworkSettings, Scenario
 T = TypeVar("T")
 
 # Later additions are drawn last, so that a seed that once failed keeps its case where it can.
-FIRST_SIX, BASELINES = list(BUILT_IN)[:6], list(BUILT_IN)[6:]
+FIRST_SIX, BASELINES = list(BUILT_IN)[:6], list(BUILT_IN)[6:11]
 FAULTY_SLOTS = 2  # and then healed ones
 RECOVERY_SLOTS = 5  # after so many of those, all that was mended is known to be up
 

@@ -32,6 +32,7 @@ ALGORITHMS = {
     "q-leap": "Q-LEAP",
     "q-path": "Q-PATH",
     "central-plus": "Central+",
+    "q-guard-far": "Q-GUARD-FAR",
 }
 AXIS_LABELS = {
     **{measure.name: measure.label for measure in MEASURES},

@@ -5,6 +5,7 @@ from qguard_core.algorithms.central.plus import CentralPlus
 from qguard_core.algorithms.central.q_leap import QLeap
 from qguard_core.algorithms.central.q_path import QPath
 from qguard_core.algorithms.central.slmp import Slmp
+from qguard_core.algorithms.far import QGuardFar
 from qguard_core.algorithms.greedy import Greedy
 from qguard_core.algorithms.paper import QCast, QCastPur, QGuard, QGuardFP, QGuardWS
 from qguard_core.algorithms.plus import QGuardPlus
@@ -21,4 +22,5 @@ BUILT_IN: dict[str, type[Algorithm]] = {
     "q-leap": QLeap,
     "q-path": QPath,
     "central-plus": CentralPlus,
+    "q-guard-far": QGuardFar,
 }
