@@ -19,6 +19,7 @@ import networkx
 import qguard
 from benchmarks.plus import head, row
 from qguard.wording import plus_minus
+from qguard_controller.results.statistics import Estimate
 
 FAR = "q-guard-far"
 LEAST_SHARE = 0.95  # of the best rival's rate
@@ -52,8 +53,7 @@ def asked(*ends: tuple[int, int]) -> Settings:
     return {"requests.fixed": [{"source": near, "destination": far} for near, far in ends]}
 
 
-def rate(case: Case, settings: Settings, slots: int, seed: int) -> tuple[float, float]:
-    """The mean, and half its 95% interval."""
+def rate(case: Case, settings: Settings, slots: int, seed: int) -> Estimate:
     given = case.settings | settings | {"slots": slots, "seed": seed}
     scenario = qguard.load_scenario(None, given)
     summary = qguard.run(scenario, network=case.graph, runtime="virtual").summary
@@ -61,7 +61,7 @@ def rate(case: Case, settings: Settings, slots: int, seed: int) -> tuple[float, 
         raise RuntimeError(f"a run went wrong: {summary}")
     found = summary.qualified_per_second if case.is_timed else summary.qualified_per_slot
     assert found is not None
-    return found.mean, found.ci95 or 0.0
+    return found
 
 
 def lines() -> Iterator[tuple[Case, Settings, float]]:
@@ -92,9 +92,9 @@ def four_lines(options: argparse.Namespace) -> Iterator[str]:
         slots = round(case.slots * options.scale)
         doubling = rate(case, extra | {"protocol.swaps": "doubling", "protocol.k": 0}, slots, 1)
         far = rate(case, {"algorithm": FAR}, slots, 1)
-        row(case.name, plus_minus(*doubling), plus_minus(*far), target)
-        if far[0] < target:
-            yield f"{case.name}: {far[0]:.3g}, not {target}"
+        row(case.name, plus_minus(doubling), plus_minus(far), target)
+        if far.mean < target:
+            yield f"{case.name}: {far.mean:.3g}, not {target}"
 
 
 def drawn(seed: int) -> Case:
@@ -157,24 +157,25 @@ def held_out(options: argparse.Namespace) -> Iterator[str]:
     while done < options.cases:
         case = drawn(seed := seed + 1)
         left = rivals(case)
-        trial = max(rate(case, each, 200, 0)[0] for each in [{"algorithm": FAR}, *left[:3]])
+        trial = max(rate(case, each, 200, 0).mean for each in [{"algorithm": FAR}, *left[:3]])
         if trial < LEAST_RATE:
             continue
         slots, done = round(min(MOST_SLOTS, PAIRS / trial) * options.scale), done + 1
         for sieve, (share, passed) in enumerate(SIEVES, start=1):
-            rates = [rate(case, each, max(40, round(share * slots)), sieve)[0] for each in left]
+            rates = [rate(case, each, max(40, round(share * slots)), sieve).mean for each in left]
             left = [left[i] for i in sorted(range(len(left)), key=lambda i: -rates[i])[:passed]]
         (best,), last = left, len(SIEVES) + 1
         rival, far = rate(case, best, slots, last), rate(case, {"algorithm": FAR}, slots, last)
         ratio = "none"
-        if rival[0] and far[0]:
-            times = far[0] / rival[0]
-            ratio = plus_minus(times, times * hypot(far[1] / far[0], rival[1] / rival[0]))
+        if rival.mean and far.mean:
+            times = far.mean / rival.mean
+            errors = [(each.ci95 or 0) / each.mean for each in (far, rival)]
+            ratio = plus_minus(Estimate(times, times * hypot(*errors)))
         words = f"`{best['protocol.swaps']}` {best.get('protocol.working_fidelity', '')}".strip()
         odds = [case.settings[key] for key in ("requests.threshold", "physics.swap_success")]
-        row(seed, case.name, *odds, words, plus_minus(*rival), plus_minus(*far), ratio)
-        if far[0] < LEAST_SHARE * rival[0]:
-            yield f"seed {seed}: {far[0] / rival[0]:.0%} of the best rival"
+        row(seed, case.name, *odds, words, plus_minus(rival), plus_minus(far), ratio)
+        if far.mean < LEAST_SHARE * rival.mean:
+            yield f"seed {seed}: {far.mean / rival.mean:.0%} of the best rival"
 
 
 def main() -> bool:

@@ -16,7 +16,7 @@ from math import sqrt
 from qguard_core.algorithms.base import Algorithm, replaces
 from qguard_core.algorithms.far import tuning
 from qguard_core.algorithms.far.couples import Gives, couple, worth_keeping
-from qguard_core.algorithms.far.orders import MOST_HOPS, Orders, order_for
+from qguard_core.algorithms.far.orders import MOST_HOPS, Orders, is_designed, order_for
 from qguard_core.algorithms.far.routes import Designer, reserve_routes
 from qguard_core.algorithms.far.stages import fidelity_at, loss_of
 from qguard_core.network import Request
@@ -32,7 +32,7 @@ from qguard_core.view import Age, HopView, View
 class QGuardFar(Algorithm):
     """Designs each path's swaps, purifications and cut-offs from a model of its hardware.
 
-    A path without a note has no design. It is purified as Q-GUARD's are, and holds nothing back.
+    A path without a design swaps by `doubling`, purifies as Q-GUARD does and holds nothing back.
     """
 
     ignored_keys: Sequence[str] = (
@@ -48,8 +48,9 @@ class QGuardFar(Algorithm):
     def reserve(self, planner: Planner) -> None:
         planner.limit_link_state(0)
         requests, earlier = planner.requests, len(planner.paths)
-        last = planner.rules.requests_recur or any(request.pairs for request in requests)
-        if replaces(self, "score_path") or not (last or len(requests) == 1):
+        # Nodes are not told whether a lone request recurs. It is taken to.
+        will_recur = planner.rules.requests_recur or len(requests) == 1
+        if replaces(self, "score_path") or not (will_recur or any(each.pairs for each in requests)):
             super().reserve(planner)  # the next slot has other paths, so nothing can wait for it
             return
         hardware = (planner.network, planner.rules, planner.physics)
@@ -75,15 +76,16 @@ class QGuardFar(Algorithm):
         return orders.ranks
 
     def targets(self, view: View, path: Path) -> Sequence[float]:
-        return [0.0] * len(path.links) if path.note else super().targets(view, path)
+        return [0.0] * len(path.links) if is_designed(path) else super().targets(view, path)
 
     def working_fidelity(self, view: View, path: Path, start: int, end: int) -> float:
-        return order_for(path, start, end).target if path.note and end - start < path.end else 0.0
+        is_swapped = is_designed(path) and end - start < path.end
+        return order_for(path, start, end).target if is_swapped else 0.0
 
     def purify_link(
         self, hop: HopView, pairs: Sequence[Pair], rounds_left: int
     ) -> Sequence[Couple]:
-        if not hop.path.note:
+        if not is_designed(hop.path):
             return super().purify_link(hop, pairs, rounds_left)
         return self.purify_stretch(hop, pairs, rounds_left)
 
@@ -98,20 +100,21 @@ class QGuardFar(Algorithm):
     def purify_request(
         self, view: View, request: Request, pairs: Sequence[Pair]
     ) -> Sequence[Couple]:
-        paths = [
-            path
+        if replaces(self, "purify_ends"):
+            return self.purify_ends(pairs, request.threshold)
+        holds = [
+            order_for(path, 0, path.end).holds
             for path in view.plan.paths_through(request.source)
-            if view.plan.requests[path.request] is request
+            if view.plan.requests[path.request] == request and is_designed(path)
         ]
-        holds = min([order_for(path, 0, path.end).holds for path in paths if path.note], default=0)
         gives = _gives(view, request.source, request.destination)
-        return couple(pairs, request.threshold, holds, gives)[0]
+        return couple(pairs, request.threshold, min(holds, default=0), gives)[0]
 
     def stretches_to_keep(
         self, stretch: HopView, pairs: Sequence[Pair], ages: Sequence[Age]
     ) -> Sequence[Pair]:
         view, path = stretch.view, stretch.path
-        if not path.note:
+        if not is_designed(path):
             floor = fidelity_at(loss_of(view.threshold(path)) * sqrt(stretch.hops / path.end))
             return [pair for pair in pairs if meets(pair.fidelity, floor)]
         target, holds, floor = order_for(path, stretch.index, stretch.index + stretch.hops)

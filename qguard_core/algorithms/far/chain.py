@@ -161,7 +161,9 @@ class Chain:
         if loss >= better.loss:
             return None
         tries = 1.0 / ((1.0 + given_up / second) / better.rate + 1.0 / second)
-        rate = max(success * tries * tuning.ROUND_TRUST, tuning.LEAST_RATE)
+        age = min(older(better.age + wait, other.age), self.keep_slots)
+        used = age / self.keep_slots if age else 0.0
+        rate = max(success * tries * (1.0 - tuning.EXPIRING * used * used), tuning.LEAST_RATE)
         shrinks, decay = loss / (better.loss + other.loss), self.decay(better)
         variance = better.variance + other.variance + wait * max(wait, 1.0) * decay * decay
         left, right = [each.thinned(rate / other.rate, 1) for each in other.ends]
@@ -174,7 +176,7 @@ class Chain:
             steadiness=success * (1.0 + better.steadiness) / 2.0 * second / (second + given_up),
             ready_ms=better.ready_ms + trip_ms * min(1.0, tries),  # only in slots with a round
             variance=shrinks * shrinks * variance,
-            age=min(older(better.age + wait, other.age), self.keep_slots),
+            age=age,
             waited=0.0,
             before=better,
             holds=holds,

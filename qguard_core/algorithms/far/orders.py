@@ -29,6 +29,10 @@ LINK, REPEATER, SHARE, ROW = 1, 4, 7, 8
 MOST_HOPS = (MOST_NOTE_ENTRIES - 1) // ROW
 
 
+def is_designed(path: Path) -> bool:
+    return len(path.note) == 1 + ROW * path.end
+
+
 def order_for(path: Path, start: int, end: int) -> Order:
     note, place = path.note, ROW * start + LINK
     if end - start > 1:
@@ -79,7 +83,7 @@ class Orders:
             limit = max(limit, raw.loss + tuning.FLOOR_SPREADS * spread)
         floor = fidelity_at(limit + tuning.RAW_SLACK * raw.loss)
         self.orders[stage.start, stage.end] = Order(target, holds, floor)
-        slack = tuning.WAIT_SLACK * (limit - raw.loss + raw.waited) / sqrt(self._work(raw))
+        slack = (limit - raw.loss + raw.waited) / sqrt(self._work(raw))
         for half in raw.halves:
             self._part(half, ease, slack)
 
@@ -134,6 +138,8 @@ class Orders:
             return False
         failure = 1.0 - total(chain.swap_odds[stage.start + 1 : stage.end]) / (hops - 1)
         crowding = sqrt(sqrt(hops)) * (0.9 * sqrt(slowest.room) + slowest.rate)
+        if hops < chain.hops:
+            crowding /= tuning.INNER_FAILURE
         ranks = ln(hops) / ln(2.0)
         gain = tuning.ONE_RANK_GAIN * (ranks - 1.3) / power(slowest.room, 0.4)
         saved = (ranks - 1.0) * chain.physics.operation_ms  # each rank takes an operation's time

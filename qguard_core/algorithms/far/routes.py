@@ -38,9 +38,9 @@ class Designer:
 
 
 class Offer(NamedTuple):
-    """A request's best route over what is still free. The least offer is served first."""
+    """A request's best route over what is still free."""
 
-    priority: float
+    priority: float  # the least is served first: the fastest, divided among the request's paths
     request: int
     nodes: Numbers
     width: int
@@ -71,7 +71,7 @@ def _offer(planner: Planner, designer: Designer, index: int, served: list[Design
     if request.pairs and rate > tuning.JOB_MARGIN * request.pairs:
         return None
     for weights in tuning.ROUTE_WEIGHTS:
-        cost = partial(_cost, planner, request, max(loss_of(request.threshold), 1e-9), *weights)
+        cost = partial(_cost, planner, request, *weights)
         nodes = planner.cheapest_path(request.source, request.destination, cost)
         if nodes is None:
             return None
@@ -79,25 +79,23 @@ def _offer(planner: Planner, designer: Designer, index: int, served: list[Design
         widths = (width,) * (len(nodes) - 1)
         design = designer.design(planner, nodes, widths, request.threshold, True)[0]
         if best is None or design.per_ms > best.design.per_ms:
-            best = Offer(-design.per_ms / (1 + tuning.TURN * len(served)), index, nodes, width, design)
+            best = Offer(-design.per_ms / (1 + len(served)), index, nodes, width, design)
     if best and served:  # a longer path also lengthens the slot for the others
         together = (rate + best.design.rate) / max(slot_ms, best.design.slot_ms)
         return best if together > tuning.WORTH_A_PATH * rate / slot_ms else None
     return best
 
 
-def _cost(
-    planner: Planner, request: Request, budget: float, by_loss: float, by_time: float, link: int
-) -> float:
+def _cost(planner: Planner, request: Request, by_loss: float, by_time: float, link: int) -> float:
     """About the share of the rate that a link costs, by failed swaps, purification and waiting."""
-    each, physics, ends = planner.network.links[link], planner.physics, (request.source, request.destination)
+    each, ends = planner.network.links[link], (request.source, request.destination)
     width, failure = planner.free_channels(link), 0.0
     for node in (each.source, each.target):
         width = min(width, planner.free_qubits(node) // (1 if node in ends else 2))
-        failure += (1.0 - physics.swap_success(node)) / 2.0
-    if not width * each.success:
-        return inf
-    return tuning.HOP_COST + failure + by_loss / each.eta / budget + by_time / (width * each.success)
+        failure += (1.0 - planner.physics.swap_success(node)) / 2.0
+    rate, budget = width * each.success, max(loss_of(request.threshold), 1e-9)
+    slowness = by_time / rate if rate else inf
+    return tuning.HOP_COST + failure + by_loss / each.eta / budget + slowness
 
 
 def _widen(planner: Planner, earlier: int) -> list[Numbers]:

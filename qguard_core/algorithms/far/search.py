@@ -6,7 +6,7 @@ other beats.
 
 from collections.abc import Callable, Iterator
 from itertools import accumulate
-from math import isqrt, sqrt
+from math import sqrt
 from typing import NamedTuple
 
 from qguard_core.algorithms.far import tuning
@@ -31,10 +31,11 @@ class Design(NamedTuple):
 
 def best_design(chain: Chain, is_quick: bool = False) -> Design:
     """Its rate is 0 if no pair can meet the threshold."""
-    choices = min(tuning.MOST_CHOICES, isqrt(tuning.SEARCH_WORK // chain.hops))
+    choices = min(tuning.MOST_CHOICES, tuning.SEARCH_WORK // chain.hops)
     choices = tuning.FEW_CHOICES if is_quick else max(choices, tuning.FEW_CHOICES)
     shares = tuning.WAIT_SHARES[: None if any(chain.decay_per_ms) and not is_quick else 1]
-    best = Design(0.0, chain.slot_ms, chain.links[0], 0)
+    # The quick search's result lets the thorough one skip the stages that are too slow.
+    best = Design(0.0, chain.slot_ms, chain.links[0], 0) if is_quick else best_design(chain, True)
     for split, trust in list(_orders(chain))[: 1 if is_quick else None]:
         for share in shares:
             search = _Search(chain, split, share, choices)
@@ -87,7 +88,7 @@ class _Search(NamedTuple):
             middle = self.split(start, end)
             tries = least / max(chain.swap_odds[middle], tuning.LEAST_RATE)
             lefts, rights = self.stages(start, middle, tries), self.stages(middle, end, tries)
-            raws = [chain.swapped(a, b, self.wait_share) for a in lefts for b in rights]
+            raws = [chain.swapped(a, b, self.wait_share) for a, b in _matched(lefts, rights)]
         if not is_whole:
             raws = self.front(raws, least)
         if not (is_whole or chain.rules.max_rounds):  # the ends' rounds have no such limit
@@ -129,6 +130,18 @@ class _Search(NamedTuple):
         while len(front) > self.choices:
             del front[min(range(1, len(front) - 1), key=adds)]
         return front
+
+
+def _matched(lefts: list[Stage], rights: list[Stage]) -> list[tuple[Stage, Stage]]:
+    """Each with the next faster ones of the other half. A still faster one is dirtier in vain."""
+    matches = []
+    for slower, faster, way in ((lefts, rights, 1), (rights, lefts, -1)):
+        for stage in slower:
+            # Of two that are equally fast, the left one counts as the slower.
+            ahead = [each for each in faster if (each.rate, way) > (stage.rate, 0)]
+            for each in ahead[-tuning.MATCHES :]:
+                matches.append((stage, each) if way > 0 else (each, stage))
+    return matches
 
 
 def _best_of(chain: Chain, tops: list[Stage], trust: float, best: Design) -> Design:
