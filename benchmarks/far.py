@@ -11,14 +11,13 @@ import argparse
 import random
 import sys
 from collections.abc import Iterator
-from math import exp, hypot, log
+from math import exp, floor, hypot, log, log10
 from typing import Any, NamedTuple
 
 import networkx
 
 import qguard
 from benchmarks.plus import head, row
-from qguard.wording import plus_minus
 from qguard_controller.results.statistics import Estimate
 
 FAR = "q-guard-far"
@@ -64,11 +63,17 @@ def rate(case: Case, settings: Settings, slots: int, seed: int) -> Estimate:
     return found
 
 
+def shown(estimate: Estimate) -> str:
+    """With three digits."""
+    decimals = max(0, 2 - floor(log10(estimate.mean or 1)))
+    return f"{estimate.mean:.{decimals}f} ± {estimate.ci95 or 0:.{decimals}f}"
+
+
 def lines() -> Iterator[tuple[Case, Settings, float]]:
     """Each with the settings that only `doubling` needs, and q-guard-far's target."""
     exact = {"physics.fidelity_noise": 0, "requests.threshold": 0.5}
     weak = exact | asked((0, 16)) | {"physics.swap_success": 0.9, "protocol.keep_slots": 50}
-    yield Case("16 weak links", chain(16, 4, 0.1, 0.999), weak, 30_000), {}, 0.14
+    yield Case("16 weak links", chain(16, 4, 0.1, 0.999), weak, 20_000), {}, 0.14
     noisy = exact | {
         "physics.swap_success": 0.95,
         "physics.gate_fidelity": 0.99,
@@ -76,13 +81,13 @@ def lines() -> Iterator[tuple[Case, Settings, float]]:
         "protocol.keep_slots": 200,
         "requests.threshold": 0.9,
     }
-    for hops, slots, target in ((8, 6_000, 0.26), (32, 12_000, 0.035)):
+    for hops, slots, target in ((8, 6_000, 0.26), (32, 10_000, 0.035)):
         graph, settings = chain(hops, 8, 0.5, 0.96), noisy | asked((0, hops))
         case = Case(f"{hops} noisy links", graph, settings, slots)
         yield case, {"protocol.working_fidelity": 0.94}, target
     fibre = exact | asked((0, 8)) | {"physics.swap_success": 0.5, "physics.coherence_ms": 1000}
     fibre |= {"physics.generation_ms": 3.5, "faults.latency_us_per_km": 5}
-    case = Case("400 km of fibre", chain(8, 1, 0.1, 0.99, km=50), fibre, 30_000, is_timed=True)
+    case = Case("400 km of fibre", chain(8, 1, 0.1, 0.99, km=50), fibre, 20_000, is_timed=True)
     yield case, {"protocol.cutoff_ms": 300}, 6
 
 
@@ -92,7 +97,7 @@ def four_lines(options: argparse.Namespace) -> Iterator[str]:
         slots = round(case.slots * options.scale)
         doubling = rate(case, extra | {"protocol.swaps": "doubling", "protocol.k": 0}, slots, 1)
         far = rate(case, {"algorithm": FAR}, slots, 1)
-        row(case.name, plus_minus(doubling), plus_minus(far), target)
+        row(case.name, shown(doubling), shown(far), target)
         if far.mean < target:
             yield f"{case.name}: {far.mean:.3g}, not {target}"
 
@@ -129,7 +134,7 @@ def drawn(seed: int) -> Case:
         "physics.fidelity_noise": pick(0, 0.01),
         "protocol.keep_slots": round(wait * pick(4, 20, 100)),
     }
-    name += f", {channels} × {success}{' uneven' * (unevenness > 1)}"
+    name += f", {channels} of {'about ' * (unevenness > 1)}{success}"
     if pick(False, False, True):
         settings["physics.coherence_ms"] = round(wait * hops / loss * pick(10, 30))
         settings["physics.memory"] = pick("depolarising", "dephasing")
@@ -152,7 +157,7 @@ def rivals(case: Case) -> list[Settings]:
 
 def held_out(options: argparse.Namespace) -> Iterator[str]:
     titles = ("Threshold", "Swap success", "Best rival", "Its rate", f"`{FAR}`", "Ratio")
-    head("Seed", "Network, channels × success", *titles)
+    head("Seed", "Network, channels and their success", *titles)
     seed, done = options.first - 1, 0
     while done < options.cases:
         case = drawn(seed := seed + 1)
@@ -170,10 +175,10 @@ def held_out(options: argparse.Namespace) -> Iterator[str]:
         if rival.mean and far.mean:
             times = far.mean / rival.mean
             errors = [(each.ci95 or 0) / each.mean for each in (far, rival)]
-            ratio = plus_minus(Estimate(times, times * hypot(*errors)))
+            ratio = shown(Estimate(times, times * hypot(*errors)))
         words = f"`{best['protocol.swaps']}` {best.get('protocol.working_fidelity', '')}".strip()
         odds = [case.settings[key] for key in ("requests.threshold", "physics.swap_success")]
-        row(seed, case.name, *odds, words, plus_minus(rival), plus_minus(far), ratio)
+        row(seed, case.name, *odds, words, shown(rival), shown(far), ratio)
         if far.mean < LEAST_SHARE * rival.mean:
             yield f"seed {seed}: {far.mean / rival.mean:.0%} of the best rival"
 

@@ -48,7 +48,10 @@ class Offer(NamedTuple):
 
 
 def reserve_routes(planner: Planner, designer: Designer) -> list[Numbers]:
-    """Returns the channels of each hop of each path that it has reserved."""
+    """Returns the channels of each hop of each path that it has reserved.
+
+    A request for which the quick search finds no design comes last, but still gets a path.
+    """
     earlier, requests = len(planner.paths), planner.requests
     served: list[list[Design]] = [[] for _ in requests]
     found = [_offer(planner, designer, index, []) for index in range(len(requests))]
