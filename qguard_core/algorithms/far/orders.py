@@ -38,10 +38,10 @@ def order_for(path: Path, start: int, end: int) -> Order:
     if end - start > 1:
         rank = max(path.ranks[start + 1 : end])
         if rank in (path.ranks[start], path.ranks[end]):  # it still grows among equal ranks
-            loss = variance = 0.0
+            loss = squares = 0.0
             for row in range(ROW * start + SHARE, ROW * end, ROW):
-                loss, variance = loss + note[row], variance + note[row + 1] * note[row + 1]
-            return Order(floor=fidelity_at(loss + sqrt(variance)) if loss else 0.0)
+                loss, squares = loss + note[row], squares + note[row + 1] * note[row + 1]
+            return Order(floor=fidelity_at(loss + sqrt(squares)) if loss or squares else 0.0)
         place = ROW * path.ranks.index(rank, start + 1) + REPEATER
     return Order(*note[place : place + 3])
 
