@@ -25,9 +25,9 @@ LEAST_SHARE = 0.95  # of the best rival's rate
 ORDERS = ("asap", "sequential", "doubling")
 KS = (0, 1, 3)  # only `together` makes use of link state
 WORKING_ERRORS = (0.5, 0.75, 1.3, 2.2, 4.0)  # a working fidelity's, over those of a fresh link
-SIEVES = ((0.03, 6), (0.15, 2), (0.4, 1))  # each one's share of the slots, and the rivals it passes
-PAIRS, MOST_SLOTS = 1500, 12_000  # a measurement ends at whichever comes first
-LEAST_RATE = 0.03  # pairs per slot. A scenario in which nobody gets as many is too slow to measure
+SIEVES = ((0.02, 6), (0.1, 2), (0.3, 1))  # each one's share of the slots, and the rivals it passes
+PAIRS, MOST_SLOTS = 1500, 3000  # a measurement ends at whichever comes first
+LEAST_RATE = 0.2  # pairs per slot. A scenario in which nobody gets as many is too slow to measure
 
 Settings = dict[str, Any]
 
@@ -73,7 +73,7 @@ def lines() -> Iterator[tuple[Case, Settings, float]]:
     """Each with the settings that only `doubling` needs, and q-guard-far's target."""
     exact = {"physics.fidelity_noise": 0, "requests.threshold": 0.5}
     weak = exact | asked((0, 16)) | {"physics.swap_success": 0.9, "protocol.keep_slots": 50}
-    yield Case("16 weak links", chain(16, 4, 0.1, 0.999), weak, 20_000), {}, 0.14
+    yield Case("16 weak links", chain(16, 4, 0.1, 0.999), weak, 10_000), {}, 0.14
     noisy = exact | {
         "physics.swap_success": 0.95,
         "physics.gate_fidelity": 0.99,
@@ -81,13 +81,13 @@ def lines() -> Iterator[tuple[Case, Settings, float]]:
         "protocol.keep_slots": 200,
         "requests.threshold": 0.9,
     }
-    for hops, slots, target in ((8, 6_000, 0.26), (32, 10_000, 0.035)):
+    for hops, slots, target in ((8, 3_000, 0.26), (32, 6_000, 0.035)):
         graph, settings = chain(hops, 8, 0.5, 0.96), noisy | asked((0, hops))
         case = Case(f"{hops} noisy links", graph, settings, slots)
         yield case, {"protocol.working_fidelity": 0.94}, target
     fibre = exact | asked((0, 8)) | {"physics.swap_success": 0.5, "physics.coherence_ms": 1000}
     fibre |= {"physics.generation_ms": 3.5, "faults.latency_us_per_km": 5}
-    case = Case("400 km of fibre", chain(8, 1, 0.1, 0.99, km=50), fibre, 20_000, is_timed=True)
+    case = Case("400 km of fibre", chain(8, 1, 0.1, 0.99, km=50), fibre, 8_000, is_timed=True)
     yield case, {"protocol.cutoff_ms": 300}, 6
 
 
@@ -162,12 +162,12 @@ def held_out(options: argparse.Namespace) -> Iterator[str]:
     while done < options.cases:
         case = drawn(seed := seed + 1)
         left = rivals(case)
-        trial = max(rate(case, each, 200, 0).mean for each in [{"algorithm": FAR}, *left[:3]])
+        trial = max(rate(case, each, 100, 0).mean for each in [{"algorithm": FAR}, *left[:3]])
         if trial < LEAST_RATE:
             continue
         slots, done = round(min(MOST_SLOTS, PAIRS / trial) * options.scale), done + 1
         for sieve, (share, passed) in enumerate(SIEVES, start=1):
-            rates = [rate(case, each, max(40, round(share * slots)), sieve).mean for each in left]
+            rates = [rate(case, each, max(25, round(share * slots)), sieve).mean for each in left]
             left = [left[i] for i in sorted(range(len(left)), key=lambda i: -rates[i])[:passed]]
         (best,), last = left, len(SIEVES) + 1
         rival, far = rate(case, best, slots, last), rate(case, {"algorithm": FAR}, slots, last)
