@@ -73,6 +73,8 @@ class Experiment:
         instance = algorithm.create()
         rules = _rules(scenario, network, requests_recur=len(self.workload.standing) > 1)
         rules = with_stretches(rules, scenario, unwrapped(instance))
+        if rules.has_ranks and self.workload.standing:
+            rules = replace(rules, requests_recur=True)
         check_stretches(rules, scenario, network, unwrapped(instance), self.workload.has_jobs)
         self.notes += tuple(notes_on_stretches(rules, scenario, algorithm.name))
         self.warnings += tuple(warnings_on_stretches(rules, unwrapped(instance), algorithm.name))

@@ -27,6 +27,7 @@ def tables(links, qubits=64, **rules):
     nodes = [Node(node, qubits) for node in range(1 + max(link[1] for link in links))]
     joined = [Link(a, b, 1.0, n, p, eta_for(fidelity)) for a, b, n, p, fidelity in links]
     usual = {"keep_slots": MAX_SLOTS, "fidelity_noise": 0.0, "has_ranks": True}
+    usual["requests_recur"] = True
     return Tables.of(Network(tuple(nodes), tuple(joined)), Rules(**usual | rules))
 
 
@@ -209,7 +210,7 @@ def test_a_path_that_cannot_reach_the_threshold_is_passed_over():
 def test_a_second_path_counts_half_against_the_first_of_another_request():
     """Both want the link 0-2, which would give the first 0.43 pairs, and the second 0.3."""
     links = [(0, 1, 1, 0.9, 1.0), (0, 2, 1, 0.6, 1.0), (1, 2, 1, 0.6, 1.0), (2, 3, 1, 0.35, 1.0)]
-    known = tables(links, swap_success=1.0, requests_recur=True)
+    known = tables(links, swap_success=1.0)
     made = plan(known, Request(0, 1, 0.5), Request(0, 3, 0.5))
     assert [path.nodes for path in made.majors] == [(0, 1), (0, 2, 3)]
 

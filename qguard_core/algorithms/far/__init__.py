@@ -48,9 +48,8 @@ class QGuardFar(Algorithm):
     def reserve(self, planner: Planner) -> None:
         planner.limit_link_state(0)
         requests, earlier = planner.requests, len(planner.paths)
-        # Nodes are not told whether a lone request recurs. It is taken to.
-        will_recur = planner.rules.requests_recur or len(requests) == 1
-        if replaces(self, "score_path") or not (will_recur or any(each.pairs for each in requests)):
+        will_last = planner.rules.requests_recur or any(each.pairs for each in requests)
+        if replaces(self, "score_path") or not will_last:
             super().reserve(planner)  # the next slot has other paths, so nothing can wait for it
             return
         hardware = (planner.network, planner.rules, planner.physics)
