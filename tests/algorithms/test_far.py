@@ -123,6 +123,13 @@ def test_a_slow_link_goes_through_only_one_swap(slow, last):
     assert ranks.index(max(ranks[1:-1]), 1) == last
 
 
+def test_halves_are_equally_slow_and_not_equally_long():
+    """The first two links are as slow as the other six together."""
+    links = [(hop, hop + 1, 1, 0.05 if hop < 2 else 0.4, 1.0) for hop in range(8)]
+    ranks = path_over(links, swap_success=0.5).ranks
+    assert ranks.index(max(ranks[1:-1]), 1) == 2
+
+
 # Fidelities
 
 
@@ -144,6 +151,17 @@ def test_a_target_lies_between_the_pairs_of_one_round_and_of_none():
         target, holds, _ = order_for(path, hop, hop + 1)
         assert 0.9 < target <= 0.926396
         assert holds == 1
+
+
+def test_under_noise_only_the_worse_link_pairs_are_purified():
+    path = path_over(line(8, 6, 0.1, 0.98), 0.87, fidelity_noise=0.01)
+    assert 0.97 < order_for(path, 0, 1).target <= 0.98  # so the better half passes as it is
+
+
+def test_under_noise_the_ends_save_pairs_that_fall_short():
+    links = line(1, 8, 0.3, 0.95)
+    assert order_for(path_over(links, 0.95, fidelity_noise=0.01), 0, 1).holds == 1
+    assert order_for(path_over(links, 0.9, fidelity_noise=0.01), 0, 1).holds == 0
 
 
 def test_a_long_noisy_path_purifies_between_swaps():
