@@ -30,7 +30,7 @@ def with_stretches(rules: Rules, scenario: Scenario, algorithm: Algorithm) -> Ru
 def uses_stretches(rules: Rules, algorithm: Algorithm) -> bool:
     """Whether agents must know of them."""
     is_set = rules.has_ranks or rules.working_fidelity or rules.cutoff_ms
-    return bool(is_set or replaces(algorithm, "working_fidelity"))
+    return bool(is_set or replaces(algorithm, "fidelity_to_hold"))
 
 
 def _drops_its_own(algorithm: Algorithm) -> bool:
@@ -54,7 +54,7 @@ def check_stretches(
                 "protocol.working_fidelity: a coordinator sets each hop's target itself, in its "
                 "orders. Use an algorithm without a coordinator, or leave the key out."
             )
-    if rules.working_fidelity and not replaces(algorithm, "working_fidelity"):
+    if rules.working_fidelity and not replaces(algorithm, "fidelity_to_hold"):
         if not rules.max_rounds:
             raise InputError(
                 "protocol.working_fidelity: pairs below it must be purified, and "

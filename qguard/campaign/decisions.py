@@ -72,8 +72,8 @@ class Recorder:
         self._note(question, Decision(hop.view, tuple(pairs), hop.target, _unordered(couples)))
         return couples
 
-    def working_fidelity(self, view: View, path: Path, start: int, end: int) -> float:
-        fidelity = self.algorithm.working_fidelity(view, path, start, end)
+    def fidelity_to_hold(self, view: View, path: Path, start: int, end: int) -> float:
+        fidelity = self.algorithm.fidelity_to_hold(view, path, start, end)
         question = Question(WORKING, 0, path.index, path.nodes[start : end + 1])
         self.decisions[question] = Decision(view, (), None, fidelity)
         return fidelity
@@ -180,7 +180,7 @@ def _split(
     ends = "purify_request" if "purify_request" in own_methods(algorithm) else "purify_ends"
     method, subject = {
         KEEP: ("stretches_to_keep", f"the pairs between {route}"),
-        WORKING: ("working_fidelity", f"the stretch {route}"),
+        WORKING: ("fidelity_to_hold", f"the stretch {route}"),
         STRETCH: ("purify_stretch", f"{round_} between {route}"),
         TARGETS: ("targets", f"the hop {route}"),
         DETOUR: ("choose_detour", f"a broken hop of the path {route}"),

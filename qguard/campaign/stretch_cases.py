@@ -10,13 +10,12 @@ from typing import Any
 from qguard.campaign.cases import FIRST_SIX, RECOVERY_SLOTS, Dice, draw_faults, draw_hardware
 from qguard.networks import load_network
 from qguard_controller.experiment import Experiment
-from qguard_core.algorithms.built_in import BUILT_IN
 from qguard_core.network import Network
 from qguard_core.scenario.settings import NetworkSettings, Scenario
 
 OWN_DRAWS = 2**64  # added to the seed, which gives the draws of its other cases
 GROWING_SLOTS = 2  # before listed faults begin
-ALGORITHMS = [*FIRST_SIX, "greedy", *[name for name in BUILT_IN if name == "q-guard-far"] * 3]
+ALGORITHMS = [*FIRST_SIX, "greedy", *["q-guard-far"] * 3]
 
 
 def stretch_case(first: Experiment, algorithm: object = None) -> Experiment:

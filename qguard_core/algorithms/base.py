@@ -28,7 +28,7 @@ METHODS = (
     "pairs_to_keep",
     "purify_request",
     "purify_ends",
-    "working_fidelity",
+    "fidelity_to_hold",
     "purify_stretch",
     "stretches_to_keep",
 )
@@ -140,7 +140,7 @@ class Algorithm:
 
     # Stretches
 
-    def working_fidelity(self, view: View, path: Path, start: int, end: int) -> float:
+    def fidelity_to_hold(self, view: View, path: Path, start: int, end: int) -> float:
         """The least fidelity at which a pair between two positions of a path is swapped.
 
         Above 0 it is also the target of their purification, and on a link replaces `targets`.

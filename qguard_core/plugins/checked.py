@@ -29,7 +29,7 @@ class CheckedPlugin(Algorithm):
         self.caller = caller
         self.planning = caller.load(load)
         self.routing = caller.load(load)
-        self.sets_working_fidelity = replaces(self.routing, "working_fidelity")
+        self.sets_fidelity_to_hold = replaces(self.routing, "fidelity_to_hold")
 
     def reserve(self, planner: Planner) -> None:
         self.caller.call(self.planning, "reserve", _nothing, planner)
@@ -75,10 +75,10 @@ class CheckedPlugin(Algorithm):
             self.routing, "purify_request", check, view, request, list(pairs), blamed=blamed
         )
 
-    def working_fidelity(self, view: View, path: Path, start: int, end: int) -> float:
-        if not self.sets_working_fidelity:  # every hop of every run asks, so spare it the checks
+    def fidelity_to_hold(self, view: View, path: Path, start: int, end: int) -> float:
+        if not self.sets_fidelity_to_hold:  # every hop of every run asks, so spare it the checks
             return view.rules.working_fidelity
-        return self.caller.call(self.routing, "working_fidelity", _fidelity, view, path, start, end)
+        return self.caller.call(self.routing, "fidelity_to_hold", _fidelity, view, path, start, end)
 
     def purify_stretch(
         self, stretch: HopView, pairs: Sequence[Pair], rounds_left: int
@@ -108,7 +108,7 @@ def unwrapped(algorithm: Algorithm) -> Algorithm:
 
 
 def planning_of(algorithm: Algorithm) -> Planning:
-    methods = "working_fidelity", "purify_stretch"
+    methods = "fidelity_to_hold", "purify_stretch"
     purifies_its_own_way = any(replaces(unwrapped(algorithm), each) for each in methods)
 
     def phase_2(planner: Planner) -> None:

@@ -28,7 +28,7 @@ def test_a_plugin_chooses_the_ranks_and_so_switches_stretches_on():
 
 def test_a_plugin_chooses_which_stretches_to_purify():
     class LeftOnly(qguard.Algorithm):
-        def working_fidelity(self, view, path, start, end):
+        def fidelity_to_hold(self, view, path, start, end):
             return 0.93 if (start, end) == (0, 2) else 0
 
     class Eager(qguard.Algorithm):
@@ -70,7 +70,7 @@ class Uneven(qguard.Algorithm):
 
 
 class Fickle(qguard.Algorithm):
-    def working_fidelity(self, view, path, start, end):
+    def fidelity_to_hold(self, view, path, start, end):
         return 0.3 + 0.001 * view.node
 
 
@@ -85,7 +85,7 @@ def test_ends_that_decide_differently_make_the_run_invalid(plugin, method):
 
 @pytest.mark.parametrize(
     ("plugin", "method"),
-    [(Lopsided, "stretches_to_keep"), (Uneven, "purify_stretch"), (Fickle, "working_fidelity")],
+    [(Lopsided, "stretches_to_keep"), (Uneven, "purify_stretch"), (Fickle, "fidelity_to_hold")],
 )
 def test_the_campaign_draws_stretches_and_finds_them(plugin, method):
     spec = find_algorithm(plugin)
@@ -98,7 +98,7 @@ def test_the_campaign_draws_stretches_and_finds_them(plugin, method):
     [
         ("swap_ranks", [1], "1 ranks for a path with 3 repeaters"),
         ("swap_ranks", [1, 2.5, 1], "the rank 2.5, not a whole number"),
-        ("working_fidelity", 1.5, "1.5, not a fidelity from 0 to 1"),
+        ("fidelity_to_hold", 1.5, "1.5, not a fidelity from 0 to 1"),
         ("purify_stretch", [3], "3 where a couple of two pairs is due"),
         ("stretches_to_keep", None, "None where a list of pairs is due"),
     ],

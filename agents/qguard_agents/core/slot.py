@@ -179,7 +179,7 @@ class Slot:
     def aim(self, view: View, span: Span, target: float) -> None:
         """Give a span its target, unless a working fidelity replaces that."""
         path, first = span.path, span.index
-        working = self.algorithm.working_fidelity(view, path, first, first + span.hops)
+        working = self.algorithm.fidelity_to_hold(view, path, first, first + span.hops)
         span.known = HopView(view, path, first, working or target, span.hops, working > 0)
 
     def age(self, span: Span, here_ms: float, there_ms: float) -> None:

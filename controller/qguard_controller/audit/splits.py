@@ -25,7 +25,7 @@ DISTURBANCES = (
     *("real_loss", "malformed", "overflow", "host_late"),
 )
 ON_LINKS, BETWEEN_ENDS = "purify_link or targets", "purify_ends or purify_request"
-ON_STRETCHES = "purify_stretch, working_fidelity, purify_ends or purify_request"
+ON_STRETCHES = "purify_stretch, fidelity_to_hold, purify_ends or purify_request"
 
 
 def is_undisturbed(

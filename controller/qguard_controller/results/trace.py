@@ -103,7 +103,7 @@ def slot_events(
     """
     head = {"slot": true.slot, "at_ms": 0.0, "node": None}
     digest = played.plan_digest
-    plan = {
+    plan: Event = {
         "event": "plan",
         "requests": [msgspec.structs.asdict(request) for request in true.requests],
         "paths": [

@@ -77,7 +77,7 @@ class QGuardFar(Algorithm):
     def targets(self, view: View, path: Path) -> Sequence[float]:
         return [0.0] * len(path.links) if is_designed(path) else super().targets(view, path)
 
-    def working_fidelity(self, view: View, path: Path, start: int, end: int) -> float:
+    def fidelity_to_hold(self, view: View, path: Path, start: int, end: int) -> float:
         is_swapped = is_designed(path) and end - start < path.end
         return order_for(path, start, end).target if is_swapped else 0.0
 
