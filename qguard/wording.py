@@ -296,12 +296,13 @@ def key(summary: Summary) -> str:
 def ends(found: Ends) -> str:
     if not found.qualified:
         return "no pair"
-    pairs, bits, unit = found.qualified_per_second, found.key_bits_per_second, "second"
-    if pairs is None or bits is None:
-        pairs, bits, unit = found.qualified_per_slot, found.key_bits_per_slot, "slot"
-    rates = [figure(rate) for rate in (pairs, bits)]
-    key_bits = f" and {rates[1]} key bits" if bits else ""
-    return f"{rates[0]} pairs{key_bits} a {unit}; errors {error_rates(found)}"
+    unit = "slot" if found.qualified_per_second is None else "second"
+    pairs, bits = (
+        Estimate(getattr(found, name), getattr(found, f"{name}_ci95"))
+        for name in (f"qualified_per_{unit}", f"key_bits_per_{unit}")
+    )
+    key_bits = f" and {plus_minus(bits)} key bits" if bits.mean else ""
+    return f"{plus_minus(pairs)} pairs{key_bits} per {unit}; errors {error_rates(found)}"
 
 
 def jobs(found: Jobs) -> str:

@@ -34,6 +34,7 @@ from qguard_controller.results.records import (
     byte_columns,
     count_columns,
 )
+from qguard_controller.results.repeaterless import channel_uses
 from qguard_controller.run_clock import RunClock, SlotTime, holders
 from qguard_controller.runtimes.runtime import Played, Runtime
 from qguard_controller.runtimes.virtual_runtime import in_agreement
@@ -285,6 +286,7 @@ class Collector:
         rules = self.tables.rules
         why_no_path = self.unplanned.in_slot(rules, bound, played.plan, routing)
         paths = Counter(major.request for major in played.plan.majors)
+        uses = channel_uses(self.tables, bound, played.plan)
         outcomes = []
         for index, request in enumerate(played.plan.requests):
             hops = self.hops_between(request.source, request.destination)
@@ -318,6 +320,8 @@ class Collector:
                 qualified=fates["delivered"],
                 cause=cause,
                 job=request.job,
+                channels=uses[index][0],
+                attempt_ms=uses[index][1],
             )
             outcomes.append(outcome)
         return outcomes

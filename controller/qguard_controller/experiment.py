@@ -63,6 +63,7 @@ class Experiment:
         self.needs = Needs(network.labels)
         self.notes = tuple(notes)
         self.warnings = tuple(warnings)
+        self.fibre_losses_db: tuple[float | None, ...] = ()  # for the repeaterless bound
         self.broken_rule: str | None = None  # in a case that `qguard check` saves
         self.workload = Workload(scenario.requests, network, scenario.seed)
         if scenario.algorithm not in tuple(BUILT_IN):

@@ -58,7 +58,7 @@ QUANTITIES = {
     ),
     **dict.fromkeys(("message_loss", "return_message_loss"), Quantity(0, 1, PERCENT)),
     "channels_left": Quantity(0, limits.MAX_CHANNELS, whole=True),
-    "loss_db": Quantity(0, inf, LOSS_UNITS),
+    **dict.fromkeys(("loss_db", "plob_loss_db"), Quantity(0, inf, LOSS_UNITS)),
     "loss_db_per_km": Quantity(0, inf, LOSS_RATE_UNITS),
     "threshold": Quantity(0, 1, PERCENT, above_low=True),
     "slot": Quantity(0, limits.MAX_SLOTS - 1, whole=True),
@@ -144,6 +144,7 @@ LINK_KEYS = (
     LINK_DEFAULT_KEYS
     | _spelt("length_km", _LENGTH, LENGTH_UNITS)
     | _spelt("length_km", "km")
+    | _spelt("plob_loss_db", "ploblossdb")
     | _spelt("return_latency_ms", "returnlatency", TIME_UNITS)
     | _spelt("return_jitter_ms", "returnjitter", TIME_UNITS)
     | _spelt("return_message_loss", "returnmessageloss", _FRACTION)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -21,6 +21,7 @@ from qguard_core.scenario import limits
 from qguard_core.scenario.settings import FixedRequest, Requests
 
 ENDS = {"source", "destination"}
+LAST = "last"  # stands for the last node, whatever `network.nodes` is
 LINKS_TOO = REQUEST_KEYS.keys() & LINK_KEYS.keys()
 FRACTION = re.compile(r"0?[.,][0-9]+|[0-9.,]+ ?%")
 # A threshold is never in the thousands, and a slot has no fraction.
@@ -52,7 +53,9 @@ def read_requests(
         settings.file, "requests", _claimants, network, notes, settings.encoding
     )
     try:
-        table = read_table(text, source, limits.MAX_REQUEST_ROWS, REQUEST_KEYS, spellings(network))
+        table = read_table(
+            text, source, limits.MAX_REQUEST_ROWS, REQUEST_KEYS, {*spellings(network), LAST}
+        )
         columns = _columns(table, source, notes, warnings)
         notes += table.notes()
         warnings += table.warnings()
@@ -159,10 +162,20 @@ def _rows(table: Table, columns: dict[int, Meaning], path: str) -> Iterator[Row]
         yield place, source, destination, values
 
 
+def _end_finder(network: Network) -> Callable[[Label, str], int]:
+    """A node that is called "last" keeps its name. Repeaters on long links come after the last."""
+    find, nodes = node_finder(network), network.nodes
+    names = {str(name).casefold() for node in nodes for name in (node.id, node.name)}
+    last = max((index for index, node in enumerate(nodes) if not node.repeater), default=None)
+    if LAST in names or last is None:
+        return find
+    return lambda label, place: last if str(label).casefold() == LAST else find(label, place)
+
+
 def _checked(
     rows: Iterable[Row], network: Network, source: str, settings: Requests
 ) -> tuple[FixedRequest, ...]:
-    find, checked = node_finder(network), []
+    find, checked = _end_finder(network), []
     for place, *labels, values in rows:
         first, second = (find(label, place) for label in labels)
         if first == second:

@@ -183,6 +183,7 @@ def _link(
 ) -> DraftLink:
     link = DraftLink(ends[0], ends[1], own.get("length_km"))
     link.channels = own.get("channels", defaults.get("channels"))
+    link.plob_loss_db = own.get("plob_loss_db")
     link.there = {k: values[k] for values in (defaults, own) for k in OWN_DELAYS if k in values}
     link.back = {key: own[back] for key, back in OWN_DELAYS.items() if back in own}
     for rivals in (("success", "loss_db", "loss_db_per_km"), ("eta", "fidelity")):

@@ -95,6 +95,7 @@ class DraftLink:
     eta: float | None = None
     loss_db: float | None = None  # once the link is complete: only if its success comes from it
     loss_db_per_km: float | None = None
+    plob_loss_db: float | None = None  # the fibre loss behind a `success`, for the bound alone
     # The fields of `OwnDelay`, for a classical message from source to target, and for one back.
     # A value that is given in one direction only holds in both.
     there: Mapping[str, float] = field(default_factory=dict)

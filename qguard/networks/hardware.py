@@ -77,6 +77,8 @@ def _success(draft: Draft, settings: NetworkSettings, remarks: Remarks) -> list[
             link.loss_db = settings.loss_db_per_km * (link.length_km or 0.0)
         elif setting or link.success is not None:
             link.loss_db = None
+        if setting:
+            link.plob_loss_db = None
         if link.loss_db is not None:
             link.success = success_through(link.loss_db, settings.efficiency)
     if from_loss := sum(link.loss_db is not None for link in links):

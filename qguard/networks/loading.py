@@ -45,6 +45,7 @@ class LoadedNetwork:
     is_scale_free: bool = False  # `side_km` changes the lengths and nothing else
     repeaters: Repeaters = field(default_factory=dict)
     bad_delay: str | None = None  # why `faults.file_delays` would be refused
+    fibre_losses_db: tuple[float | None, ...] = ()  # by link. Empty if none is known
 
     @property
     def latencies_ms(self) -> tuple[float | None, ...]:
@@ -100,7 +101,13 @@ def load_network(
         draft.is_scale_free,
         repeaters,
         draft.bad_delay,
+        _fibre_losses_db(draft),
     )
+
+
+def _fibre_losses_db(draft: Draft) -> tuple[float | None, ...]:
+    found = tuple(k.plob_loss_db if k.loss_db is None else k.loss_db for k in draft.links)
+    return found if any(each is not None for each in found) else ()
 
 
 def _delays(draft: Draft) -> tuple[OwnDelay, ...]:

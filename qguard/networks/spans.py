@@ -83,7 +83,7 @@ def _span(link: DraftLink, count: int, efficiency: float) -> DraftLink:
         {key: share_of(key, whole, count) for key, whole in way.items()}
         for way in (link.there, link.back)
     )
-    for key in ("length_km", "loss_db"):
+    for key in ("length_km", "loss_db", "plob_loss_db"):
         if (whole := getattr(link, key)) is not None:
             setattr(span, key, whole / count)
     if span.loss_db is None:

@@ -90,12 +90,14 @@ def emulate(
     """Run to the end, or as far as it goes: the summary's `failure` tells. `watch` needs `out`."""
     notice_if_interpreted()
     scenario, network = experiment.scenario, experiment.network
+    losses_db = experiment.fibre_losses_db
     if out is None:
         slots: list[SlotResult] = []
         hosts: list[HostRow] = []
         _follow_hosts(runtime, hosts.append)
         emulation = Emulation(experiment, runtime, [slots.append, *observers])
-        return Result(emulation.run(), scenario, network, slots, emulation.waiting, hosts)
+        summary = emulation.run()
+        return Result(summary, scenario, network, slots, emulation.waiting, hosts, losses_db)
     unfinished = summarise(Totals(experiment), runtime.name, 0.0, UNFINISHED)
     with closing(RunFolder(out, experiment, unfinished, trace)) as folder:
         _follow_hosts(runtime, folder.add_host)
@@ -115,7 +117,9 @@ def emulate(
             summary = folder.finish(
                 summary, emulation.last_events, emulation.late_violations, emulation.waiting, ends
             )
-    result = Result(summary, experiment.scenario, network, out.absolute())
+    result = Result(
+        summary, experiment.scenario, network, out.absolute(), fibre_losses_db=losses_db
+    )
     if folder.failure is None:
         write_closing_report(result, out)
     return result

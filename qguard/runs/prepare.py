@@ -95,4 +95,5 @@ def prepare_on(
                 "and were not made. Raise `slots` to include them."
             )
     experiment = Experiment(scenario.model_copy(update=resolved), network, notes, warnings)
+    experiment.fibre_losses_db = loaded.fibre_losses_db
     return Run(given, loaded, experiment, runtime)

@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 from msgspec.structs import asdict, replace
 
 from qguard.inputs import load_scenario
-from qguard.networks import load_network
+from qguard.networks import LoadedNetwork, load_network
 from qguard.networks.changes import load_changes, read_table_of_changes
 from qguard.networks.draft import Remarks
 from qguard.runs.row_counts import check_row_counts
 from qguard.runs.versioned import read_versioned
-from qguard_controller.experiment import Experiment
+from qguard_controller.experiment import Experiment, slots_depend
 from qguard_controller.results import run_folder
 from qguard_controller.results.ends import EndsTotals
 from qguard_controller.results.records import (
@@ -28,6 +28,7 @@ from qguard_controller.results.records import (
     SlotRow,
     Violation,
 )
+from qguard_controller.results.repeaterless import FibreLosses
 from qguard_controller.results.summary import RUN_FORMAT, Summary
 from qguard_controller.results.summing_up import summarise
 from qguard_controller.results.tables import read_table
@@ -55,7 +56,9 @@ class Result:
         source: Path | list[SlotResult],
         waiting: Iterable[JobRow] = (),
         hosts: Iterable[HostRow] = (),
+        fibre_losses_db: FibreLosses = (),
     ) -> None:
+        self._fibre_losses_db = fibre_losses_db
         self._hosts = list(hosts)
         self._waiting = list(waiting)
         self.summary = summary
@@ -101,13 +104,12 @@ class Result:
     @cached_property
     def ends(self) -> Table:
         """A row for each pair of nodes that made a request."""
-        totals, slots, emulated_ms, has_rates = EndsTotals(), 0, 0.0, True
+        totals = EndsTotals(self.network, self._fibre_losses_db)
         for each in self._results():
             totals.add(each)
-            slots, emulated_ms = slots + 1, emulated_ms + each.row.duration_ms
-            has_rates = has_rates and bool(each.row.takes_time)
         totals.include((job.source, job.destination) for job in waiting_jobs(self))
-        return [asdict(row) for row in totals.rows(slots, emulated_ms * has_rates)]
+        depend = slots_depend(self.scenario, self.summary.jobs is not None)
+        return [asdict(row) for row in totals.rows(depend)]
 
     @cached_property
     def jobs(self) -> Table:
@@ -205,26 +207,27 @@ def load_run(folder: str | Path) -> Result:
         faults = scenario.faults.with_files(FromFiles(changes))
         scenario = scenario.model_copy(update={"faults": faults})
     if summary.failure == UNFINISHED:
-        summary = _added_up(folder, summary, scenario, network)
+        summary = _added_up(folder, summary, scenario, loaded)
     check_row_counts(folder, summary, closed=summary.failure != UNFINISHED)
-    return Result(summary, scenario, network, folder)
+    return Result(summary, scenario, network, folder, fibre_losses_db=loaded.fibre_losses_db)
 
 
 def is_central(summary: Summary) -> bool:
     return "orders" in summary.messages
 
 
-def _added_up(folder: Path, first: Summary, scenario: Scenario, network: Network) -> Summary:
+def _added_up(folder: Path, first: Summary, scenario: Scenario, loaded: LoadedNetwork) -> Summary:
     """`first` was written before any slot."""
     # Adding rows up needs no algorithm, and opening a folder must not run a plug-in's code.
     algorithm = "slmp" if is_central(first) else "q-guard"
     stand_in = scenario.model_copy(update={"algorithm": algorithm, "algorithm_options": {}})
-    experiment = Experiment(stand_in, network)
+    experiment = Experiment(stand_in, loaded.network)
+    experiment.fibre_losses_db = loaded.fibre_losses_db
     experiment.notes, experiment.warnings = tuple(first.notes), tuple(first.warnings)
     named = replace(experiment.setup.algorithm, name=first.algorithm)
     experiment.setup = replace(experiment.setup, algorithm=named)
     totals = Totals(experiment)
-    for result in read_slots(folder, network, scenario):
+    for result in read_slots(folder, loaded.network, scenario):
         totals.add(result)
     rebuilt = summarise(totals, first.runtime, 0.0, UNFINISHED)
     notes = list(dict.fromkeys(rebuilt.notes))

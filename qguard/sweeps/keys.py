@@ -44,5 +44,6 @@ def key_of(experiment: Experiment, runtime: str, plugin_digest: str) -> str:
         "faults": {"changes", "file_delays"},
     }
     settings = scenario.model_dump(exclude=named)
-    inputs = (software(), runtime, settings, setup, scenario.faults.from_files, plugin_digest)
+    from_files = scenario.faults.from_files, experiment.fibre_losses_db
+    inputs = (software(), runtime, settings, setup, from_files, plugin_digest)
     return sha256(msgspec.json.encode(inputs, order="deterministic")).hexdigest()[:24]

@@ -37,9 +37,14 @@ class OwnDelay(Struct, frozen=True, gc=False):
 OWN_DELAYS = {key: f"return_{key}" for key in OwnDelay.__struct_fields__}
 
 
-def node_link_with(network: Network, delays: Sequence[OwnDelay]) -> dict[str, Any]:
-    """The content of the native network file, with the links' own delays."""
+def node_link_with(
+    network: Network, delays: Sequence[OwnDelay], fibre_losses_db: Sequence[float | None]
+) -> dict[str, Any]:
+    """The content of the native network file, with the links' own delays and fibre losses."""
     content, default = network.to_node_link(), OwnDelay()
+    for edge, loss_db in zip(content["edges"], fibre_losses_db, strict=False):
+        if loss_db is not None:
+            edge["plob_loss_db"] = loss_db
     for index, link in enumerate(network.links if delays else ()):
         way = 2 * index + (link.source > link.target)
         for key, return_key in OWN_DELAYS.items():

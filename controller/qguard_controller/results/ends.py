@@ -1,13 +1,15 @@
 """What each pair of ends got over a run: pairs, error rates and secret key."""
 
-from collections.abc import Iterable, Iterator
-from math import sqrt
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from math import hypot, inf
 
 from msgspec import Struct, field
 
 from qguard_controller.results.records import Ends, SlotResult
-from qguard_controller.results.statistics import NORMAL_975, RARE, Rate
-from qguard_core.network import Label
+from qguard_controller.results.repeaterless import FibreLosses, bits_per_use
+from qguard_controller.results.statistics import NORMAL_975, RARE, Batches, Rate, Samples
+from qguard_core.network import Label, Network
 from qguard_core.physics.key import key_bits_per_pair
 
 FEWEST_SLOTS = 5  # that say anything of how error rates spread
@@ -18,6 +20,30 @@ def key_of_unseen_pair(key_bits: float, pairs: float) -> float:
     return (key_bits + 1) / (pairs + 1)
 
 
+class _Clock:
+    """The run's slots, each with its size: 1, or its length in seconds."""
+
+    def __init__(self) -> None:
+        self.apart, self.in_batches = Rate(), Batches()
+
+    def add(self, size: float) -> None:
+        self.apart.add(0.0, size)
+        self.in_batches.add(0.0, size)
+
+
+class _Amounts(Struct, gc=False):
+    """Pairs or key, slot by slot. Most ends get nothing in most slots, and those are left out."""
+
+    per_slot: Rate = field(default_factory=Rate)
+    per_second: Rate = field(default_factory=Rate)
+    by_stretch: dict[int, float] = {}
+
+    def add(self, amount: float, seconds: float, stretch: int) -> None:
+        self.per_slot.add(amount, 1)
+        self.per_second.add(amount, seconds)
+        self.by_stretch[stretch] = self.by_stretch.get(stretch, 0.0) + amount
+
+
 class _Sums(Struct, gc=False):
     requests: int = 0
     pairs: int = 0
@@ -26,26 +52,62 @@ class _Sums(Struct, gc=False):
     qber_z: float = 0.0
     key_bits: float = 0.0
     errors: Rate = field(default_factory=Rate)  # in both bases, over pairs; a sample a slot
+    best_errors: tuple[float, float] = (0.5, 0.5)  # of any one pair
+    slots_by_pairs: Counter[int] = field(default_factory=Counter)  # of those with any
+    slots_with_key: int = 0
+    new_pairs: _Amounts = field(default_factory=_Amounts)
+    new_key: _Amounts = field(default_factory=_Amounts)
+    channels: int = 0  # the most at the source in any slot
+    attempt_ms: float = inf  # the shortest
 
     def mean(self, name: str) -> float | None:
         return getattr(self, name) / self.pairs if self.pairs else None
+
+    def key_doubt(self) -> float:
+        errors = self.errors.estimate(0.0)
+        if not (errors and errors.mean and errors.ci95 and self.errors.count >= FEWEST_SLOTS):
+            return 0.0
+        scale = max(0.0, 1 - errors.ci95 / errors.mean) / self.pairs
+        rate = key_bits_per_pair(self.qber_x * scale, self.qber_z * scale)
+        return abs(self.pairs * rate - self.key_bits)
+
+    def unseen_pairs(self, slots: int, burst: int) -> float:
+        samples = Samples()
+        for pairs, times in (Counter({0: slots - self.errors.count}) + self.slots_by_pairs).items():
+            samples.add(pairs, times=times)
+        return samples.unseen(burst)
+
+
+def _unseen_bits(ends: Collection[_Sums], slots_with_key: int, unseen_pairs: float) -> float:
+    each = key_of_unseen_pair(sum(s.key_bits for s in ends), sum(s.pairs for s in ends))
+    if slots_with_key >= RARE:
+        return unseen_pairs * each
+    best_errors = min((sums.best_errors for sums in ends), key=sum, default=(0.5, 0.5))
+    return max(max(unseen_pairs, NORMAL_975**2) * each, key_bits_per_pair(*best_errors))
 
 
 class EndsTotals:
     """A request and its reverse have the same pair of ends."""
 
-    def __init__(self) -> None:
+    def __init__(self, network: Network, fibre_losses_db: FibreLosses) -> None:
+        self._network, self._losses_db = network, fibre_losses_db
         self._sums: dict[tuple[Label, Label], _Sums] = {}
         self._slots_with_key = 0
-        self._best_errors = (0.5, 0.5)  # of any one pair
+        self._slots, self._seconds = _Clock(), _Clock()
+        self._emulated_ms, self._has_rates = 0.0, True
+        self.burst = 1  # the most pairs that came through for one request in one slot
 
     def add(self, result: SlotResult) -> float:
         """Returns the key bits that the slot added.
 
         Key comes from the mean error rates of all of two nodes' pairs, so bad pairs take some away.
         """
-        for outcome in result.outcomes:
-            self._of(outcome.source, outcome.destination).requests += 1
+        seconds = result.row.duration_ms / 1000
+        self._slots.add(1)
+        self._seconds.add(seconds)
+        self._emulated_ms += result.row.duration_ms
+        self._has_rates = self._has_rates and bool(result.row.takes_time)
+        self._add_requests(result)
         self.include([*[(job.source, job.destination) for job in result.jobs], *result.newcomers])
         changed = {}
         for pair in result.deliveries:
@@ -54,17 +116,31 @@ class EndsTotals:
             sums.fidelity += pair.fidelity
             sums.qber_x += pair.qber_x
             sums.qber_z += pair.qber_z
-            if pair.qber_x + pair.qber_z < sum(self._best_errors):
-                self._best_errors = (pair.qber_x, pair.qber_z)
-        added = 0.0
+            if pair.qber_x + pair.qber_z < sum(sums.best_errors):
+                sums.best_errors = (pair.qber_x, pair.qber_z)
+        added, stretch = 0.0, self._slots.in_batches.stretch_began
         for sums in changed.values():
-            if new := sums.pairs - sums.errors.size:  # two requests may share their ends
+            if new := sums.pairs - int(sums.errors.size):  # two requests may share their ends
                 sums.errors.add(sums.qber_x + sums.qber_z - sums.errors.total, new)
-            rate = key_bits_per_pair(sums.qber_x / sums.pairs, sums.qber_z / sums.pairs)
-            added += sums.pairs * rate - sums.key_bits
-            sums.key_bits = sums.pairs * rate
+                rate = key_bits_per_pair(sums.qber_x / sums.pairs, sums.qber_z / sums.pairs)
+                bits, sums.key_bits = sums.pairs * rate - sums.key_bits, sums.pairs * rate
+                sums.slots_by_pairs[new] += 1
+                sums.slots_with_key += bits > 0
+                sums.new_pairs.add(new, seconds, stretch)
+                sums.new_key.add(bits, seconds, stretch)
+                added += bits
         self._slots_with_key += added > 0
         return added
+
+    def _add_requests(self, result: SlotResult) -> None:
+        channels: dict[int, int] = {}  # by the ends' sums
+        for outcome in result.outcomes:
+            sums = self._of(outcome.source, outcome.destination)
+            sums.requests += 1
+            channels[id(sums)] = channels.get(id(sums), 0) + (outcome.channels or 0)
+            sums.channels = max(sums.channels, channels[id(sums)])
+            sums.attempt_ms = min(sums.attempt_ms, outcome.attempt_ms or inf)
+            self.burst = max(self.burst, outcome.swapped)
 
     def include(self, clients: Iterable[tuple[Label, Label]]) -> None:
         """A job may be dropped, expire or still wait without ever being in a slot's requests."""
@@ -86,24 +162,14 @@ class EndsTotals:
 
         Key can be rare where pairs are not. Then the best pair might also have come once more.
         """
-        each = key_of_unseen_pair(self.key_bits, sum(sums.pairs for sums in self._sums.values()))
-        if self._slots_with_key >= RARE:
-            return unseen_pairs * each
-        return max(max(unseen_pairs, NORMAL_975**2) * each, key_bits_per_pair(*self._best_errors))
+        return _unseen_bits(self._sums.values(), self._slots_with_key, unseen_pairs)
 
     def key_doubt(self) -> float:
         """The further bits that error rates at the low end of their intervals would give.
 
         Where key is about to vanish, slots add none, and so their spread does not show this.
         """
-        squares = 0.0
-        for sums in self._sums.values():
-            errors = sums.errors.estimate(0.0)
-            if errors and errors.mean and errors.ci95 and sums.errors.count >= FEWEST_SLOTS:
-                scale = max(0.0, 1 - errors.ci95 / errors.mean) / sums.pairs
-                rate = key_bits_per_pair(sums.qber_x * scale, sums.qber_z * scale)
-                squares += (sums.pairs * rate - sums.key_bits) ** 2
-        return sqrt(squares)
+        return hypot(*(sums.key_doubt() for sums in self._sums.values()))
 
     def mean(self, name: str) -> float | None:
         """Over all pairs."""
@@ -124,10 +190,14 @@ class EndsTotals:
         served = [sums for sums in self._sums.values() if sums.pairs]
         return sum(not sums.key_bits for sums in served), len(served)
 
-    def rows(self, slots: int, emulated_ms: float) -> Iterator[Ends]:
-        """Those with the most pairs come first."""
-        seconds = emulated_ms / 1000
+    def rows(self, slots_depend: bool) -> Iterator[Ends]:
+        """Those with the most pairs come first. Intervals are made as the whole run's are."""
+        slots, seconds = self._slots.apart.count, self._has_rates * self._emulated_ms / 1000
         for ends, sums in sorted(self._sums.items(), key=lambda item: -item[1].pairs):
+            unseen = sums.unseen_pairs(slots, self.burst)
+            unseen_bits = _unseen_bits([sums], sums.slots_with_key, unseen)
+            pairs_ci95 = self._ci95(sums.new_pairs, slots_depend, unseen, 0.0)
+            key_ci95 = self._ci95(sums.new_key, slots_depend, unseen_bits, sums.key_doubt())
             yield Ends(
                 source=ends[0],
                 destination=ends[1],
@@ -140,4 +210,29 @@ class EndsTotals:
                 qber_z=sums.mean("qber_z"),
                 key_bits_per_slot=sums.key_bits / slots,
                 key_bits_per_second=sums.key_bits / seconds if seconds else None,
+                qualified_per_slot_ci95=pairs_ci95[0],
+                qualified_per_second_ci95=pairs_ci95[1] if seconds else None,
+                key_bits_per_slot_ci95=key_ci95[0],
+                key_bits_per_second_ci95=key_ci95[1] if seconds else None,
+                plob_bits_per_second=self._bound(ends, sums) if seconds else None,
             )
+
+    def _ci95(
+        self, amounts: _Amounts, slots_depend: bool, unseen: float, doubt: float
+    ) -> list[float | None]:
+        """Per slot, and per second."""
+        found = []
+        for own, clock in ((amounts.per_slot, self._slots), (amounts.per_second, self._seconds)):
+            if slots_depend:
+                found.append(
+                    clock.in_batches.with_totals(amounts.by_stretch).estimate(unseen, doubt)
+                )
+            else:
+                found.append(own.over(clock.apart).estimate(unseen, doubt))
+        return [each.ci95 if each else None for each in found]
+
+    def _bound(self, ends: tuple[Label, Label], sums: _Sums) -> float | None:
+        if not (self._losses_db and sums.channels):
+            return None
+        bits = bits_per_use(self._network, self._losses_db, ends)
+        return bits * sums.channels * 1000 / sums.attempt_ms if bits < inf else None

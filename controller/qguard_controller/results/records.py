@@ -157,6 +157,8 @@ class Outcome(Struct, frozen=True):
     qualified: int
     cause: str | None = None  # of getting nothing
     job: int | None = None
+    channels: int | None = None  # that the plan gave it at its source. None in older run folders
+    attempt_ms: float | None = None  # the shortest attempt interval on its paths
 
 
 class JobRow(Struct, frozen=True):
@@ -187,6 +189,12 @@ class Ends(Struct, frozen=True):
     qber_z: float | None
     key_bits_per_slot: float
     key_bits_per_second: float | None
+    # Folders up to 0.2.0 have none of these.
+    qualified_per_slot_ci95: float | None = None
+    qualified_per_second_ci95: float | None = None
+    key_bits_per_slot_ci95: float | None = None
+    key_bits_per_second_ci95: float | None = None
+    plob_bits_per_second: float | None = None  # the repeaterless bound
 
 
 class Violation(Struct, frozen=True):

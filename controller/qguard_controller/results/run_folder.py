@@ -142,8 +142,10 @@ class RunFolder:
             with (path / SCENARIO).open("x", encoding="utf-8") as file:  # only one run gets this
                 file.write(scenario_toml(experiment))
             from_files = experiment.scenario.faults.from_files
-            network = node_link_text(node_link_with(experiment.network, from_files.delays))
-            (path / NETWORK).write_text(network, encoding="utf-8")
+            content = node_link_with(
+                experiment.network, from_files.delays, experiment.fibre_losses_db
+            )
+            (path / NETWORK).write_text(node_link_text(content), encoding="utf-8")
             if from_files.changes:  # half a table would be read without complaint
                 replace_file(path / CHANGES, changes_csv(from_files.changes, experiment.network))
             listed = experiment.scenario.requests.fixed or ()

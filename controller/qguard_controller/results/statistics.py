@@ -1,7 +1,8 @@
 """Statistics that are kept up as slots end, in memory that does not grow with the run."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from itertools import pairwise
 from math import inf, sqrt
 from typing import TypeVar
@@ -69,8 +70,8 @@ class Samples:
     def __init__(self) -> None:
         self._counts: Counter[tuple[float, float]] = Counter()
 
-    def add(self, total: float, size: float = 1) -> None:
-        self._counts[total, size] += 1
+    def add(self, total: float, size: float = 1, times: int = 1) -> None:
+        self._counts[total, size] += times
 
     def estimate(self, step: float) -> Estimate:
         """All totals over all sizes. `step` is how far off a sample of a kind not yet seen may be.
@@ -117,6 +118,13 @@ class Rate:
         self._products += total * size
         self._size_squares += size * size
 
+    def over(self, whole: "Rate") -> "Rate":
+        """With a total of 0 in each further sample that `whole` has."""
+        padded = copy(self)
+        padded.count, padded.size = whole.count, whole.size
+        padded._size_squares = whole._size_squares
+        return padded
+
     def estimate(self, unseen: float, doubt: float = 0.0) -> Estimate | None:
         """`unseen` is as `Samples.unseen` gives it. The total may be off by `doubt` at least."""
         if not self.size:
@@ -147,6 +155,20 @@ class Batches:
             total, size = before[0] + total, before[1] + size
         self._stretches.append((total, size))
         self._slots += 1
+
+    @property
+    def stretch_began(self) -> int:
+        """The first slot of the latest stretch."""
+        return (self._slots - 1) // self._slots_each * self._slots_each
+
+    def with_totals(self, totals: Mapping[int, float]) -> "Batches":
+        """The same slots with other totals, each under what `stretch_began` was when it came."""
+        sums = [0.0] * len(self._stretches)
+        for slot, total in totals.items():
+            sums[slot // self._slots_each] += total
+        other = copy(self)
+        other._stretches = list(zip(sums, (size for _, size in self._stretches), strict=True))
+        return other
 
     def _joined(self, count: int) -> list[tuple[float, float]]:
         parts = _cut(self._stretches, count)

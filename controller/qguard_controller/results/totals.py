@@ -66,7 +66,6 @@ class Totals:
         self.sums: Counter[str] = Counter()
         self.unsized: set[str] = set()  # the columns of bytes that were unknown at some time
         self.samples = {name: Samples() for name in HEADLINES}
-        self.burst = 1  # the most pairs that came through for one request in one slot
         self.wall_seconds = self.emulated_ms = self.longest_slot_ms = self.last_start_ms = 0.0
         self.phase_ends = {phase: Histogram() for phase in PHASES}
         self.stored = Histogram()
@@ -75,7 +74,7 @@ class Totals:
         self.refutations: list[Violation] = []
         self.splits: list[Violation] = []
         self.unserved = UnservedTotals(experiment)
-        self.ends = EndsTotals()
+        self.ends = EndsTotals(experiment.network, experiment.fibre_losses_db)
         self.periods = PeriodTotals()
         self.offences = Offences()
         requests = experiment.scenario.requests
@@ -118,8 +117,6 @@ class Totals:
                 self.refutations.append(violation)
             elif violation.kind == "split" and len(self.splits) < MOST_LISTED:
                 self.splits.append(violation)
-        for outcome in result.outcomes:
-            self.burst = max(self.burst, outcome.swapped)
         self.unserved.add(result)
         self.periods.add(result)
         self.offences.add(result.violations)
@@ -140,6 +137,10 @@ class Totals:
         self.emulated_ms += result.row.duration_ms
         self.longest_slot_ms = max(self.longest_slot_ms, result.row.duration_ms)
         return amounts
+
+    @property
+    def burst(self) -> int:
+        return self.ends.burst
 
     @property
     def untimed_slots(self) -> int:
@@ -180,4 +181,4 @@ class Totals:
         return fates + ("unexplained",) * bool(self.sums["pairs_unexplained"])
 
     def ends_rows(self) -> Iterator[Ends]:
-        return self.ends.rows(self.slots, 0.0 if self.untimed_slots else self.emulated_ms)
+        return self.ends.rows(self.experiment.slots_depend)
