@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from qguard.runs.emulate import run as run
     from qguard.runs.results import Result as Result
     from qguard.runs.results import load_run as load_run
+    from qguard.search.find import find as find
+    from qguard.search.results import SearchResult as SearchResult
     from qguard.sweeps.results import SweepResult as SweepResult
     from qguard.sweeps.results import load_sweep as load_sweep
     from qguard.sweeps.sweep import sweep as sweep
@@ -56,8 +58,10 @@ _HOMES = {
     "Result": "qguard.runs.results",
     "RunError": "qguard_core.errors",
     "Scenario": "qguard_core.scenario.settings",
+    "SearchResult": "qguard.search.results",
     "Summary": "qguard_controller.results.summary",
     "SweepResult": "qguard.sweeps.results",
+    "find": "qguard.search.find",
     "load_network": "qguard.networks.from_python",
     "load_run": "qguard.runs.results",
     "load_scenario": "qguard.inputs",

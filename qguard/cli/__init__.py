@@ -11,6 +11,7 @@ import typer
 
 from qguard.cli import roles
 from qguard.cli.check import check
+from qguard.cli.find import find
 from qguard.cli.report import report
 from qguard.cli.reproduce import reproduce
 from qguard.cli.run import run
@@ -51,6 +52,7 @@ app.command()(run)
 app.command()(topology)
 app.command()(report)
 app.command()(sweep)
+app.command(short_help="Find a limit, a least requirement or a best setting.")(find)
 app.command(short_help="Redo the paper's experiments, and compare the figures.")(reproduce)
 app.command(short_help="Check the protocol's five rules under random faults.")(check)
 roles.register(app)

@@ -47,7 +47,7 @@ def reproduce(
     resources = Resources("virtual", processes, scheduler)
     study = Study(Scenario(), slots, networks)
     # The same whichever parts run, so that each takes up what the other has done.
-    folder = out or default_folder("paper", study.points([PAPER]))
+    folder = out or default_folder(None, ["paper"], study.points([PAPER]))
     with watched(folder) as on_progress:
         result = reproduce_into(folder, study, resources, on_progress, parts)
     for part in parts:

@@ -3,7 +3,7 @@
 import re
 import signal
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from hashlib import sha256
 from pathlib import Path
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from qguard.sweeps.job import Job
     from qguard.sweeps.points import Points
     from qguard.sweeps.results import SweepResult
+    from qguard.sweeps.rounds import Rounds
 
 MOST_ROWS = 60
 MOST_REMARKS = 10
@@ -32,6 +33,21 @@ Scheduler = Annotated[
     str | None,
     typer.Option(
         "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at tcp://HOST:8786."
+    ),
+]
+Runtime = Annotated[
+    str, typer.Option(metavar="virtual|zmq", help="zmq runs one point at a time, on real sockets.")
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The folder, to start or resume. Default: under sweeps/."),
+]
+Budget = Annotated[
+    int | None,
+    typer.Option(
+        metavar="SLOTS",
+        help="The most slots for each setting, on the way to the precision. Default: 30,000 for "
+        "100 nodes, and more for fewer.",
     ),
 ]
 
@@ -52,47 +68,62 @@ def sweep(
     topology: options.Topology = None,
     slots: options.SlotCount = None,
     seed: options.Seed = None,
-    runtime: Annotated[
-        str,
-        typer.Option(metavar="virtual|zmq", help="zmq runs one point at a time, on real sockets."),
-    ] = "virtual",
+    runtime: Runtime = "virtual",
     processes: Processes = None,
     scheduler: Scheduler = None,
-    out: Annotated[
-        Path | None,
+    out: Out = None,
+    precision: Annotated[
+        str | None,
         typer.Option(
-            metavar="DIR", help="The sweep's folder, to start or resume. Default: under sweeps/."
+            metavar="P%",
+            help="Add seeds if they are varied, or else slots, until each interval is within "
+            "this share of its mean.",
         ),
     ] = None,
+    measures: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--measure",
+            metavar="NAME",
+            help="Hold only this to the precision, such as qualified_per_slot. May be repeated.",
+        ),
+    ] = None,
+    budget: Budget = None,
 ) -> None:
     """Run a scenario at every combination of some keys' values. The same command resumes it."""
-    from qguard.inputs import parse_setting
     from qguard.sweeps.grid import grid
     from qguard.sweeps.job import Resources
     from qguard.sweeps.points import PointMaker
+    from qguard.sweeps.precision import rounds_for
     from qguard.sweeps.sweep import sweep_into
     from qguard_controller.results.summary import EXIT_CODES
 
-    flags = {"algorithm": algorithm, "network.file": topology, "slots": slots, "seed": seed}
-    fixed = {key for key, value in flags.items() if value is not None}
-    vary = _axes(varied or [], fixed | {parse_setting(text)[0] for text in settings or ()})
+    if not varied:
+        raise InputError("a sweep needs --vary, as in --vary algorithm=q-cast,q-guard.")
+    vary = axes_from(varied, fixed_keys(settings, algorithm, topology, slots, seed))
     resources = Resources(runtime, processes, scheduler)
     base = options.scenario_from(scenario, settings, algorithm, topology, slots, seed)
     points = grid(base, vary, PointMaker(runtime))
-    words = [scenario.stem] if scenario else []
-    words += [key.rpartition(".")[2] for key in vary]
-    folder = out or default_folder("-".join(words), points)
-    with watched(folder) as on_progress:
-        result = sweep_into(folder, base, points, resources, on_progress)
-    _print_result(result, folder)
+    rounds = rounds_for(points, precision, measures, budget)
+    folder = out or default_folder(scenario, vary, points, rounds)
+    with watched(folder, rounds) as on_progress:
+        result = sweep_into(folder, base, points, resources, on_progress, rounds=rounds)
+    _print_result(result, folder, rounds)
     raise typer.Exit(EXIT_CODES[result.verdict])
 
 
-def _axes(varied: list[str], fixed: set[str]) -> dict[str, list[Any]]:
+def fixed_keys(settings: list[str] | None, *flags: object) -> set[str]:
+    """`flags` are the values of --algorithm, --topology, --slots and --seed."""
+    from qguard.inputs import parse_setting
+
+    both = zip(("algorithm", "network.file", "slots", "seed"), flags, strict=True)
+    flagged = {key for key, value in both if value is not None}
+    return flagged | {parse_setting(text)[0] for text in settings or ()}
+
+
+def axes_from(varied: list[str], fixed: set[str]) -> dict[str, list[Any]]:
     from qguard.sweeps.values import parse_vary
 
-    if not varied:
-        raise InputError("a sweep needs --vary, as in --vary algorithm=q-cast,q-guard.")
     axes: dict[str, list[Any]] = {}
     for key, values in map(parse_vary, varied):
         if key in axes:
@@ -103,15 +134,20 @@ def _axes(varied: list[str], fixed: set[str]) -> dict[str, list[Any]]:
     return axes
 
 
-def default_folder(name: str, points: "Points") -> Path:
+def default_folder(
+    scenario: Path | None, keys: Iterable[str], points: "Points", rounds: "Rounds | None" = None
+) -> Path:
     """The same for the same sweep, so that repeating a command resumes it."""
-    name = re.sub(r"[^\w-]+", "-", name).strip("-")[:60]
-    digest = sha256(ascii([(each.values, each.key) for each in points.entries]).encode())
-    return Path("sweeps", f"{name}-{digest.hexdigest()[:8]}")
+    words = [scenario.stem] if scenario else []
+    words += [key.rpartition(".")[2] for key in keys]
+    name, digest = re.sub(r"[^\w-]+", "-", "-".join(words)).strip("-")[:60], points.digest()
+    if rounds is not None:  # a larger budget goes on in the same folder
+        digest = sha256(ascii((digest, rounds.question | {"budget": None})).encode()).hexdigest()
+    return Path("sweeps", f"{name}-{digest[:8]}")
 
 
 @contextmanager
-def watched(folder: Path) -> "Iterator[Callable[[Job], None]]":
+def watched(folder: Path, rounds: "Rounds | None" = None) -> "Iterator[Callable[[Job], None]]":
     """Shows a job's progress on a terminal, and how to go on if it stops."""
     from rich import progress
     from rich.console import Console
@@ -123,7 +159,9 @@ def watched(folder: Path) -> "Iterator[Callable[[Job], None]]":
         progress.TextColumn("Slots"),
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
-        progress.TimeRemainingColumn(),
+        progress.TextColumn("{task.description}", markup=False)
+        if rounds
+        else progress.TimeRemainingColumn(),
         console=Console(stderr=True),
         transient=True,
         refresh_per_second=2,
@@ -135,8 +173,15 @@ def watched(folder: Path) -> "Iterator[Callable[[Job], None]]":
         if not bar.task_ids:
             bar.add_task("", total=job.slots, completed=job.slots_found)
             if job.slots_found:
-                print(f"Resuming: {job.slots_found:,} of {job.slots:,} slots were done already.")
-        bar.update(bar.task_ids[0], total=job.slots, completed=job.slots_done)
+                done = f"{job.slots_found:,} of {job.slots:,} slots"
+                if rounds is None:
+                    print(f"Resuming: {done} were done already.")
+                else:  # `find --json` keeps its output for the answer
+                    print("Resuming: what was finished is not run again.", file=sys.stderr)
+        status = rounds.status if rounds else ""
+        if bar.disable and status != bar.tasks[0].description:
+            print(f"{status} ({job.slots_done:,} slots so far)", file=sys.stderr)
+        bar.update(bar.task_ids[0], total=job.slots, completed=job.slots_done, description=status)
 
     try:
         with bar:
@@ -157,8 +202,11 @@ def _print_means(
 ) -> None:
     """Jobs get a table of their own."""
     from qguard.sweeps.measures import BY_NAME, FAIRNESS_LABEL, shown_in
+    from qguard.sweeps.results import manifest_of
 
     names = shown_in(table, result.summaries, suffix)
+    unset = manifest_of(result).unset
+    table = [row | {key: unset[key] for key in unset if row.get(key, "") is None} for row in table]
     if all(row["key_bits_per_second" + suffix] is not None for row in table):
         names = [name for name in names if name != "key_bits_per_slot"]  # as after a single run
     labels = {name: BY_NAME[name].label if name in BY_NAME else FAIRNESS_LABEL for name in names}
@@ -202,25 +250,28 @@ def _print_table(table: "Table", keys: list[str], labels: dict[str, str], suffix
         print_columns([[row[n] for n in (*range(len(keys)), *part, -1)] for row in rows])
 
 
-def _print_result(result: "SweepResult", folder: Path) -> None:
+def _print_result(result: "SweepResult", folder: Path, rounds: "Rounds | None") -> None:
     from qguard.sweeps.averages import THIS_NETWORK
     from qguard.sweeps.plots import method
     from qguard.sweeps.results import records_of
     from qguard.sweeps.seeds import NETWORK_SEED, SEED, SEED_KEYS
-    from qguard.sweeps.sweep import DIFFERENCES, ENDS, MEANS, RESULTS
+    from qguard.sweeps.sweep import DIFFERENCES, ENDS, ENDS_MEANS, MEANS, RESULTS
     from qguard.sweeps.values import shown
     from qguard.wording import counted
     from qguard_controller.results.summing_up import MOST_ENDS
 
     keys = [key for key in result.varied if key not in SEED_KEYS]
     _print_means(result, result.means, keys, MEANS)
-    tables = [RESULTS, MEANS, ENDS]
+    tables = [RESULTS, MEANS, ENDS, *[ENDS_MEANS] * bool(result.ends_means)]
     if differences := result.differences:
         by = "seed" if any(row["samples"] > 1 for row in differences) else "slot"
         print(f"\nDifferences from {shown(differences[0]['baseline'])}, paired {by} by {by}:")
         _print_means(result, differences, keys, DIFFERENCES, "_difference")
         tables.append(DIFFERENCES)
     print(f"\n{method(result.means)}")
+    if rounds is not None:
+        share, budget = rounds.question["precision"], rounds.question["budget"]
+        print(f"{rounds.status} to ±{100 * share:g}%, on a budget of {budget:,} slots each.")
     crosswise = all(len({row.get(key) for row in result.points}) > 1 for key in SEED_KEYS)
     if SEED not in result.varied and SEED in result.points[0]:
         print(f"Each {NETWORK_SEED} ran with a {SEED} of its own, which {RESULTS} gives.")
@@ -242,8 +293,12 @@ def _print_result(result: "SweepResult", folder: Path) -> None:
             f"{ENDS} has each point's {MOST_ENDS} pairs of ends that got most and as many that got "
             f"least, and leaves out {counted(left_out, 'row')}. `qguard run` lists all of them.",
         )
-    for label, lines in (("Note", notes), ("Warning", result.warnings)):
+    print_remarks(notes, result.warnings)
+
+
+def print_remarks(notes: list[str], warnings: list[str]) -> None:
+    for label, lines in (("Note", notes), ("Warning", warnings)):
         for line in lines[:MOST_REMARKS]:
             print(f"{label}: {line}")
         if len(lines) > MOST_REMARKS:
-            print(f"{label}: there are {len(lines) - MOST_REMARKS:,} more in the points' files.")
+            print(f"{label}: there are {len(lines) - MOST_REMARKS:,} more in the folder's files.")

@@ -10,18 +10,20 @@ from matplotlib.ticker import StrMethodFormatter
 from qguard.reproduce.control import PER, Duel
 from qguard.reproduce.crossings import crossings
 from qguard.sweeps import charts
-from qguard.sweeps.charts import ALGORITHMS, AXIS_LABELS
+from qguard.sweeps.charts import ALGORITHMS
+from qguard.sweeps.labels import AXIS_LABELS
 
-SIZE_INCHES = (7.0, 5.6)  # the width of a two-column page
+SIZE_INCHES = (charts.PAGE_INCHES, 4.8)
 
 
-def draw(duels: Sequence[Duel], method: str) -> Iterator[tuple[str, bytes]]:
+def draw(duels: Sequence[Duel], is_invalid: bool) -> Iterator[tuple[str, bytes]]:
     for measure, per in PER.items():
         chosen = [duel for duel in duels if duel.measure == measure]
         for name, as_lead in ((f"control-per-{per}", False), (f"control-lead-per-{per}", True)):
             with charts.styled():
                 figure = _figure(chosen, as_lead)
-                charts.footnote(figure, f"{method} Dotted lines mark crossings.")
+                if is_invalid:
+                    charts.mark_invalid(figure)
                 files = charts.files_of(figure, name)
             yield from files
 

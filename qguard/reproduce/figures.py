@@ -23,7 +23,8 @@ from qguard.reproduce.study import (
 from qguard.runs.results import Table
 from qguard.sweeps import charts
 from qguard.sweeps.batches import Tally
-from qguard.sweeps.charts import ALGORITHMS, AXIS_LABELS, Mark
+from qguard.sweeps.charts import ALGORITHMS, Mark
+from qguard.sweeps.labels import AXIS_LABELS
 
 RAW = "Q-CAST, any fidelity"
 RAW_LOOK = {"color": "#999999", "linestyle": (0, (6, 3)), "linewidth": 1.0}
@@ -91,7 +92,7 @@ def plotted(plots: Sequence[Plot]) -> Table:
     ]
 
 
-def draw(plot: Plot, method: str) -> list[tuple[str, bytes]]:
+def draw(plot: Plot, is_invalid: bool) -> list[tuple[str, bytes]]:
     with charts.styled():
         figure = Figure(figsize=charts.SIZE_INCHES)
         axes = figure.add_subplot(xlabel=plot.x_label, ylabel=plot.y_label)
@@ -113,6 +114,7 @@ def draw(plot: Plot, method: str) -> list[tuple[str, bytes]]:
         else:
             axes.set_ylim(bottom=0)
         names = [ALGORITHMS.get(name, name) for name in plot.series]
+        if is_invalid:
+            charts.mark_invalid(figure)
         axes.legend(handles[::-1], names[::-1], loc=plot.legend)
-        charts.footnote(figure, method)
         return charts.files_of(figure, f"paper-{plot.name}")

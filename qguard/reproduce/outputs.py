@@ -103,9 +103,12 @@ def _paper_files(study: Study, result: SweepResult) -> Files:
     yield "paper-comparison.csv", table_csv(comparison.compare(measured))
     plots = figures.plots_of(measured)
     yield "paper-plots.csv", table_csv(figures.plotted(plots))
+    captions = ""
     for plot in plots:
         slots = study.slots * (RANGE_FACTOR if plot.is_range else 1)
-        yield from figures.draw(plot, _method(study, result, _slots(slots)))
+        captions += f"paper-{plot.name}: {_method(study, result, _slots(slots))}\n"
+        yield from figures.draw(plot, result.verdict == "invalid")
+    yield "paper-captions.txt", captions.encode()
 
 
 def _control_files(study: Study, result: SweepResult) -> Files:
@@ -114,4 +117,6 @@ def _control_files(study: Study, result: SweepResult) -> Files:
     yield "control-algorithms.csv", table_csv(control.algorithm_table(measured))
     yield "control-crossings.csv", table_csv(control.crossing_table(duels))
     yield "control-plots.csv", table_csv(control.plotted(duels))
-    yield from control_figures.draw(duels, f"{_timed_method(study, result)}\n{BEST_K}")
+    yield from control_figures.draw(duels, result.verdict == "invalid")
+    caption = f"{_timed_method(study, result)} {BEST_K} Dotted lines mark crossings.\n"
+    yield "control-captions.txt", caption.encode()

@@ -108,7 +108,8 @@ class Result:
         for each in self._results():
             totals.add(each)
         totals.include((job.source, job.destination) for job in waiting_jobs(self))
-        depend = slots_depend(self.scenario, self.summary.jobs is not None)
+        carries_over = self.summary.jobs is not None or self.summary.keeps_pairs
+        depend = slots_depend(self.scenario, carries_over)
         return [asdict(row) for row in totals.rows(depend)]
 
     @cached_property
@@ -225,7 +226,10 @@ def _added_up(folder: Path, first: Summary, scenario: Scenario, loaded: LoadedNe
     experiment.fibre_losses_db = loaded.fibre_losses_db
     experiment.notes, experiment.warnings = tuple(first.notes), tuple(first.warnings)
     named = replace(experiment.setup.algorithm, name=first.algorithm)
-    experiment.setup = replace(experiment.setup, algorithm=named)
+    rules = experiment.setup.rules
+    if first.keeps_pairs:  # which the algorithm itself may have chosen
+        rules = replace(rules, keep_slots=rules.keep_slots or 1, carries_over=True)
+    experiment.setup = replace(experiment.setup, algorithm=named, rules=rules)
     totals = Totals(experiment)
     for result in read_slots(folder, loaded.network, scenario):
         totals.add(result)

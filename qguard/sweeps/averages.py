@@ -4,18 +4,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import hypot
 from statistics import fmean
+from typing import Any
+
+from msgspec.structs import replace
 
 from qguard.sweeps.batches import Record, block_sizes
 from qguard.sweeps.measures import (
+    BOUND,
     MEASURES,
+    OF_ENDS,
     OF_PAIRS,
     SLOTS_TO_SERVE,
     TIME_TO_SERVE,
     Measure,
     key_per_pair,
 )
-from qguard.sweeps.pooling import Grid, Part, crosswise, pooled, pulls, surprises
+from qguard.sweeps.pooling import Grid, Part, crosswise, joined, over_runs, pooled, pulls, surprises
 from qguard_controller.results.job_totals import MOST_WIDENING
+from qguard_controller.results.records import Ends
 from qguard_controller.results.statistics import (
     RARE,
     Estimate,
@@ -25,6 +31,7 @@ from qguard_controller.results.statistics import (
     student_t,
 )
 from qguard_controller.results.summary import Summary
+from qguard_core.network import Label
 
 THIS_NETWORK, THIS_TOPOLOGY, NETWORKS = "this network", "this topology", "networks"
 
@@ -71,13 +78,16 @@ class Repeats:
             found = found.at_least(_luck_of_one(runs, measure))
         return found and found.within(*measure.limits(self.summaries))
 
-    def minus(self, baseline: "Repeats", measure: Measure) -> Estimate | None:
-        """Seed by seed or else slot by slot, so that the luck that both had drops out."""
+    def minus(self, baseline: "Repeats", measure: Measure, share: float = 1) -> Estimate | None:
+        """Seed by seed or else slot by slot, so that the luck that both had drops out.
+
+        Over seeds, it may be a `share` of the baseline that is taken off.
+        """
         if len(self.runs) == 1:
             found = _slot_by_slot(self.runs[0], baseline.runs[0], measure)
         else:
             step = _unit(self.runs + baseline.runs, measure)
-            found = self._over_seeds(step, self._grid(measure), baseline._grid(measure))
+            found = self._over_seeds(step, self._grid(measure), baseline._grid(measure, share))
         least, most = measure.limits(self.summaries + baseline.summaries)
         return found and found.within(least - most, most - least)
 
@@ -92,14 +102,45 @@ class Repeats:
             return parts[0][0] if parts else None
         return pooled([Part(found * weight, weight) for found, weight in parts])
 
+    def by_ends(self) -> dict[tuple[Label, Label], "Repeats"]:
+        """For each listed pair of ends, the runs with its pairs and key in place of everyone's."""
+        if not all(run.are_ends_listed for run in self.runs):
+            return {}
+        rows = {id(run): {_unordered(each): each for each in ends_of(run)} for run in self.runs}
+        named = {ends: each for found in rows.values() for ends, each in found.items()}
+        return {
+            (named[ends].source, named[ends].destination): Repeats(
+                [[_only(run, rows[id(run)].get(ends)) for run in row] for row in self.rows],
+                self.share_luck,
+            )
+            for ends in sorted(named)
+        }
+
+    def start_bias(self, measure: Measure) -> float | None:
+        """By what share the start of each run moves the mean, if more than chance would.
+
+        Runs start with empty memories and an empty queue, and more seeds do not undo that.
+        """
+        runs, found = self.runs, self.mean(measure)
+        if len(runs) < 2 or not all(run.slots_depend for run in runs) or not (found and found.mean):
+            return None
+        blocks = [_blocks(run, measure) for run in runs]
+        whole, biases = list(map(joined, blocks)), []
+        for parts in (10, 2):  # a short start shows best in the first tenth, and a long one in half
+            later = [joined(each[len(each) // parts :]) for each in blocks]
+            bias = over_runs(_unit(runs, measure), whole, later)
+            if bias.ci95 and abs(bias.mean) > max(bias.ci95, (found.ci95 or 0.0) / 2):
+                biases.append(bias.mean / found.mean)
+        return max(biases, key=abs, default=None)
+
     def lacking(self, measure: Measure) -> int:
         return sum(measure.of(run.summary) is None for run in self.runs)
 
-    def _grid(self, measure: Measure) -> Grid:
+    def _grid(self, measure: Measure, share: float = 1) -> Grid:
         """Empty if no run has the figure, or one lacks it that would have added to it."""
         if self.lacking(measure) == len(self.runs):
             return []
-        grid = [[part for run in row if (part := _part(run, measure))] for row in self.rows]
+        grid = [[part for run in row if (part := _part(run, measure, share))] for row in self.rows]
         return grid if sum(map(len, grid)) == len(self.runs) else []
 
     def _over_seeds(self, step: float, *sides: Grid) -> Estimate | None:
@@ -109,17 +150,51 @@ class Repeats:
         return Estimate(found.mean, None) if self.share_luck else found
 
 
+def ends_of(run: Record) -> list[Ends]:
+    return [*run.summary.ends, *run.more_ends]
+
+
+def _unordered(ends: Ends) -> tuple[str, ...]:
+    return tuple(sorted((str(ends.source), str(ends.destination))))
+
+
+def _only(run: Record, ends: Ends | None) -> Record:
+    """Ends have no row in a run that was over before their job arrived."""
+    own: dict[str, Any] = {
+        each.name: Estimate(getattr(ends, each.name, 0.0), getattr(ends, f"{each.name}_ci95", None))
+        for each in OF_ENDS
+        if each.of(run.summary) is not None
+    }
+    key = own.pop("key_bits_per_slot")
+    summary = replace(
+        run.summary,
+        **own,
+        key_bits_per_slot=key.mean,
+        key_bits_per_slot_ci95=key.ci95,
+        audit=replace(run.summary.audit, confirmed=ends.qualified if ends else 0),
+        qber_x=ends and ends.qber_x,
+        qber_z=ends and ends.qber_z,
+        ends=[ends] if ends else [],
+    )
+    return replace(
+        run, summary=summary, more_ends=[], mean_fidelity=ends.fidelity if ends else None
+    )
+
+
 def figure_of(run: Record, name: str) -> float | None:
+    if name == BOUND:  # random ends take turns, so theirs do not add up
+        bounds = [each.plob_bits_per_second or 0.0 for each in ends_of(run)]
+        return sum(bounds) if run.are_ends_listed and bounds and all(bounds) else None
     if name == "mean_fidelity":
         return run.mean_fidelity
     is_older = run.summary.key_bits_per_slot is None  # its emulated_ms is only the default
     return None if is_older else getattr(run.summary, name)
 
 
-def _part(run: Record, measure: Measure) -> Part | None:
+def _part(run: Record, measure: Measure, share: float) -> Part | None:
     if (found := measure.of(run.summary)) is not None:
         size = _size([run], measure)
-        return Part(found.mean * size, size)
+        return Part(share * found.mean * size, size)
     # A run that ended no job, or had neither pairs nor time, adds nothing. Others spoil the ratio.
     if measure.is_of_jobs or not (run.summary.audit.confirmed or run.summary.emulated_ms):
         return Part(0.0, 0.0)

@@ -64,6 +64,7 @@ class Record(Struct, frozen=True):
     more_ends: list[Ends] = []  # beyond the summary's
     ends_left_out: int = 0  # of random requests, which may have as many as nodes squared
     slots_depend: bool = False
+    are_ends_listed: bool = False
 
 
 def _block_slots(slots: int) -> int:
@@ -134,7 +135,9 @@ def results_of(batch: Batch) -> Iterator[SlotResult]:
     return (msgpack.decode(zlib.decompress(each), type=SlotResult) for each in batch.slots)
 
 
-def add_up(experiment: Experiment, runtime: str, batches: Iterable[Batch]) -> Record:
+def add_up(
+    experiment: Experiment, runtime: str, batches: Iterable[Batch], with_trials: bool = True
+) -> Record:
     """From all of a point's batches, in order, the summary that a single run would give."""
     totals = Totals(experiment)
     startup_seconds = fidelities = 0.0
@@ -159,7 +162,8 @@ def add_up(experiment: Experiment, runtime: str, batches: Iterable[Batch]) -> Re
         totals.offences.add(batch.late_violations)
         for closing in batch.closings:
             totals.add_closing(closing)
-    find_causes(experiment, runtime, totals.unserved.doubtful())
+    if with_trials:
+        find_causes(experiment, runtime, totals.unserved.doubtful())
     summary = summarise(totals, runtime, startup_seconds, None)
     pairs = summary.audit.confirmed
     more_ends = list(totals.ends_rows())[len(summary.ends) :]
@@ -178,6 +182,7 @@ def add_up(experiment: Experiment, runtime: str, batches: Iterable[Batch]) -> Re
         more_ends=more_ends[ends_left_out:],  # as many that got least as got most
         ends_left_out=ends_left_out,
         slots_depend=experiment.slots_depend,
+        are_ends_listed=not experiment.workload.is_random,
     )
 
 

@@ -5,19 +5,25 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from math import ceil, floor, log10
+from typing import Any, Literal
 
 import matplotlib.style
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-
-from qguard.sweeps.measures import FAIRNESS, FAIRNESS_LABEL, MEASURES
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.path import Path
+from matplotlib.ticker import FixedLocator, LogLocator, NullFormatter
 
 # Okabe and Ito's palette, with grey for their yellow, and then five of Paul Tol's muted one.
 COLOURS = (
     *("#666666", "#E69F00", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#000000"),
     *("#999933", "#882255", "#332288", "#44AA99", "#AA4499"),
 )
+ARROW = Path(
+    [(-0.3, 0), (0.3, 0), (0, 0), (0, -1), (-0.25, -0.6), (0, -1), (0.25, -0.6)],
+    [Path.MOVETO, Path.LINETO] * 3 + [Path.LINETO],
+)
+WARNING_COLOUR = "#c00000"
 MARKERS = ("s", "^", "o", "D", "v", "P", "X", "*", "<", ">", "p")
 DASHES = (":", "-.", "-", "--", (0, (5, 1.2, 1, 1.2, 1, 1.2)), "-", "--")
 ALGORITHMS = {
@@ -34,64 +40,32 @@ ALGORITHMS = {
     "central-plus": "Central+",
     "q-guard-far": "Q-GUARD-FAR",
 }
-AXIS_LABELS = {
-    **{measure.name: measure.label for measure in MEASURES},
-    FAIRNESS: FAIRNESS_LABEL,
-    "algorithm": "Algorithm",
-    "requests.threshold": "Fidelity threshold",
-    "requests.count": "Requests a slot",
-    "requests.pairs": "Pairs a job",
-    "requests.deadline_ms": "Deadline (ms)",
-    "requests.rate_per_second": "Arrivals a second",
-    "requests.queue_limit": "Longest queue (jobs)",
-    "network.nodes": "Nodes",
-    "network.eta_sigma": "Hardware heterogeneity \N{GREEK SMALL LETTER SIGMA}(η)",
-    "physics.swap_success": "Swap success probability",
-    "physics.coherence_ms": "Coherence time (ms)",
-    "physics.gate_fidelity": "Gate fidelity",
-    "physics.measurement_fidelity": "Measurement fidelity",
-    "physics.purification": "Purification",
-    "physics.memory": "Memory noise",
-    "physics.generation_ms": "Generation window (ms)",
-    "physics.attempt_us": "Time an attempt (µs)",
-    "physics.operation_us": "Time an operation (µs)",
-    "network.fidelity": "Fidelity of a fresh pair",
-    "network.efficiency": "Link efficiency",
-    "network.repeater_km": "Longest span (km)",
-    "protocol.slot_ms": "Shortest slot (ms)",
-    "protocol.keep_slots": "Cut-off of kept pairs (slots)",
-    "protocol.coordinator": "Coordinator",
-    "protocol.k": "Link-state radius k (hops)",
-    "faults.latency_ms": "Latency a hop (ms)",
-    "faults.jitter_ms": "Jitter a hop (ms)",
-    "faults.loss": "Message loss probability",
-    "faults.loss_burst_ms": "Length of a burst of loss (ms)",
-    "faults.link_up_slots": "Mean time that a link stays up (slots)",
-    "faults.link_down_slots": "Mean length of an outage (slots)",
-    "faults.skew_us": "Largest skew of a node (µs)",
-    "faults.changes": "Table of changes",
-    "faults.cut": "Cut links",
-    "faults.file_delays": "Delays from the network file",
-    "protocol.reroute": "Rerouting",
-    "protocol.reroute_from_slot": "First slot with rerouting",
-    "protocol.detect_slots": "Silence until a failure is announced (slots)",
-    "protocol.compute_us": "Computing time (µs)",
-}
-SIZE_INCHES = (5.2, 3.6)
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+MOST_LEGEND_ROWS = 6
+MOST_HEADROOM_STEPS = 10
+SIZE_INCHES = (3.375, 2.6)  # a column of a two-column journal
+PAGE_INCHES = 7.0
 STYLE: dict[str, Any] = {
-    "font.size": 10,
-    "axes.titlesize": 10,
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.linewidth": 0.6,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "xtick.minor.width": 0.4,
+    "ytick.minor.width": 0.4,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
     "axes.axisbelow": True,
     "grid.color": "#e8e8e8",
     "grid.linewidth": 0.6,
-    "legend.frameon": False,
-    "legend.fontsize": 9,
+    "legend.edgecolor": "none",
+    "legend.fontsize": 7,
+    "legend.title_fontsize": 7,
+    "legend.labelspacing": 0.3,
     "legend.handlelength": 2.8,
     "figure.constrained_layout.use": True,
-    "savefig.dpi": 200,
+    "savefig.dpi": 300,
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
     "text.parse_math": False,  # a user's "$" is text
 }
@@ -139,18 +113,67 @@ def draw_series(axes: Axes, marks: Sequence[Mark], style: dict[str, Any]) -> Any
             axes.fill_between(places, lows, highs, color=style["color"], alpha=0.11, linewidth=0)
         else:
             axes.vlines(places, lows, highs, color=style["color"], linewidth=1.0)
-    plain: dict[str, Any] = {"linewidth": 1.4, "markersize": 4.5, "clip_on": False, "zorder": 3}
+    plain: dict[str, Any] = {"linewidth": 1.1, "markersize": 3.8, "clip_on": False, "zorder": 3}
     return axes.plot([mark.x for mark in marks], [mark.y for mark in marks], **plain | style)[0]
 
 
-def ring(axes: Axes, mark: Mark) -> None:
-    """Around a mark that a footnote warns of."""
-    style: dict[str, Any] = {"markersize": 13, "fillstyle": "none", "clip_on": False}
-    axes.plot(mark.x, mark.y, "o", color="#c00000", **style)
+def ring(axes: Axes, mark: Mark) -> Any:
+    """Around a mark that the legend warns of."""
+    style: dict[str, Any] = {"markersize": 9, "fillstyle": "none", "clip_on": False}
+    return axes.plot(mark.x, mark.y, "o", color=WARNING_COLOUR, **style)[0]
 
 
-def footnote(figure: Figure, text: str) -> None:
-    figure.supxlabel(text, fontsize=7, color="#555555")
+def upper_limit(axes: Axes, mark: Mark, style: dict[str, Any]) -> Any:
+    """An arrow down from the upper end of its interval."""
+    arrow: dict[str, Any] = {"marker": ARROW, "markersize": 14, "linestyle": "none"}
+    return axes.plot([mark.x], [mark.high or 0], color=style["color"], fillstyle="none", **arrow)[0]
+
+
+def mark_invalid(figure: Figure | SubFigure) -> None:
+    """The one remark that must not get lost on the way into a paper."""
+    figure.suptitle("Some runs were INVALID", color=WARNING_COLOUR)
+
+
+def use_log_scale(axes: Axes, which: Literal["x", "y"], values: Sequence[float]) -> None:
+    """With a place for 0 if that is among the values."""
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    least, most = min(value for value in values if value > 0), max(values)
+    set_scale = axes.set_xscale if which == "x" else axes.set_yscale
+    if min(values) > 0:
+        set_scale("log")
+    else:
+        first = 10.0 ** floor(log10(least))
+        set_scale("symlog", linthresh=first, linscale=0.5)
+        decades = range(floor(log10(least)), ceil(log10(most)) + 2)
+        axis.set_major_locator(
+            FixedLocator([0, *(10.0**n for n in decades[:: 1 + len(decades) // 9])])
+        )
+        axis.set_minor_locator(FixedLocator([k * 10.0**n for n in decades for k in range(2, 10)]))
+    if min(values) > 0 and most < 300 * least:  # too few decades to read the axis by
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    in_powers = (least < 1e-3 or most > 1e5) and most >= 300 * least
+    axis.set_major_formatter(lambda at, _: _power(at) if in_powers and at else f"{at:,.10g}")
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _power(value: float) -> str:
+    return "10" + str(round(log10(value))).translate(SUPERSCRIPTS)
+
+
+def legend_inside(
+    axes: Axes, handles: Sequence[Any], names: Sequence[str], title: str = ""
+) -> None:
+    """Call it last. If every place for it would hide a line, the axis grows to make room."""
+    columns = ceil(len(names) / MOST_LEGEND_ROWS)
+    legend = axes.legend(handles, names, title=title or None, ncols=columns, alignment="left")
+    legend.set_in_layout(False)
+    for _ in range(MOST_HEADROOM_STEPS):
+        box = legend.get_window_extent().padded(3)
+        paths = [line.get_transform().transform_path(line.get_path()) for line in axes.lines]
+        if not any(path.intersects_bbox(box, filled=False) for path in paths):
+            return
+        to_data = axes.transAxes + axes.transData.inverted()
+        axes.set_ylim(top=to_data.transform((0, 1.1))[1])
 
 
 def files_of(figure: Figure, name: str) -> list[tuple[str, bytes]]:

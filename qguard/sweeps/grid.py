@@ -11,7 +11,7 @@ from random import Random
 from typing import Any
 
 from qguard.inputs import with_overrides
-from qguard.sweeps.points import MOST_HELD, Point, PointMaker, Points
+from qguard.sweeps.points import MOST_HELD, Point, PointMaker, Points, Wanted
 from qguard.sweeps.seeds import NETWORK_SEED, SEED, seed_for
 from qguard.sweeps.values import MAX_POINTS, Cell, cell_of, described, shown
 from qguard_core.errors import InputError
@@ -32,7 +32,7 @@ def grid(base: Scenario, vary: Mapping[str, Iterable[Any]], maker: PointMaker) -
     values = [dict(zip(axes, cells, strict=True)) for cells in product(*axes.values())]
 
     def scenario_at(cells: dict[str, Cell]) -> Scenario:
-        return with_overrides(base, {key: axes[key][cell] for key, cell in cells.items()})
+        return with_overrides(base, {key: axes[key].get(cell, cell) for key, cell in cells.items()})
 
     def made(cells: dict[str, Cell], scenario: Scenario, has_own_seed: bool) -> Point:
         if not has_own_seed:
@@ -48,8 +48,12 @@ def grid(base: Scenario, vary: Mapping[str, Iterable[Any]], maker: PointMaker) -
         except InputError as error:
             raise InputError(f"at {described(values[index])}: {error}") from None
 
-    def later(index: int) -> Point:
-        return made(values[index], maker.with_first_code(scenario_at(values[index])), own_seeds)
+    def later(wanted: Wanted) -> Point:
+        cells = values[0] | wanted.values  # a seed that is derived is not among the values
+        scenario = scenario_at(cells)
+        if wanted.slots is not None:
+            scenario = with_overrides(scenario, {"slots": wanted.slots})
+        return made(cells, maker.with_first_code(scenario), own_seeds)
 
     sample = _sample([len(axis) for axis in axes.values()])
     own_seeds = _network_seed_matters(axes, sample, lambda index: checked(index, False).key)

@@ -1,6 +1,6 @@
 """Finishes a list of points: finds what a store lacks, has it played, and stores it."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import chain
@@ -10,8 +10,8 @@ from qguard.sweeps import batches
 from qguard.sweeps.batches import Record
 from qguard.sweeps.cluster import play_on_dask
 from qguard.sweeps.keys import software
-from qguard.sweeps.points import Point, Points
-from qguard.sweeps.pool import play_locally
+from qguard.sweeps.points import Point, Points, Wanted
+from qguard.sweeps.pool import play_locally, workers_kept
 from qguard.sweeps.store import Store
 from qguard.sweeps.values import described
 from qguard_controller.runtimes.launcher import usable_cores
@@ -47,9 +47,10 @@ class Resources:
 
 
 class Job:
-    """Points with equal keys are played once."""
+    """Points with equal keys are played once. Trials prove why a request got nothing."""
 
-    def __init__(self, points: Points, store: Store) -> None:
+    def __init__(self, points: Points, store: Store, with_trials: bool = True) -> None:
+        self._with_trials = with_trials
         self._store = store
         self._points = points
         self._open: dict[str, tuple[Point, list[range]]] = {}  # with the batches that each lacks
@@ -70,8 +71,21 @@ class Job:
         self.slots += self._slots_guessed * len(self._unfinished)
         self.slots_found = self.slots_done
 
-    def run(self, resources: Resources, on_progress: Callable[["Job"], None]) -> None:
-        """A point that fails does not stop the others. RunError tells of it at the end."""
+    def run(
+        self,
+        resources: Resources,
+        on_progress: Callable[["Job"], None],
+        next_round: Callable[[], Sequence[Wanted]] = tuple,
+    ) -> None:
+        """A point that fails does not stop the others. RunError tells of it as its round ends."""
+        with workers_kept():
+            self._finish_round(resources, on_progress)
+            while wanted := next_round():
+                self._unfinished, self._finished = self._points.extend(wanted), []
+                self.slots += self._slots_guessed * len(wanted)
+                self._finish_round(resources, on_progress)
+
+    def _finish_round(self, resources: Resources, on_progress: Callable[["Job"], None]) -> None:
         on_progress(self)
         tasks = self._tasks(on_progress)
         if first := next(tasks, None):  # or else no worker is needed
@@ -155,7 +169,7 @@ class Job:
         point, _ = self._open.pop(key)
         experiment, runtime = point.experiment, point.runtime
         stored = (self._store.batch(key, span) for span in batches.spans(experiment, runtime))
-        record = batches.add_up(experiment, runtime, stored)
+        record = batches.add_up(experiment, runtime, stored, self._with_trials)
         self._store.save_record(key, record)
         self.records[key] = record
 

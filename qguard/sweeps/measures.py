@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from itertools import product
 from math import inf
 from operator import attrgetter
@@ -13,6 +14,7 @@ from qguard_controller.results.ends import key_of_unseen_pair
 from qguard_controller.results.job_totals import WAITS
 from qguard_controller.results.statistics import Estimate
 from qguard_controller.results.summary import Summary, most_served
+from qguard_core.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,16 @@ class Measure:
         return WAITS.get(self.name, 0.0), 1.0 if self.name == "completion" else inf
 
 
+def measure_named(name: str, place: str) -> Measure:
+    if name not in BY_NAME:
+        close = get_close_matches(str(name), BY_NAME, n=1)
+        remedy = f"Did you mean {close[0]}? " if close else ""
+        raise InputError(
+            f"{place}: unknown measure {name!r:.100}. {remedy}Choose from {', '.join(BY_NAME)}."
+        )
+    return BY_NAME[name]
+
+
 def key_per_pair(summary: Summary) -> float:
     key_bits = (summary.key_bits_per_slot or 0.0) * summary.slots
     return key_of_unseen_pair(key_bits, summary.audit.confirmed)
@@ -72,12 +84,12 @@ def _wait(name: str, label: str) -> Measure:
 TIME_TO_SERVE = _wait("time_to_serve_ms", "Time to serve (ms)")
 SLOTS_TO_SERVE = _wait("slots_to_serve", "Slots to serve")
 MEASURES = (
-    Measure("qualified_per_slot", "Qualified pairs a slot", "qualified"),
-    Measure("served_per_slot", "Requests served a slot", "served", in_bursts=False),
-    Measure("swapped_per_slot", "End-to-end pairs a slot", "swapped", plotted=False),
-    Measure("qualified_per_second", "Qualified pairs a second", "qualified", "seconds"),
-    Measure("key_bits_per_second", "Key bits a second", "key_bits", "seconds", is_key=True),
-    Measure("key_bits_per_slot", "Key bits a slot", "key_bits", is_key=True, read=_key_per_slot),
+    Measure("qualified_per_slot", "Qualified pairs per slot", "qualified"),
+    Measure("served_per_slot", "Requests served per slot", "served", in_bursts=False),
+    Measure("swapped_per_slot", "End-to-end pairs per slot", "swapped", plotted=False),
+    Measure("qualified_per_second", "Qualified pairs per second", "qualified", "seconds"),
+    Measure("key_bits_per_second", "Key bits per second", "key_bits", "seconds", is_key=True),
+    Measure("key_bits_per_slot", "Key bits per slot", "key_bits", is_key=True, read=_key_per_slot),
     TIME_TO_SERVE,
     SLOTS_TO_SERVE,
     Measure(
@@ -92,7 +104,9 @@ MEASURES = (
 BY_NAME = {measure.name: measure for measure in MEASURES}
 PLOTTED = tuple(measure for measure in MEASURES if measure.plotted)
 OF_PAIRS = ("qber_x", "qber_z", "mean_fidelity")  # means over a run's pairs
-FIGURES = ("emulated_ms", *OF_PAIRS, "fairness")  # of a summary, with no interval
+OF_ENDS = tuple(each for each in MEASURES if each.total in ("qualified", "key_bits"))
+BOUND = "plob_bits_per_second"
+FIGURES = ("emulated_ms", *OF_PAIRS, "fairness", BOUND)  # of a run, with no interval
 FAIRNESS, FAIRNESS_LABEL = "fairness", "Fairness"  # the one of them that is shown, beside jobs
 QUEUE_WARNING = "jobs_warning"
 ENDINGS = {"mean": "", "ci95": "_ci95", "low": "_low", "high": "_high"}  # of an estimate's columns

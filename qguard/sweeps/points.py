@@ -5,7 +5,8 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, Self, get_args
+from hashlib import sha256
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, get_args
 
 from msgspec.structs import replace
 
@@ -17,6 +18,7 @@ from qguard.runs.idle_settings import Idle, idle_settings
 from qguard.runs.prepare import prepare_on
 from qguard.sweeps.idle_keys import idle_in_both, idle_warnings
 from qguard.sweeps.keys import key_of
+from qguard.sweeps.labels import meaning_of_unset
 from qguard.sweeps.plugin_code import plugin_digest
 from qguard.sweeps.results import Entry
 from qguard.sweeps.values import Cell
@@ -34,6 +36,13 @@ MOST_TABLES = 8  # of changes, each of which may take many megabytes
 UNKNOWN = ""  # the key of a point that has not been made
 
 
+class Wanted(NamedTuple):
+    """A further point. It replaces one that has the same values."""
+
+    values: dict[str, Cell]
+    slots: int | None = None  # in place of the scenario's
+
+
 @dataclass(frozen=True)
 class Point:
     values: dict[str, Cell]
@@ -41,6 +50,7 @@ class Point:
     runtime: str
     key: str
     idle: dict[str, Idle]
+    unset: dict[str, str]  # what that means, for each varied key that is
     derived_seed: int | None = None
 
 
@@ -58,6 +68,7 @@ class PointMaker:
             return load_network(settings, seed, graph)
 
         self._runtime = runtime
+        self._has_graph = graph is not None
         self._load = load
         self._read_changes = lru_cache(MOST_TABLES)(read_table_of_changes)
         self._digests: dict[tuple[str, bytes], str] = {}
@@ -81,7 +92,13 @@ class PointMaker:
         if (code := (spec.name, spec.code)) not in self._digests:
             self._digests[code] = plugin_digest(spec) if spec.is_plugin else ""
         key = key_of(experiment, self._runtime, self._digests[code])
-        return Point(values, experiment, self._runtime, key, idle_settings(run))
+        is_generated = not (self._has_graph or settings.file or settings.nodes_file)
+        unset = {
+            name: meaning_of_unset(name, experiment, is_generated)
+            for name, cell in values.items()
+            if cell is None
+        }
+        return Point(values, experiment, self._runtime, key, idle_settings(run), unset)
 
     def with_first_code(self, scenario: Scenario) -> Scenario:
         """Its plug-in's file as it was first read, for the user may go on editing that."""
@@ -109,19 +126,23 @@ class Points:
         self,
         values: Sequence[dict[str, Cell]],
         held: Mapping[int, Point],
-        make: Callable[[int], Point],
+        make: Callable[[Wanted], Point],
     ) -> None:
         self.entries = [Entry(each, UNKNOWN) for each in values]
-        self.held = held
+        self.held = dict(held)
+        self.first = held[0]
+        self._slots: dict[int, int | None] = {}
         self._make = make
         self._unseen = set(range(len(values)))
-        self._idle = held[0].idle  # at every point so far
+        self.unset: dict[str, set[str]] = {}  # at any point so far
+        self.idle = held[0].idle  # at every point so far
         for index, point in held.items():
             self._note(index, point)
 
     @classmethod
     def of(cls, points: Sequence[Point]) -> Self:
-        return cls([each.values for each in points], dict(enumerate(points)), points.__getitem__)
+        values = [each.values for each in points]
+        return cls(values, dict(enumerate(points)), lambda at: points[values.index(at.values)])
 
     def __len__(self) -> int:
         return len(self.entries)
@@ -130,18 +151,37 @@ class Points:
         if index in self.held:
             return self.held[index]
         self.entries[index] = Entry(self.entries[index].values, UNKNOWN)  # in case it fails
-        point = self._make(index)
+        point = self._make(Wanted(self.entries[index].values, self._slots.get(index)))
         self._note(index, point)
         return point
 
+    def extend(self, wanted: Sequence[Wanted]) -> list[int]:
+        """Returns their indices."""
+        known = {frozenset(each.values.items()): at for at, each in enumerate(self.entries)}
+        indices = []
+        for values, slots in wanted:
+            index = known.get(frozenset(values.items()), len(self.entries))
+            self.entries[index : index + 1] = [Entry(values, UNKNOWN)]
+            self._slots[index] = slots
+            self.held.pop(index, None)
+            indices.append(index)
+        return indices
+
+    def digest(self) -> str:
+        return sha256(
+            ascii([(each.values, each.key) for each in self.entries]).encode()
+        ).hexdigest()
+
     def _note(self, index: int, point: Point) -> None:
         self.entries[index] = Entry(point.values, point.key, point.derived_seed)
-        self._idle = idle_in_both(self._idle, point.idle)
+        self.idle = idle_in_both(self.idle, point.idle)
         self._unseen.discard(index)
+        for key, meaning in point.unset.items():
+            self.unset.setdefault(key, set()).add(meaning)
 
     def warnings(self) -> list[str]:
         """None until all points have been made, since a key may act at the last alone."""
         if self._unseen:
             return []
-        values, keys = [each.values for each in self.entries], [each.key for each in self.entries]
-        return idle_warnings(values, keys, self._idle)
+        made = [each for each in self.entries if each.key != UNKNOWN]
+        return idle_warnings([each.values for each in made], [each.key for each in made], self.idle)

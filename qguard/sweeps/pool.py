@@ -8,8 +8,9 @@ import pickle
 import queue
 import subprocess
 import threading
-from collections.abc import Generator, Iterable
-from contextlib import suppress
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import IO, TypeVar, cast
 
 from qguard.sweeps.keys import software
@@ -26,15 +27,16 @@ class _Worker:
             "qguard.sweeps.worker", stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=None
         )
         self._orders = cast(IO[bytes], self.process.stdin)
-        self._answers = answers
+        self.answers = answers
         threading.Thread(target=self._listen, daemon=True).start()
 
     def _listen(self) -> None:
         pipe = cast(IO[bytes], self.process.stdout)
         with pipe, suppress(Exception):  # the end of the pipe, or anything but an answer
             while True:
-                self._answers.put((self, pickle.load(pipe)))
-        self._answers.put((self, None))
+                answer = pickle.load(pipe)
+                self.answers.put((self, answer))
+        self.answers.put((self, None))
 
     def give(self, order: bytes) -> None:
         with suppress(OSError):  # its listener tells of a dead worker
@@ -48,6 +50,25 @@ class _Worker:
             self._orders.close()
 
 
+_idle: ContextVar[list[_Worker] | None] = ContextVar("idle", default=None)
+
+
+@contextmanager
+def workers_kept() -> Iterator[None]:
+    """From one `play_locally` to the next, since starting one takes as long as a short round."""
+    if _idle.get() is not None:  # an outer call keeps them
+        yield
+        return
+    idle: list[_Worker] = []
+    token = _idle.set(idle)
+    try:
+        yield
+    finally:
+        _idle.reset(token)
+        for worker in idle:
+            worker.end()
+
+
 def play_locally(
     orders: Iterable[tuple[Tag, bytes]], processes: int
 ) -> Generator[tuple[Tag, bytes | str]]:
@@ -56,13 +77,18 @@ def play_locally(
     waiting = iter(orders)
     workers: list[_Worker] = []
     busy: dict[_Worker, Tag] = {}
+    idle = _idle.get()
 
     def hand_out(worker: _Worker | None) -> bool:
         tagged = next(waiting, None)
         if tagged is None:
             return False
         if worker is None:
-            worker = _Worker(answers)
+            worker = idle.pop() if idle else _Worker(answers)
+            worker.answers = answers
+            if worker.process.poll() is not None:  # it died while it was idle
+                worker.end()
+                worker = _Worker(answers)
             workers.append(worker)
         busy[worker] = tagged[0]
         worker.give(tagged[1])
@@ -88,4 +114,7 @@ def play_locally(
                 yield tag, answer
     finally:
         for worker in workers:
-            worker.end()
+            if idle is None or worker in busy or worker.process.poll() is not None:
+                worker.end()
+            else:
+                idle.append(worker)

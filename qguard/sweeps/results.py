@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import msgspec
 from msgspec import Struct
@@ -12,12 +12,15 @@ from msgspec.structs import asdict
 
 from qguard.runs.results import Table
 from qguard.runs.versioned import read_versioned
-from qguard.sweeps.averages import Repeats, figure_of, is_too_narrow
+from qguard.sweeps.averages import Repeats, ends_of, figure_of, is_too_narrow
 from qguard.sweeps.batches import Record
 from qguard.sweeps.idle_keys import same_deliveries
 from qguard.sweeps.measures import (
+    BOUND,
     FIGURES,
     MEASURES,
+    OF_ENDS,
+    OF_PAIRS,
     TIME_TO_SERVE,
     columns_of,
     job_columns,
@@ -30,6 +33,9 @@ from qguard.wording import counted
 from qguard_controller.audit.losses import ALL_FATES
 from qguard_controller.results.summary import Summary, Verdict
 from qguard_controller.results.tables import csv_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 SWEEP_FORMAT = 1
 REVISION = 1
@@ -62,6 +68,14 @@ class Entry(Struct, frozen=True, omit_defaults=True):
         return self.values if self.derived_seed is None else self.values | {SEED: self.derived_seed}
 
 
+class Sampling(Struct, frozen=True):
+    """Of a sweep that goes on in rounds: one with a precision, or a search."""
+
+    question: dict[str, Any]
+    first_round: str  # a digest of its points
+    is_finished: bool
+
+
 class Manifest(Struct, frozen=True, kw_only=True):
     format: int = SWEEP_FORMAT
     software: str
@@ -70,6 +84,8 @@ class Manifest(Struct, frozen=True, kw_only=True):
     warnings: list[str]
     points: Annotated[list[Entry], msgspec.Meta(min_length=1)]
     revision: int = 0  # of the statistics in the folder's tables. Up to 0.2.0 it was not saved
+    unset: dict[str, str] = {}  # what that means, for each key that is varied with `default`
+    sampling: Sampling | None = None
 
 
 def table_csv(table: Table, columns: Sequence[str] = ()) -> bytes:
@@ -86,6 +102,7 @@ class SweepResult:
         self.folder = folder
         self.varied = tuple(manifest.points[0].values)
         self._manifest = manifest
+        self._is_search = manifest.sampling is not None and "search" in manifest.sampling.question
         self._records = dict(records)
         self._finished = [entry for entry in manifest.points if entry.key in records]
 
@@ -99,7 +116,15 @@ class SweepResult:
     def verdict(self) -> Verdict:
         if any(summary.verdict == "invalid" for summary in self.summaries):
             return "invalid"
-        return "valid" if len(self._finished) == len(self._manifest.points) else "incomplete"
+        sampling = self._manifest.sampling
+        is_whole = len(self._finished) == len(self._manifest.points)
+        return "valid" if is_whole and (sampling is None or sampling.is_finished) else "incomplete"
+
+    def plot(self, measure: str = "qualified_per_slot", ax: "Axes | None" = None) -> "Axes":
+        """A measure against the varied keys, on `ax` or on a new figure of a column's width."""
+        from qguard.sweeps.plots import plot_sweep  # matplotlib is slow to import
+
+        return plot_sweep(self, measure, ax)
 
     @property
     def summaries(self) -> list[Summary]:
@@ -157,7 +182,7 @@ class SweepResult:
             record = self._records[entry.key]
             table += [
                 entry.stated | asdict(ends) | entry.stated | {"key": entry.key}
-                for ends in (*record.summary.ends, *record.more_ends)
+                for ends in ends_of(record)
             ]
         return table
 
@@ -174,6 +199,19 @@ class SweepResult:
         return table
 
     @cached_property
+    def ends_means(self) -> Table:
+        """The same for each setting and each listed pair of ends."""
+        table = []
+        for setting, whole in self._settings.items():
+            for (source, destination), repeats in whole.by_ends().items():
+                row: dict[str, Any] = dict(setting) | {"source": source, "destination": destination}
+                for measure in OF_ENDS:
+                    row |= columns_of(measure.name, repeats.mean(measure))
+                row |= {name: repeats.figure(name) for name in (*OF_PAIRS, BOUND)}
+                table.append(row | _basis(repeats))
+        return table
+
+    @cached_property
     def differences(self) -> Table:
         """A row for each setting and each algorithm but the first: its lead over the first."""
         first = self._manifest.points[0].values.get("algorithm")
@@ -181,7 +219,8 @@ class SweepResult:
         for setting, repeats in self._settings.items():
             row: dict[str, Any] = dict(setting)
             baseline = self._settings.get(tuple((row | {"algorithm": first}).items()))
-            if baseline is None or baseline is repeats:
+            # A search gives each algorithm values and seeds of its own.
+            if baseline is None or baseline is repeats or self._is_search:
                 continue
             row |= {"algorithm": row.pop("algorithm"), "baseline": first}
             for measure in MEASURES:
@@ -198,8 +237,9 @@ class SweepResult:
     def _settings(self) -> dict[Setting, Repeats]:
         """Those whose points have all run."""
         settings: dict[Setting, list[Entry]] = {}
+        seeds = (SEED,) if self._is_search else SEED_KEYS  # a search answers for each network
         for entry in self._manifest.points:
-            setting = tuple(item for item in entry.values.items() if item[0] not in SEED_KEYS)
+            setting = tuple(item for item in entry.values.items() if item[0] not in seeds)
             settings.setdefault(setting, []).append(entry)
         return {
             setting: self._repeats(entries)
@@ -244,6 +284,14 @@ def _basis(repeats: Repeats, *others: Repeats) -> dict[str, Any]:
 def records_of(result: SweepResult) -> Mapping[str, Record]:
     """By key. Records are no part of the public API."""
     return result._records
+
+
+def settings_of(result: SweepResult) -> Mapping[Setting, Repeats]:
+    return result._settings
+
+
+def manifest_of(result: SweepResult) -> Manifest:
+    return result._manifest
 
 
 def _columns(record: Record) -> dict[str, Any]:

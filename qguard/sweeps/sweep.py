@@ -3,13 +3,14 @@
 import json
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import msgspec
+from msgspec.structs import replace
 
 from qguard.inputs import load_scenario
 from qguard.runs.emulate import RuntimeName
@@ -17,8 +18,17 @@ from qguard.sweeps.grid import grid
 from qguard.sweeps.job import Job, Resources
 from qguard.sweeps.keys import software
 from qguard.sweeps.measures import FAIRNESS, PLOTTED
-from qguard.sweeps.points import UNKNOWN, PointMaker, Points
-from qguard.sweeps.results import REVISION, Manifest, SweepResult, read_manifest, table_csv
+from qguard.sweeps.points import UNKNOWN, PointMaker, Points, Wanted
+from qguard.sweeps.precision import rounds_for
+from qguard.sweeps.results import (
+    REVISION,
+    Manifest,
+    Sampling,
+    SweepResult,
+    read_manifest,
+    table_csv,
+)
+from qguard.sweeps.rounds import Rounds
 from qguard.sweeps.store import BESIDE, MANIFEST, Store, claimed, save, save_output
 from qguard_controller.emulation import uninterrupted
 from qguard_controller.results.run_folder import fresh_folder
@@ -33,15 +43,21 @@ RESULTS = "results.csv"
 MEANS = "means.csv"
 DIFFERENCES = "differences.csv"
 ENDS = "ends.csv"
+ENDS_MEANS = "ends_means.csv"
+FOUND = "found.csv"
+CAPTIONS = "captions.txt"
 EARLIER = "earlier"
+KINDS = ("png", "pdf")
 PLOTS = tuple(
     f"{name}*.{kind}"
     for name in (*(measure.name for measure in PLOTTED), FAIRNESS)
-    for kind in ("png", "pdf")
+    for kind in KINDS
 )
 STUDIES = ("paper-*.*", "control-*.*")
-# All that a sweep or `qguard reproduce` derives from its points. The manifest moves last.
-OUTPUTS = (RESULTS, MEANS, DIFFERENCES, ENDS, *PLOTS, *STUDIES, f"*{BESIDE}.*", MANIFEST)
+SEARCHES = (FOUND, *(f"{name}*.{kind}" for name in ("found", "curve") for kind in KINDS))
+TABLES = (RESULTS, MEANS, DIFFERENCES, ENDS, ENDS_MEANS)
+# All that a sweep, a search or `qguard reproduce` derives from its points. The manifest moves last.
+OUTPUTS = (*TABLES, *PLOTS, CAPTIONS, *STUDIES, *SEARCHES, f"*{BESIDE}.*", MANIFEST)
 REFRESH_SECONDS = 2.0
 
 
@@ -54,6 +70,9 @@ def sweep(
     scheduler: str | None = None,
     network: "networkx.Graph[Any] | Network | None" = None,
     out: str | Path | None = None,
+    precision: float | str | None = None,
+    measures: Iterable[str] | None = None,
+    budget: int | None = None,
 ) -> SweepResult:
     """Emulate a scenario at every combination of the values in `vary`, by dotted key.
 
@@ -61,16 +80,17 @@ def sweep(
     to that folder, and a later call takes up whatever is finished there. Raises InputError for bad
     input, before any point is run, and RunError at the end if a point could not finish. Of a
     sweep of over 200 points, a sample is checked first and the others as their turn comes.
+
+    With a `precision` such as "5%", it adds seeds or slots until the interval of each of `measures`
+    is that narrow, or a setting has had its `budget` of slots.
     """
     base = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     resources = Resources(runtime, processes, scheduler)
     points = grid(base, vary or {}, PointMaker(runtime, network))
-    if out is not None:
-        return sweep_into(Path(out).absolute(), base, points, resources)
-    with TemporaryDirectory(prefix="qguard-sweep-") as scratch:
-        job = Job(points, Store(Path(scratch)))
-        job.run(resources, lambda _: None)
-    return SweepResult(_manifest(base, points), job.records, None)
+    rounds = rounds_for(points, precision, measures, budget)
+    return sweep_into(
+        None if out is None else Path(out).absolute(), base, points, resources, rounds=rounds
+    )
 
 
 def _plots(result: SweepResult) -> Iterable[tuple[str, bytes]]:
@@ -80,26 +100,49 @@ def _plots(result: SweepResult) -> Iterable[tuple[str, bytes]]:
 
 
 def sweep_into(
-    folder: Path,
+    folder: Path | None,
     base: Scenario,
     points: Points,
     resources: Resources,
     on_progress: Callable[[Job], None] = lambda _: None,
     files_from: Callable[[SweepResult], Iterable[tuple[str, bytes]]] = _plots,
+    rounds: Rounds | None = None,
 ) -> SweepResult:
+    """Without a folder, nothing is kept."""
+    first_round, has_ended = points.digest() if rounds else "", False
+    with_trials = rounds is None  # they may take many times as long as each of many short runs
+
+    def manifest_now() -> Manifest:
+        manifest = _manifest(base, points)
+        if rounds is None:
+            return manifest
+        sampling = Sampling(rounds.question, first_round, has_ended)
+        return replace(manifest, warnings=manifest.warnings + rounds.warnings, sampling=sampling)
+
+    def next_round() -> Sequence[Wanted]:
+        nonlocal has_ended
+        wanted = rounds.after(SweepResult(manifest_now(), job.records, folder)) if rounds else ()
+        has_ended = not wanted
+        return wanted
+
+    if folder is None:
+        with TemporaryDirectory(prefix="qguard-sweep-") as scratch:
+            job = Job(points, Store(Path(scratch)), with_trials)
+            job.run(resources, on_progress, next_round)
+        return SweepResult(manifest_now(), job.records, None)
     with claimed(folder) as store, _telling_what_is_kept(folder):
-        _resume_or_set_aside(folder, base, points)
+        _resume_or_set_aside(folder, manifest_now(), points)
         saved = None
 
         def save_manifest() -> Manifest:
             nonlocal saved
-            if (manifest := _manifest(base, points)) != saved:  # it gains keys as points are made
+            if (manifest := manifest_now()) != saved:  # it gains keys as points are made
                 save(folder / MANIFEST, _manifest_json(manifest))
                 saved = manifest
             return manifest
 
         save_manifest()
-        job = Job(points, store)
+        job = Job(points, store, with_trials)
         due, listed = 0.0, -1
 
         def progress(job: Job) -> None:
@@ -116,7 +159,7 @@ def sweep_into(
             on_progress(job)
 
         try:
-            job.run(resources, progress)
+            job.run(resources, progress, next_round)
         finally:
             with uninterrupted():
                 result = SweepResult(save_manifest(), job.records, folder)
@@ -142,6 +185,8 @@ def _tables(result: SweepResult) -> Iterable[tuple[str, bytes]]:
     yield MEANS, table_csv(result.means, result.varied)
     yield DIFFERENCES, table_csv(result.differences, ("algorithm", "baseline"))
     yield ENDS, table_csv(result.ends, result.varied)
+    if result.ends_means:
+        yield ENDS_MEANS, table_csv(result.ends_means)
 
 
 def _save_outputs(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:
@@ -156,15 +201,16 @@ def _save_outputs(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:
 
 def _manifest(base: Scenario, points: Points) -> Manifest:
     shared = base.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude={"algorithm"})
-    if "algorithm" not in points[0].values:
-        shared["algorithm"] = points[0].experiment.setup.algorithm.name
+    if "algorithm" not in points.first.values:
+        shared["algorithm"] = points.first.experiment.setup.algorithm.name
     return Manifest(
         software=software(),
-        runtime=points[0].runtime,
+        runtime=points.first.runtime,
         scenario=shared,
         warnings=points.warnings(),
         points=list(points.entries),
         revision=REVISION,
+        unset={key: min(said) for key, said in points.unset.items() if len(said) == 1},
     )
 
 
@@ -178,6 +224,10 @@ def _manifest_json(manifest: Manifest) -> bytes:
 
 def _is_same_sweep(old: Manifest, new: Manifest) -> bool:
     """As far as both know their points' keys."""
+    if old.sampling and new.sampling:  # the later rounds follow from the first
+        return replace(old.sampling, is_finished=False) == new.sampling
+    if old.sampling or new.sampling:
+        return False
     alike = old.scenario == new.scenario
     return len(old.points) == len(new.points) and all(
         a == b or (alike and a.values == b.values and UNKNOWN in (a.key, b.key))
@@ -185,12 +235,13 @@ def _is_same_sweep(old: Manifest, new: Manifest) -> bool:
     )
 
 
-def _resume_or_set_aside(folder: Path, base: Scenario, points: Points) -> None:
+def _resume_or_set_aside(folder: Path, new: Manifest, points: Points) -> None:
     """Keeps the tables and plots of a different sweep, so that none is lost or taken for ours."""
     old = read_manifest(folder) if (folder / MANIFEST).exists() else None
-    if old is not None and _is_same_sweep(old, _manifest(base, points)):
-        both = zip(points.entries, old.points, strict=True)
-        points.entries = [theirs if ours.key == UNKNOWN else ours for ours, theirs in both]
+    if old is not None and _is_same_sweep(old, new):
+        if new.sampling is None:  # or else a later round may have replaced the point
+            both = zip(points.entries, old.points, strict=True)
+            points.entries = [theirs if ours.key == UNKNOWN else ours for ours, theirs in both]
         return
     earlier = dict.fromkeys(path for pattern in OUTPUTS for path in folder.glob(pattern))
     if not earlier:

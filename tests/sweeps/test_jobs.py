@@ -90,7 +90,7 @@ def test_points_with_and_without_jobs_share_their_columns(command, monkeypatch):
     heads = [line for line in out.splitlines() if line.startswith("algorithm ")]
     assert ["Time to serve (ms)" in line and "Fairness" in line for line in heads] == [0, 1, 0, 1]
     assert max(map(len, heads)) <= WIDEST_LINE
-    assert drawn["time_to_serve_ms"] == ("Pairs a job", "Time to serve (ms)")
+    assert drawn["time_to_serve_ms"] == ("Pairs per job", "Time to serve (ms)")
     assert {"slots_to_serve", "completion", "fairness"} < set(drawn)
 
 
@@ -106,7 +106,9 @@ def test_a_stuck_queue_is_named_beside_its_figures(command, monkeypatch):
     drawn = {}
 
     def note(figure, name):
-        drawn[name] = len(figure.axes[0].lines) - 1, "stuck" in figure.get_supxlabel()
+        legend = figure.axes[0].get_legend()
+        is_named = legend is not None and "stuck" in legend.get_texts()[0].get_text()
+        drawn[name] = len(figure.axes[0].lines) - 1, is_named
         return []
 
     monkeypatch.setattr(charts, "files_of", note)

@@ -11,7 +11,8 @@ import psutil
 import pytest
 
 import qguard
-from qguard.sweeps import batches, cluster
+from qguard.sweeps import batches, cluster, pool
+from tests.search.support import link
 from tests.sweeps.support import ENV, SMALL, small, start, wait_for
 
 
@@ -116,6 +117,23 @@ def scheduler(tmp_path_factory):
     with bare_scheduler(distributed) as local, worker_of(local, home), worker_of(local, home):
         local.wait_for_workers(2, timeout=90)
         yield local
+
+
+@pytest.mark.slow
+def test_a_search_is_the_same_on_dask_and_keeps_its_local_workers(scheduler, monkeypatch):
+    started = []
+
+    def start_worker(*arguments, start=pool.start_worker, **options):
+        started.append(start(*arguments, **options))
+        return started[-1]
+
+    monkeypatch.setattr(pool, "start_worker", start_worker)
+    asked = {"search": {"network.channels": (1, 6)}, "goal": "qualified_per_slot>=2.4"}
+    local = qguard.find(link(), **asked, processes=1)
+    assert [process.poll() is not None for process in started] == [True]
+    remote = qguard.find(link(), **asked, scheduler=scheduler.scheduler_address)
+    assert (remote.rows, remote.sweep.points) == (local.rows, local.sweep.points)
+    assert (local.rows[0]["value"], len(started)) == (4, 1)  # each channel gives 0.7 pairs
 
 
 def test_dask_gives_identical_results_and_its_workers_read_no_file(

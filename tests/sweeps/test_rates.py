@@ -8,7 +8,7 @@ import pytest
 
 import qguard
 from qguard.sweeps import charts, results
-from qguard.sweeps.measures import FIGURES, MEASURES, columns_of
+from qguard.sweeps.measures import BOUND, FIGURES, MEASURES, columns_of
 from tests.sweeps.support import SMALL, small
 
 pytestmark = pytest.mark.usefixtures("played")
@@ -25,7 +25,7 @@ def test_a_point_in_batches_has_the_figures_of_the_single_run(played):
     result = qguard.sweep(scenario, {"protocol.k": [3]})
     run = qguard.run(scenario, runtime="virtual")
     assert len(played) == 2
-    wanted = {name: pytest.approx(getattr(run.summary, name)) for name in FIGURES}
+    wanted = {name: pytest.approx(getattr(run.summary, name)) for name in FIGURES if name != BOUND}
     for measure in (each for each in MEASURES if not each.is_of_jobs):
         wanted |= columns_of(measure.name, measure.of(run.summary))
     assert None not in wanted.values()
@@ -46,9 +46,9 @@ def test_rates_are_null_where_nothing_takes_time(command, monkeypatch, slot_ms, 
     vary = ["algorithm=q-cast,q-guard", f"protocol.slot_ms={slot_ms}", "seed=1,2"]
     code, out, _ = command("sweep", *SMALL, "--slots=2", "--out=s", *(f"--vary={v}" for v in vary))
     assert code == 0
-    assert "Key bits a slot" in out
+    assert "Key bits per slot" in out
     assert max(len(line) for line in out.splitlines() if "±" in line) <= 110
-    assert ("Qualified pairs a second" in out) == ("Key bits a second" in out) == timed
+    assert ("Qualified pairs per second" in out) == ("Key bits per second" in out) == timed
     assert [drawn.get(name) for name in RATES] == [[[2], [2]] if timed else None] * 2
     for file, suffix in (("results", ""), ("means", ""), ("differences", "_difference")):
         for row in rows(f"s/{file}.csv"):

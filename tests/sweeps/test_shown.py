@@ -3,8 +3,8 @@
 import pytest
 
 import qguard
-from qguard.sweeps import plots
-from qguard.sweeps.charts import AXIS_LABELS
+from qguard.sweeps import layout
+from qguard.sweeps.labels import AXIS_LABELS
 from qguard.sweeps.measures import FAIRNESS, PLOTTED
 
 LINE = ["--topology=line", "--set=network.nodes=4", "--slots=3", "--vary=algorithm=q-cast,q-guard"]
@@ -25,9 +25,8 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_a_sweep_shows_the_figures_that_it_has(case, command, monkeypatch):
     drawn = set()
-    monkeypatch.setattr(plots, "_figure", lambda *_: None)
-    monkeypatch.setattr(plots.charts, "footnote", lambda *_: None)
-    monkeypatch.setattr(plots.charts, "files_of", lambda _, name: drawn.add(name) or [])
+    monkeypatch.setattr(layout.Plot, "_figure", lambda *_: None)
+    monkeypatch.setattr(layout.charts, "files_of", lambda _, name: drawn.add(name) or [])
     arguments, wanted = CASES[case]
     wanted = wanted | {"qualified_per_slot", "served_per_slot"}
     code, out, _ = command("sweep", *LINE, *arguments, "--out=s")

@@ -1,0 +1,121 @@
+"""`qguard find`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from qguard.cli import options
+from qguard.cli.sweep import (
+    Budget,
+    Out,
+    Processes,
+    Runtime,
+    Scheduler,
+    axes_from,
+    default_folder,
+    fixed_keys,
+    print_remarks,
+    watched,
+)
+from qguard_core.errors import InputError
+
+
+def find(
+    scenario: options.ScenarioFile = None,
+    searched: Annotated[
+        list[str] | None,
+        typer.Option("--search", metavar="KEY=LOW..HIGH", help="A numeric key and its range."),
+    ] = None,
+    goals: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--goal",
+            metavar="'MEASURE>=N'",
+            help="Or <=. A goal in percent is relative to the better end of the range.",
+        ),
+    ] = None,
+    maximise: Annotated[
+        str | None,
+        typer.Option("--maximise", "--maximize", metavar="MEASURE", help="In place of a goal."),
+    ] = None,
+    minimise: Annotated[
+        str | None,
+        typer.Option("--minimise", "--minimize", metavar="MEASURE", help="In place of a goal."),
+    ] = None,
+    each_ends: Annotated[
+        bool, typer.Option("--each-ends", help="Hold every listed pair of ends to the goal.")
+    ] = False,
+    varied: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--vary",
+            metavar="KEY=V1,V2,...",
+            help="Give an answer for each of these values. Repeat it for every combination.",
+        ),
+    ] = None,
+    precision: Annotated[
+        str, typer.Option(metavar="P%", help="Half the width of the answer's interval.")
+    ] = "5%",
+    budget: Budget = None,
+    settings: options.Settings = None,
+    algorithm: options.AlgorithmName = None,
+    topology: options.Topology = None,
+    slots: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Slots of each run. Default: the scenario's, or 100, or fewer where the length "
+            "of a run cannot change the answer.",
+        ),
+    ] = None,
+    seed: options.Seed = None,
+    runtime: Runtime = "virtual",
+    processes: Processes = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the answers as JSON, and nothing else.")
+    ] = False,
+) -> None:
+    """Find where a goal is just met, or a measure is best. The same command resumes it."""
+    from qguard.search.find import Search
+    from qguard.search.question import SEARCH_EXAMPLE, aim_from, parse_search
+    from qguard.sweeps.job import Resources
+    from qguard.sweeps.points import PointMaker
+    from qguard.sweeps.sweep import FOUND, sweep_into
+    from qguard_controller.results.summary import EXIT_CODES
+
+    if not searched or len(searched) > 1:
+        raise InputError(
+            f"give --search once. {SEARCH_EXAMPLE} For a frontier, --vary another key."
+        )
+    if goals and len(goals) > 1:
+        raise InputError(
+            "give --goal once. For several goals, search for each and take the strictest."
+        )
+    search = parse_search(searched[0])
+    aim = aim_from(goals[0] if goals else None, maximise, minimise, each_ends)
+    fixed = fixed_keys(settings, algorithm, topology, slots, seed)
+    if both := fixed & set(search):
+        raise InputError(f"{both.pop()} is both searched and set. Keep one of the two.")
+    vary, resources = axes_from(varied or [], fixed), Resources(runtime, processes, scheduler)
+    base = options.scenario_from(scenario, settings, algorithm, topology, slots, seed)
+    rounds = Search(base, search, aim, vary, PointMaker(runtime), precision, budget)
+    folder = out or default_folder(scenario, ["find", *search, *vary], rounds.points, rounds)
+    with watched(folder, rounds) as on_progress:
+        swept = sweep_into(
+            folder, rounds.base, rounds.points, resources, on_progress, rounds.files, rounds
+        )
+    result = rounds.result(swept)
+    if as_json:
+        print(json.dumps(result.rows, indent=2))
+        raise typer.Exit(EXIT_CODES[result.verdict])
+    for row in result.rows:
+        print(row["sentence"] + (f"\n  {row['note']}" if row["note"] else ""))
+    summaries = swept.summaries
+    slots_run = sum(summary.slots for summary in summaries)
+    print(f"\nVerdict: {result.verdict}, {len(summaries):,} runs with {slots_run:,} slots in all.")
+    print(f"Wrote {FOUND}, the plots and every run's results to {folder}")
+    print_remarks(list(rounds.points.first.experiment.notes), result.warnings)
+    raise typer.Exit(EXIT_CODES[result.verdict])

@@ -1,0 +1,1 @@
+from tests.sweeps.conftest import command, played  # noqa: F401
