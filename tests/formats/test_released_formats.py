@@ -65,3 +65,14 @@ def test_a_sweep_folder_opens_whole(saved):
         float(row["qualified_per_slot"]) for row in rows(saved / "sweep" / "results.csv")
     ]
     assert len(found) == 2
+
+
+def test_a_search_folder_opens_whole_and_gives_its_answer_again(saved):
+    swept, [row] = qguard.load_sweep(saved / "search"), rows(saved / "search" / "found.csv")
+    assert (swept.verdict, len(swept.points)) == ("valid", int(row["slots_run"]))
+    manifest = json.loads((saved / "search" / "sweep.json").read_text())
+    scenario, asked = qguard.Scenario(**manifest["scenario"]), manifest["sampling"]["question"]
+    goal = f"{asked['measure']}>={asked['level']}"
+    [again] = qguard.find(scenario, asked["search"], goal=goal, processes=1).rows
+    assert row.keys() <= again.keys()
+    assert [str(again[name]) for name in ("value", "low", "high")] == [row["value"]] * 3
