@@ -120,15 +120,13 @@ class Curve:
                 f"each-ends: the pairs of ends at {value:g} are not those at {other:g}, so they "
                 "cannot be compared. List requests that come at every value."
             )
+        return [self._lead(a, b, share) for a, b in zip(ours, theirs, strict=True)]
+
+    def _lead(self, ours: Repeats, theirs: Repeats, share: float) -> Lead:
         measure = self.aim.measure
-        return [
-            self._signed(a.minus(b, measure, share))
-            if b.mean(measure)
-            else Lead(inf, 0.0)
-            if a.mean(measure)
-            else Lead(0.0, inf)
-            for a, b in zip(ours, theirs, strict=True)
-        ]
+        if theirs.mean(measure):
+            return self._signed(ours.minus(theirs, measure, share))
+        return Lead(-self._signed(None).mean, 0.0) if ours.mean(measure) else Lead(0.0, inf)
 
     def margins(self, value: float, seeds: Seeds) -> list[Lead]:
         """Over the goal."""
@@ -139,8 +137,10 @@ class Curve:
         return [self._signed(found, level) for found in means]
 
     def _signed(self, found: Estimate | None, level: float = 0.0) -> Lead:
-        if found is None:  # no job was completed, which is worse than any wait
-            return Lead(-inf, 0.0)
+        if found is None:
+            # No job was completed, which is worse than any wait. Or no slot had a plan, so that
+            # no pair came and no time passed, which is less than any rate.
+            return Lead(-inf if self.aim.measure.is_of_jobs else -self.aim.sign * inf, 0.0)
         return Lead(self.aim.sign * (found.mean - level), inf if found.ci95 is None else found.ci95)
 
     def turns(self, values: Sequence[float]) -> Steps[list[tuple[float, float, int]]]:

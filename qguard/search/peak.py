@@ -16,7 +16,7 @@ MOST_VALUES = 6  # that get more seeds
 
 def find_peak(curve: Curve, scan: Sequence[float]) -> Steps[Answer]:
     scale, seeds, count = curve.scale, Seeds.SCAN, FEWEST_SEEDS
-    if {curve.height(value, seeds) for value in scan} in ({0.0}, {-inf}):
+    if {curve.height(value, seeds) for value in scan} <= {0.0, -inf}:
         return Answer(notes=[f"The measure is 0 or missing at all {len(scan)} values tried."])
     answer, values = Answer(), set(scan)
     while (yield from curve.sample(values, seeds, count)):

@@ -20,7 +20,7 @@ def search(curve: Curve, key: str) -> Steps[Answer]:
     aim, scan, notes = curve.aim, curve.scale.scan(), []
     yield from curve.sample(scan, Seeds.SCAN, FEWEST_SEEDS)
     _check_effect(curve, key, scan)
-    untimed = [value for value in scan if _lacks_rate(curve, value)]
+    untimed = _untimed(curve, scan)
     if untimed == [0] and not (aim.is_relative or curve.scale.is_whole):
         scan[0] = NEAR_ZERO * curve.scale.high
         curve.scale = replace(curve.scale, low=scan[0])
@@ -30,7 +30,7 @@ def search(curve: Curve, key: str) -> Steps[Answer]:
     elif untimed:
         remedy = "Begin the range above 0, or set" if len(untimed) < len(scan) else "Set"
         raise InputError(
-            f"search: at {key}={untimed[0]:g} there is no {aim.measure.name}, because not every "
+            f"search: {key}={untimed[0]:g} gives no {aim.measure.name}, because not every "
             f"slot takes time. {remedy} faults.latency_us_per_km or protocol.slot_ms."
         )
     if aim.is_relative:
@@ -80,9 +80,12 @@ def _check_effect(curve: Curve, key: str, scan: list[float]) -> None:
         )
 
 
-def _lacks_rate(curve: Curve, value: float) -> bool:
-    measure = curve.aim.measure
-    return not measure.is_of_jobs and Repeats([curve.runs[value, Seeds.SCAN]]).mean(measure) is None
+def _untimed(curve: Curve, scan: list[float]) -> list[float]:
+    """The values at which pairs came for free. All of them, if none has a rate."""
+    measure, runs = curve.aim.measure, {v: Repeats([curve.runs[v, Seeds.SCAN]]) for v in scan}
+    lacking = [v for v in scan if not measure.is_of_jobs and runs[v].mean(measure) is None]
+    delivering = [v for v in lacking if any(each.audit.confirmed for each in runs[v].summaries)]
+    return lacking if lacking == scan else delivering
 
 
 def runs_near(curve: Curve, answer: Answer) -> list[Record]:

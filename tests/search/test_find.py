@@ -136,6 +136,16 @@ def test_a_rate_is_searched_from_just_above_a_latency_of_0():
         find(scenario, search, goal="qualified_per_second>=50%")
 
 
+def test_a_value_without_any_plan_or_completed_job_misses_the_goal():
+    # With one qubit, the repeater is on no path. Such slots take no time, and give no rate.
+    scenario = link(network__nodes=3, network__qubits=None, faults__latency_ms=1, slots=2)
+    [row] = find(scenario, {"network.qubits": (1, 3)}, goal="qualified_per_second>=1").rows
+    assert (row["low"], row["value"], row["high"]) == (2, 2, 2)
+    jobs = link(network__nodes=3, network__qubits=None, requests__pairs=1, slots=4)
+    [row] = find(jobs, {"network.qubits": (1, 3)}, goal="slots_to_serve<=9").rows
+    assert (row["low"], row["value"], row["high"]) == (2, 2, 2)
+
+
 def test_a_key_without_effect_in_one_setting_leaves_the_others_their_answers():
     scenario, search = link(network__mean_success=1, slots=1), {"physics.swap_success": (0.1, 1)}
     idle, row = find(scenario, search, goal=TEN_PAIRS, vary={"network.nodes": [2, 3]}).rows

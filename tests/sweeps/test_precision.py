@@ -79,7 +79,9 @@ def test_it_warns_of_a_start_that_more_seeds_do_not_mend():
     # A pair from each side rarely comes in one slot, so the first slots deliver least.
     chain = {"network__nodes": 3, "network__mean_success": 0.02, "protocol__keep_slots": 30}
     vary = {"seed": range(20)}
-    swept = qguard.sweep(link(**chain, physics__swap_success=1, slots=10), vary, precision=0.5, measures=[PAIRS])
+    swept = qguard.sweep(
+        link(**chain, physics__swap_success=1, slots=10), vary, precision=0.5, measures=[PAIRS]
+    )
     assert any("The start of each run lowers" in each for each in swept.warnings)
     steady = link(protocol__keep_slots=30, slots=10)
     assert not any(
