@@ -27,9 +27,9 @@ def files_of(result: SearchResult) -> Iterator[tuple[str, bytes]]:
     yield from curves.files("curve")
     share = ", as a share of the better end" * found_of(result)[0].curve.aim.is_relative
     captions = (
-        f"curve: {curves.label} against {result.key}{share}. Means with 95% intervals over the seeds that "
-        "first explored the range. Stars and their bars are the answers and their 95% intervals, "
-        f"from further seeds.{BOUND_CAPTION * curves.has_bound}\n"
+        f"curve: {curves.label} against {result.key}{share}. Means with 95% intervals over the "
+        "seeds that first explored the range. Stars and their bars are the answers and their 95% "
+        f"intervals, from further seeds.{BOUND_CAPTION * curves.has_bound}\n"
     )
     if found_of(result)[0].setting and any(row["value"] is not None for row in result.rows):
         yield from answers_plot(result).files("found")

@@ -39,7 +39,7 @@ def _real_record():
 
 
 def searched(truth, low, high, goal=None, *, shared=1.0, own=0.1, trial=0, budget=10**6, **more):
-    """A run gives `truth(value)`, noise that is `shared` by all values of its seed, and its `own`."""
+    """A run gives `truth(value)`, noise `shared` by all values of its seed, and its `own`."""
     scale = Scale(low, high, isinstance(low, int), 0.05)
     aim = aim_from(goal, more.get("maximise"), more.get("minimise"), False)
     curve, model = Curve(aim, scale, SLOTS, budget), _real_record()
