@@ -164,8 +164,10 @@ def legend_inside(
     axes: Axes, handles: Sequence[Any], names: Sequence[str], title: str = ""
 ) -> None:
     """Call it last. If every place for it would hide a line, the axis grows to make room."""
-    columns = ceil(len(names) / MOST_LEGEND_ROWS)
-    legend = axes.legend(handles, names, title=title or None, ncols=columns, alignment="left")
+    for columns in range(ceil(len(names) / MOST_LEGEND_ROWS), 0, -1):
+        legend = axes.legend(handles, names, title=title or None, ncols=columns, alignment="left")
+        if legend.get_window_extent().width < 0.97 * axes.bbox.width:
+            break
     legend.set_in_layout(False)
     for _ in range(MOST_HEADROOM_STEPS):
         box = legend.get_window_extent().padded(3)

@@ -23,6 +23,8 @@ from qguard.sweeps.values import Cell, shown
 
 PANELS_A_PAGE = 9
 MOST_TICKS = 8
+MOST_LINES = 7  # that a column has room for, with their legend
+WIDE_INCHES = (charts.PAGE_INCHES, 3.6)
 LOG_AXIS_RATIO = 50
 LOG_VALUES_RATIO = 100
 ROUNDING = 1e-12  # key that came and went again leaves this much
@@ -96,6 +98,11 @@ class Plot:
         columns = 2 if len(panels) == 4 else min(len(panels), 3)
         rows = ceil(len(panels) / columns)
         size = charts.SIZE_INCHES if len(panels) == 1 else (charts.PAGE_INCHES, 2.3 * rows + 0.2)
+        if (
+            len(panels) == 1
+            and len(self.layout.levels.get(self.layout.lines or "", ())) > MOST_LINES
+        ):
+            size = WIDE_INCHES
         figure, all_axes = Figure(figsize=size), list[Axes]()
         for place, panel in enumerate(panels):
             axes = figure.add_subplot(rows, columns, place + 1, sharey=next(iter(all_axes), None))
