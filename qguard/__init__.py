@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from qguard.inputs import load_scenario as load_scenario
     from qguard.networks.from_python import load_network as load_network
     from qguard.runs.emulate import run as run
+    from qguard.runs.emulate import start as start
+    from qguard.runs.live import LiveRun as LiveRun
     from qguard.runs.results import Result as Result
     from qguard.runs.results import load_run as load_run
     from qguard.search.find import find as find
@@ -43,6 +45,7 @@ if TYPE_CHECKING:
     from qguard_core.planning.plan import Candidate as Candidate
     from qguard_core.planning.plan import Path as Path
     from qguard_core.planning.planner import Planner as Planner
+    from qguard_core.played_slot import Slot as Slot
     from qguard_core.portable import exp as exp
     from qguard_core.portable import ln as ln
     from qguard_core.portable import power as power
@@ -54,11 +57,13 @@ __version__ = VERSION
 
 _HOMES = {
     "InputError": "qguard_core.errors",
+    "LiveRun": "qguard.runs.live",
     "Network": "qguard_core.network",
     "Result": "qguard.runs.results",
     "RunError": "qguard_core.errors",
     "Scenario": "qguard_core.scenario.settings",
     "SearchResult": "qguard.search.results",
+    "Slot": "qguard_core.played_slot",
     "Summary": "qguard_controller.results.summary",
     "SweepResult": "qguard.sweeps.results",
     "find": "qguard.search.find",
@@ -67,6 +72,7 @@ _HOMES = {
     "load_scenario": "qguard.inputs",
     "load_sweep": "qguard.sweeps.results",
     "run": "qguard.runs.emulate",
+    "start": "qguard.runs.emulate",
     "sweep": "qguard.sweeps.sweep",
     # For plug-ins
     "Algorithm": "qguard_core.algorithms.base",

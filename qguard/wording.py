@@ -108,6 +108,7 @@ JOB_OUTCOMES = {
     "completed": "got all its pairs in time",
     "expired": "its deadline passed first",
     "dropped": "found the queue full",
+    "cancelled": "a program called it off",
     "waiting": "still in the queue when the run ended",
 }
 QUEUE_WARNINGS = {

@@ -7,7 +7,9 @@ from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from time import perf_counter
 
+from qguard_controller.demand.workload import Wish
 from qguard_controller.experiment import Experiment
+from qguard_controller.inputs import Cancel, Input, Submit, read_inputs
 from qguard_controller.results import trace
 from qguard_controller.results.records import JobRow, SlotResult, Violation
 from qguard_controller.results.summary import Summary
@@ -20,6 +22,7 @@ from qguard_core.errors import OUT_OF_MEMORY, RunError
 from qguard_core.physics.chance import Chance
 
 INTERRUPTED = "interrupted"
+CRASHED = "the controller failed"
 
 
 @contextmanager
@@ -44,7 +47,7 @@ def uninterrupted() -> Iterator[None]:
 
 
 class Emulation(SlotLoop):
-    """One run. Each observer gets each slot as it ends."""
+    """One run: `start`, `step` for each slot, and `finish`. Observers get each slot as it ends."""
 
     def __init__(
         self,
@@ -58,47 +61,140 @@ class Emulation(SlotLoop):
     ) -> None:
         super().__init__(experiment, runtime, explained_slots, trace_messages, chance)
         self.observers = observers
-        self.waiting: Iterable[JobRow] = ()  # after the last slot that was recorded
+        self.note_input: Callable[[Input], None] = lambda given: None  # told before it takes effect
+        self.slot = 0  # the next
+        self.failure: str | None = None
+        self.plays_out = False
+        self.waiting: Iterable[JobRow] = ()  # the jobs whose end no recorded slot has told of
         self.totals = Totals(experiment)
         self.late_violations: list[Violation] = []
         self.last_events: list[trace.Event] = []  # those that came after the last reports
+        self._startup_seconds = 0.0
+        path = experiment.scenario.replay
+        self._saved = iter(()) if path is None else read_inputs(path)
+        self._next_saved: tuple[str, Input] | None = None
+        self._renumbered: dict[int, int] = {}  # saved jobs, if a changed scenario moves them
 
     def run(self) -> Summary:
         """A run that is interrupted or cannot go on still has a summary, which says so."""
-        began = perf_counter()
-        startup_seconds, failure = 0.0, None
         try:
-            self.runtime.start()
-            startup_seconds = perf_counter() - began
-            for slot in range(self.experiment.scenario.slots):
-                if self.steering is not None and not self.steering.admits(slot):
-                    break
-                result = self.play(slot)
-                with uninterrupted():
-                    for observer in self.observers:
-                        observer(result)
-                    self.totals.add(result)
-                    if self.queue is not None:
-                        self.waiting = self.queue.snapshot()
-        except RunError as error:
-            failure = str(error)
-        except MemoryError:
-            failure = OUT_OF_MEMORY
-        except KeyboardInterrupt:
-            failure = INTERRUPTED
-        except BaseException:
-            failure = "the controller failed"
-            raise
+            self.play_out()
         finally:
-            closings = self.runtime.stop(failure)
-        if failure is None:
+            summary = self.finish()
+        return summary
+
+    def play_out(self) -> None:
+        """Start, and step for as long as the scenario and the steering allow."""
+        self.plays_out = True
+        with suppress(RunError, MemoryError, KeyboardInterrupt), self._guarded():
+            self.start()
+            while self.slot < self.experiment.scenario.slots and (
+                self.steering is None or self.steering.admits(self.slot)
+            ):
+                self.step()
+
+    def start(self) -> None:
+        with self._guarded():
+            began = perf_counter()
+            self.runtime.start()
+            self._startup_seconds = perf_counter() - began
+            self._next_saved = next(self._saved, None)
+            self._repeat_inputs()
+
+    def step(self) -> SlotResult:
+        with self._guarded():
+            result = self.play(self.slot)
+            with uninterrupted():
+                for observer in self.observers:
+                    observer(result)
+                self.totals.add(result)
+                self.slot += 1
+                if self.queue is not None:
+                    self.waiting = self.queue.snapshot(self.slot)
+            self._repeat_inputs()
+        return result
+
+    @property
+    def is_idle(self) -> bool:
+        is_due = self._next_saved is not None or self.experiment.workload.makes_any_from(self.slot)
+        return not is_due and (self.queue is None or self.queue.is_empty)
+
+    def open_slot(self) -> None:
+        """The scenario's jobs of the next slot get their numbers."""
+        if self.queue is not None:
+            with self._guarded():
+                self.queue.open(self.slot, self.collector.clock.now_ms)
+
+    def submit(self, wish: Wish) -> int:
+        assert wish.pairs is not None
+        source, destination = [self.experiment.network.nodes[end].id for end in wish.ends]
+        with uninterrupted():
+            queue = self.open_queue()
+            self.open_slot()
+            job, wanted = queue.jobs, (wish.pairs, wish.threshold, wish.deadline_ms)
+            with self._guarded():
+                self.note_input(Submit(self.slot, job, source, destination, *wanted))
+                queue.submit(wish, self.collector.clock.now_ms)
+                self.waiting = queue.snapshot(self.slot)
+        return job
+
+    def cancel(self, job: int) -> None:
+        """Does nothing unless the job is waiting."""
+        self.open_slot()
+        if self.queue is not None and (entry := self.queue.waiting(job)):
+            with uninterrupted(), self._guarded():
+                self.note_input(Cancel(self.slot, job))
+                self.queue.cancel(entry)
+                self.waiting = self.queue.snapshot(self.slot)
+
+    def _repeat_inputs(self) -> None:
+        """Do what was done to the saved run before this slot."""
+        while self._next_saved is not None and self._next_saved[1].slot == self.slot:
+            place, given = self._next_saved
+            if isinstance(given, Submit):
+                find = self.experiment.network.find
+                ends = find(given.source, place), find(given.destination, place)
+                job = self.submit(Wish(ends, given.threshold, given.pairs, given.deadline_ms))
+                if job != given.job:
+                    self._renumbered[given.job] = job
+            else:
+                self.cancel(self._renumbered.pop(given.job, given.job))
+            self._next_saved = next(self._saved, None)
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        """An error in here leaves the run in no state to go on."""
+        try:
+            yield
+        except BaseException as error:
+            self.fail(error, CRASHED)
+            raise
+
+    def fail(self, error: BaseException, otherwise: str) -> None:
+        """The first failure stands."""
+        if self.failure is not None:
+            return
+        if isinstance(error, KeyboardInterrupt):
+            self.failure = INTERRUPTED
+        elif isinstance(error, MemoryError):
+            self.failure = OUT_OF_MEMORY
+        else:
+            self.failure = str(error) if isinstance(error, RunError) else otherwise
+
+    def finish(self) -> Summary:
+        """Stop the agents, however far the run got."""
+        closings = self.runtime.stop(self.failure)
+        self.totals.add_last_jobs(self.waiting)
+        if self.failure is None:
             for closing in closings:
                 self.totals.add_closing(closing)
+            self.collector.conduct.extras.slots = self.slot
             self.late_violations = self.last_violations()
             self.totals.offences.add(self.late_violations)
             events = [event for closing in closings for event in closing.events]
             self.last_events = self.collector.fates.given_to(events)
             # All slots are recorded by now. Ctrl-C only leaves the causes unproved.
             with suppress(KeyboardInterrupt, MemoryError):
-                find_causes(self.experiment, self.runtime.name, self.totals.unserved.doubtful())
-        return summarise(self.totals, self.runtime.name, startup_seconds, failure)
+                if self.queue is None or not self.queue.submitted:  # a trial would lack those
+                    find_causes(self.experiment, self.runtime.name, self.totals.unserved.doubtful())
+        return summarise(self.totals, self.runtime.name, self._startup_seconds, self.failure)

@@ -38,6 +38,7 @@ from qguard_wire.control import (
     HARDWARE,
     JOBS,
     KEPT_PAIRS,
+    LATE_JOBS,
     OPTIONS,
     PLUS,
     REROUTE,
@@ -57,7 +58,11 @@ class Experiment:
         network: Network,
         notes: Sequence[str] = (),
         warnings: Sequence[str] = (),
+        is_endless: bool = False,
     ) -> None:
+        """A program steps a run that `is_endless`, and ends it when it likes."""
+        self.is_endless = is_endless
+        self.is_driven = is_endless or scenario.replay is not None  # jobs or paths may be given
         self.scenario = scenario
         self.network = network = _with_gaps_filled(network, scenario)
         self.needs = Needs(network.labels)
@@ -66,6 +71,7 @@ class Experiment:
         self.fibre_losses_db: tuple[float | None, ...] = ()  # for the repeaterless bound
         self.broken_rule: str | None = None  # in a case that `qguard check` saves
         self.workload = Workload(scenario.requests, network, scenario.seed)
+        self.workload.has_jobs |= self.is_driven and scenario.requests.count == 0
         if scenario.algorithm not in tuple(BUILT_IN):
             start_watchdog()
         algorithm = find_algorithm(
@@ -80,9 +86,7 @@ class Experiment:
         self.notes += tuple(notes_on_stretches(rules, scenario, algorithm.name))
         self.warnings += tuple(warnings_on_stretches(rules, unwrapped(instance), algorithm.name))
         carries_over = self.workload.has_jobs or rules.keep_slots > 0
-        # Episodes are left out, because one must change nothing outside its own slots.
-        has_run_clock = carries_over and takes_time(scenario, scenario.faults.values)
-        faults = fault_plan(scenario.faults, network, has_run_clock)
+        faults = fault_plan(scenario.faults, network, carries_over and _has_run_clock(scenario))
         rules = replace(rules, carries_over=carries_over)
         rules = timed(rules, faults, scenario.protocol.timeout_ms)
         named = scenario.protocol.coordinator
@@ -123,6 +127,17 @@ class Experiment:
         needs = tuple(dict.fromkeys((*(self.setup.needs or ()), EPISODES)))
         self.setup = replace(self.setup, needs=needs)
 
+    def take_jobs(self) -> None:
+        """Between two slots: from now on the run has jobs. Refused if an agent is too old."""
+        self.needs.add(LATE_JOBS)
+        self.workload.has_jobs = True
+        setup = self.setup
+        if not setup.rules.carries_over:
+            faults = replace(setup.faults, has_run_clock=_has_run_clock(self.scenario))
+            self.setup = replace(
+                setup, rules=replace(setup.rules, carries_over=True), faults=faults
+            )
+
     def amend(self, faults: Faults, protocol: Protocol | None = None) -> None:
         """Between two slots: take these listed faults from now on, and this start of rerouting."""
         plan = fault_plan(faults, self.network, self.setup.faults.has_run_clock)
@@ -146,6 +161,11 @@ def slots_depend(scenario: Scenario, carries_over: bool) -> bool:
     protocol, faults = scenario.protocol, scenario.faults
     has_memory = carries_over or protocol.reroute
     return bool(has_memory or faults.link_down_slots or faults.follows_the_clock)
+
+
+def _has_run_clock(scenario: Scenario) -> bool:
+    """Episodes are left out, because one must change nothing outside its own slots."""
+    return takes_time(scenario, scenario.faults.values)
 
 
 def _check_clock(scenario: Scenario, has_jobs: bool) -> None:

@@ -48,7 +48,7 @@ class SlotTime(Struct, frozen=True):
 class RunClock:
     def __init__(self, setup: Setup, queue: Queue | None) -> None:
         self.now_ms = 0.0  # the start of the slot that is not yet closed
-        self._queue = queue
+        self.queue = queue
         self._signalling = Signalling(setup)
         self._last_planned_ms = 0.0  # the length of the last slot whose plan was not empty
 
@@ -67,7 +67,7 @@ class RunClock:
             duration_ms = max(self._empty_slot_ms(busy_ms) if is_empty else busy_ms, attempt_ms)
             needed_ms = max(planned_ms, attempt_ms)
         else:
-            duration_ms = 0.0 if self._queue is None else NOMINAL_SLOT_MS
+            duration_ms = 0.0 if self.queue is None else NOMINAL_SLOT_MS
             if rules.keep_slots and rules.coherence_ms is not None:
                 # Kept pairs have decayed through any wait for a lost message, so that time counts.
                 duration_ms = max(duration_ms, _done_ms(played.reports.values()))
@@ -77,7 +77,7 @@ class RunClock:
         return SlotTime(start_ms, duration_ms, needed_ms, is_empty)
 
     def _empty_slot_ms(self, least_ms: float) -> float:
-        next_event_ms = inf if self._queue is None else self._queue.next_event_ms()
+        next_event_ms = inf if self.queue is None else self.queue.next_event_ms()
         if next_event_ms < inf:  # an idle queue skips ahead, unless slots have a length anyway
             return least_ms or next_event_ms - self.now_ms
         return max(least_ms, self._last_planned_ms)

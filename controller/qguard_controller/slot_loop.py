@@ -99,10 +99,24 @@ class SlotLoop:
             true = replace(true, news=NO_NEWS, probes=())
         return true
 
+    def requests(self, slot: int) -> tuple[Request, ...]:
+        """Those of the slot that is to be played next."""
+        if self.queue is None:
+            return self.experiment.workload.requests(slot)
+        self.queue.open(slot, self.collector.clock.now_ms)
+        return self.queue.requests(self.collector.clock.now_ms)
+
+    def open_queue(self) -> Queue:
+        """A run that began without jobs gets its queue with the first that is submitted."""
+        if self.queue is None:
+            self.experiment.take_jobs()
+            self.queue = Queue(self.experiment.workload, self.experiment.network.labels)
+            self.collector.queue = self.collector.clock.queue = self.queue
+        return self.queue
+
     def broadcast(self, slot: int, at_ms: float, detail: int) -> Broadcast:
-        workload, now_ms = self.experiment.workload, self.collector.clock.now_ms
-        requests = workload.requests(slot) if self.queue is None else self.queue.open(slot, now_ms)
-        broadcast = Broadcast(slot, requests, at_ms, detail, now_ms=now_ms)
+        now_ms = self.collector.clock.now_ms
+        broadcast = Broadcast(slot, self.requests(slot), at_ms, detail, now_ms=now_ms)
         protocol, monitor = self.experiment.scenario.protocol, self.collector.monitor
         if protocol.reroute and slot >= protocol.reroute_from_slot:
             return replace(broadcast, news=monitor.news, probes=monitor.probes(slot))

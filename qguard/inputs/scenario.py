@@ -33,6 +33,7 @@ FILE_KEYS = (
     ("network", "nodes_file"),
     ("requests", "file"),
     ("faults", "changes"),
+    ("replay",),
 )
 
 

@@ -2,35 +2,29 @@
 
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import closing
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from qguard.inputs import load_scenario
-from qguard.report import write_closing_report
-from qguard.runs.prepare import prepare
-from qguard.runs.results import UNFINISHED, Result
+from qguard.runs.idle_facts import Run
+from qguard.runs.live import LiveRun, Watcher
+from qguard.runs.prepare import prepare_run
+from qguard.runs.results import Result, raise_failure
 from qguard_agents.factory import AgentFactory
-from qguard_controller.emulation import INTERRUPTED, Emulation, uninterrupted
 from qguard_controller.experiment import Experiment
-from qguard_controller.results.records import HostRow, SlotResult
-from qguard_controller.results.run_folder import RunFolder
-from qguard_controller.results.summing_up import summarise
-from qguard_controller.results.totals import Totals
+from qguard_controller.results.records import SlotResult
 from qguard_controller.runtimes.launcher import usable_cores
 from qguard_controller.runtimes.runtime import Runtime
 from qguard_controller.runtimes.socket_runtime import SocketRuntime
 from qguard_controller.runtimes.virtual_runtime import VirtualRuntime
 from qguard_core.build import BUILD
-from qguard_core.errors import InputError, RunError
+from qguard_core.errors import InputError
 from qguard_core.network import Network
 from qguard_core.scenario.settings import Scenario
 
 if TYPE_CHECKING:
     import networkx
-
-    from qguard.watch.session import Watch
 
 RuntimeName = Literal["zmq", "virtual"]
 
@@ -50,18 +44,46 @@ def run(
     Raises InputError for bad input and RunError for a run that cannot finish. A run that ends
     with a refuted pair or with plans that differ is returned, with the verdict "invalid".
     """
+    result = _live(scenario, runtime, processes, network, out, trace, is_endless=False).play_out()
+    raise_failure(result.summary)
+    return result
+
+
+def start(
+    scenario: Scenario | str | Path | None = None,
+    *,
+    runtime: RuntimeName = "virtual",
+    processes: int | None = None,
+    network: "networkx.Graph[Any] | Network | None" = None,
+    out: str | Path | None = None,
+    trace: bool = False,
+) -> LiveRun:
+    """Start the agents of a run that the caller plays slot by slot, best in a `with` block.
+
+    The arguments are those of `run`. The run lasts until it is closed, whatever `slots` says.
+    """
+    live = _live(scenario, runtime, processes, network, out, trace, is_endless=True)
+    live.begin()
+    return live
+
+
+def _live(
+    scenario: Scenario | str | Path | None,
+    runtime: str,
+    processes: int | None,
+    network: "networkx.Graph[Any] | Network | None",
+    out: str | Path | None,
+    trace: bool,
+    is_endless: bool,
+) -> LiveRun:
     if trace and out is None:
         raise InputError("trace: a trace is written to the run folder, so give `out` too.")
-    experiment = prepare(
-        scenario if isinstance(scenario, Scenario) else load_scenario(scenario), network, runtime
-    )
+    given = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    prepared = prepare_run(given, network, runtime, is_endless)
+    chosen = make_runtime(prepared.experiment, runtime, processes)
+    notice_if_interpreted()
     folder = None if out is None else Path(out)
-    result = emulate(experiment, make_runtime(experiment, runtime, processes), folder, trace)
-    if result.summary.failure == INTERRUPTED:
-        raise KeyboardInterrupt
-    if result.summary.failure is not None:
-        raise RunError(result.summary.failure)
-    return result
+    return LiveRun(prepared.experiment, chosen, folder, trace, prepared=prepared)
 
 
 def make_runtime(experiment: Experiment, name: str, processes: int | None = None) -> Runtime:
@@ -85,49 +107,12 @@ def emulate(
     out: Path | None,
     trace: bool = False,
     observers: Sequence[Callable[[SlotResult], None]] = (),
-    watch: "Watch | None" = None,
+    watch: Watcher | None = None,
+    prepared: Run | None = None,
 ) -> Result:
     """Run to the end, or as far as it goes: the summary's `failure` tells. `watch` needs `out`."""
     notice_if_interpreted()
-    scenario, network = experiment.scenario, experiment.network
-    losses_db = experiment.fibre_losses_db
-    if out is None:
-        slots: list[SlotResult] = []
-        hosts: list[HostRow] = []
-        _follow_hosts(runtime, hosts.append)
-        emulation = Emulation(experiment, runtime, [slots.append, *observers])
-        summary = emulation.run()
-        return Result(summary, scenario, network, slots, emulation.waiting, hosts, losses_db)
-    unfinished = summarise(Totals(experiment), runtime.name, 0.0, UNFINISHED)
-    with closing(RunFolder(out, experiment, unfinished, trace)) as folder:
-        _follow_hosts(runtime, folder.add_host)
-        emulation = Emulation(
-            experiment,
-            runtime,
-            [folder.add, *observers],
-            explained_slots=folder.sampler,
-            trace_messages=trace,
-        )
-        if watch is not None:
-            watch.steer(emulation, folder)
-        summary = emulation.run()
-        with uninterrupted():
-            summary = summary if watch is None else watch.account_for(summary)
-            ends = emulation.totals.ends_rows()
-            summary = folder.finish(
-                summary, emulation.last_events, emulation.late_violations, emulation.waiting, ends
-            )
-    result = Result(
-        summary, experiment.scenario, network, out.absolute(), fibre_losses_db=losses_db
-    )
-    if folder.failure is None:
-        write_closing_report(result, out)
-    return result
-
-
-def _follow_hosts(runtime: Runtime, note: Callable[[HostRow], None]) -> None:
-    if isinstance(runtime, SocketRuntime):
-        runtime.note_host = note
+    return LiveRun(experiment, runtime, out, trace, observers, watch, prepared).play_out()
 
 
 @cache

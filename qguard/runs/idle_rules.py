@@ -54,7 +54,8 @@ def reasons(run: Run) -> Reasons:
 
 def _hardware(run: Run) -> Reasons:
     scenario, network = run.experiment.scenario, run.experiment.network
-    physics, near, fixed = scenario.physics, network.neighbours, scenario.requests.fixed
+    physics, near = scenario.physics, network.neighbours
+    fixed = None if run.experiment.is_driven else scenario.requests.fixed
     by_length = run.takes_time or scenario.faults.latency_us_per_km or any(run.loaded.latencies_ms)
     if run.is_built_in and run.loaded.is_scale_free and not by_length:
         yield "network.side_km", SCALE_FREE
@@ -108,6 +109,12 @@ def _protocol(run: Run) -> Reasons:
 
 def _requests(run: Run) -> Reasons:
     requests, file = run.experiment.scenario.requests, run.given.requests.file
+    if file is None or ".xlsx" in file.lower():
+        yield "requests.encoding", "no request file is read as text"
+    if run.experiment.is_driven:  # any job may be submitted
+        return
+    if requests.count == 0:
+        yield "requests.deadline_ms", "the run has no requests"
     rows = requests.fixed or ()
     for key in ("threshold", "pairs"):
         if rows and all(getattr(row, key) is not None for row in rows):
@@ -119,16 +126,14 @@ def _requests(run: Run) -> Reasons:
     recur = all(row.slot is None and row.arrival_ms is None for row in rows)  # so none is dropped
     if not requests.rate_per_second and (recur or len(rows) <= requests.queue_limit):
         yield "requests.queue_limit", "no job can find the queue full"
-    if file is None or ".xlsx" in file.lower():
-        yield "requests.encoding", "no request file is read as text"
 
 
 def _faults(run: Run) -> Reasons:
     scenario, given = run.experiment.scenario, run.given.faults
-    faults = scenario.faults
+    faults, has_jobs = scenario.faults, scenario.requests.has_jobs or run.experiment.is_driven
     if given.from_slot >= scenario.slots:
         # Delays also set the timeout and the estimates of all slots, and replace implied ones.
-        delays_act = run.decays or scenario.requests.has_jobs or not run.is_calm
+        delays_act = run.decays or has_jobs or not run.is_calm
         acting = {*DELAY_KEYS, "links"} if delays_act or given.file_delays else set()
         if any(each.has_own_range for each in given.links):
             acting.add("links")
@@ -161,7 +166,7 @@ def _listed_faults(run: Run) -> Reasons:
         side = with_repeaters_between(side, run.loaded.repeaters)
         if all(side.issuperset(network.neighbours[node]) for node in side):
             yield f"faults.partition[{index}]", "no link joins these nodes to any other"
-    rows = scenario.requests.fixed
+    rows = None if run.experiment.is_driven else scenario.requests.fixed
     if rows and not scenario.requests.has_jobs and all(row.slot is None for row in rows):
         for index, stale in enumerate(faults.stale_requests):
             if stale.from_slot:

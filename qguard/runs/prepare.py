@@ -1,6 +1,8 @@
 """From a scenario as the user gave it to an experiment that is ready to run."""
 
+from collections import Counter
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qguard.inputs import read_requests
@@ -14,13 +16,17 @@ from qguard.networks.spans import faults_on_spans
 from qguard.runs.idle_facts import Run
 from qguard.runs.idle_settings import idle_settings, sentences
 from qguard.runs.light import faster_than_light
+from qguard.wording import counted
 from qguard_controller.experiment import Experiment
+from qguard_controller.inputs import Cancel, Submit, read_inputs
 from qguard_core.errors import InputError
 from qguard_core.network import Network
 from qguard_core.physics.attempts import FIBRE_US_PER_KM, Attempts
 from qguard_core.rules import Rules
+from qguard_core.scenario import limits
 from qguard_core.scenario.link_values import FromFiles
 from qguard_core.scenario.settings import Requests, Scenario
+from qguard_wire.control import LATE_JOBS
 
 if TYPE_CHECKING:
     import networkx
@@ -39,13 +45,36 @@ def prepare(
 
 
 def prepare_run(
-    scenario: Scenario, graph: "networkx.Graph[Any] | Network | None" = None, runtime: str = "zmq"
+    scenario: Scenario,
+    graph: "networkx.Graph[Any] | Network | None" = None,
+    runtime: str = "zmq",
+    is_endless: bool = False,
 ) -> Run:
-    """The experiment, with what it was made from."""
+    """The experiment, with what it was made from. A program ends a run that `is_endless`."""
     loaded = load_network(scenario.network, scenario.seed, graph)
-    run = prepare_on(scenario, loaded, runtime)
+    run = prepare_on(scenario, loaded, runtime, is_endless=is_endless)
+    if scenario.replay is not None:
+        _check_inputs(scenario.replay, run.experiment)
     run.experiment.warnings += idle_warnings(run)
     return run
+
+
+def _check_inputs(path: str, experiment: Experiment) -> None:
+    """Before any agent is started, so that one that is too old is refused when it registers."""
+    counts: Counter[type] = Counter()
+    for place, given in read_inputs(path):
+        counts[type(given)] += given.slot < experiment.scenario.slots
+        if isinstance(given, Submit):
+            ends = {
+                experiment.network.find(end, place) for end in (given.source, given.destination)
+            }
+            if len(ends) == 1:
+                raise InputError(f"{place}: the job goes from node {given.source!r} to itself.")
+    if Submit in counts and not experiment.workload.has_jobs:
+        experiment.needs.add(LATE_JOBS)
+    nouns = {Submit: "submitted job", Cancel: "cancellation"}
+    if told := [counted(counts[kind], noun) for kind, noun in nouns.items() if counts[kind]]:
+        experiment.notes += (f"Repeated from {Path(path).name}: {', '.join(told)}.",)
 
 
 def idle_warnings(run: Run) -> tuple[str, ...]:
@@ -57,6 +86,7 @@ def prepare_on(
     loaded: LoadedNetwork,
     runtime: str,
     read_changes: TableReader = read_table_of_changes,
+    is_endless: bool = False,
 ) -> Run:
     """Says nothing of idle settings, which a sweep judges over all its points."""
     # Not checked with the scenario, since a sweep may set one and vary the other.
@@ -68,6 +98,9 @@ def prepare_on(
     notes, warnings = list(loaded.notes), list(loaded.warnings)
     remarks = Remarks(notes, warnings)
 
+    stated = given
+    if is_endless:
+        given = given.model_copy(update={"slots": limits.MAX_SLOTS})
     physics, network = physics_in_force(given.physics, loaded.physics, loaded.network, remarks)
     changes = load_changes(given, loaded, remarks, read_changes)
     loaded = replace(loaded, network=network, used_keys=loaded.used_keys | remarks.used_keys)
@@ -94,6 +127,8 @@ def prepare_on(
                 f"{beyond} requests are for slots after the last one, {scenario.slots - 1}, "
                 "and were not made. Raise `slots` to include them."
             )
-    experiment = Experiment(scenario.model_copy(update=resolved), network, notes, warnings)
+    experiment = Experiment(
+        scenario.model_copy(update=resolved), network, notes, warnings, is_endless
+    )
     experiment.fibre_losses_db = loaded.fibre_losses_db
-    return Run(given, loaded, experiment, runtime)
+    return Run(stated, loaded, experiment, runtime)

@@ -12,8 +12,9 @@ from qguard.inputs import load_scenario
 from qguard.networks import LoadedNetwork, load_network
 from qguard.networks.changes import load_changes, read_table_of_changes
 from qguard.networks.draft import Remarks
-from qguard.runs.row_counts import check_row_counts
+from qguard.runs.row_counts import BETWEEN_SLOTS, check_row_counts
 from qguard.runs.versioned import read_versioned
+from qguard_controller.emulation import INTERRUPTED
 from qguard_controller.experiment import Experiment, slots_depend
 from qguard_controller.results import run_folder
 from qguard_controller.results.ends import EndsTotals
@@ -34,6 +35,7 @@ from qguard_controller.results.summing_up import summarise
 from qguard_controller.results.tables import read_table
 from qguard_controller.results.totals import Totals
 from qguard_controller.run_clock import takes_time
+from qguard_core.errors import RunError
 from qguard_core.network import Network
 from qguard_core.physics.pairs import Pair
 from qguard_core.scenario.link_values import FromFiles
@@ -99,7 +101,7 @@ class Result:
         """A row for each registration of an agent. The virtual runtime has none."""
         if self.folder is None or not (path := self.folder / run_folder.HOSTS).exists():
             return [asdict(row) for row in self._hosts]
-        return [asdict(row) for row in _labelled_rows(path, HostRow, self.network)]
+        return [asdict(row) for row in labelled_rows(path, HostRow, self.network)]
 
     @cached_property
     def ends(self) -> Table:
@@ -107,7 +109,7 @@ class Result:
         totals = EndsTotals(self.network, self._fibre_losses_db)
         for each in self._results():
             totals.add(each)
-        totals.include((job.source, job.destination) for job in waiting_jobs(self))
+        totals.include((job.source, job.destination) for job in waiting_jobs(self) if job.slot)
         carries_over = self.summary.jobs is not None or self.summary.keeps_pairs
         depend = slots_depend(self.scenario, carries_over)
         return [asdict(row) for row in totals.rows(depend)]
@@ -124,16 +126,24 @@ class Result:
         return self._source
 
 
+def raise_failure(summary: Summary) -> None:
+    """For a run that could not finish."""
+    if summary.failure == INTERRUPTED:
+        raise KeyboardInterrupt
+    if summary.failure is not None:
+        raise RunError(summary.failure)
+
+
 def waiting_jobs(result: Result) -> list[JobRow]:
-    """Those that were still in the queue when the run ended."""
-    if result.folder is None or result.summary.jobs is None:
+    """Those that were in the queue when the run ended, or that ended after its last slot."""
+    if result.folder is None or result.summary.jobs is None or result.summary.failure == UNFINISHED:
         return result._waiting
     by_slot = _rows_by_slot(result.folder / run_folder.JOBS, JobRow, result.network)
     after = next(islice(by_slot, result.summary.slots, None))
-    return [row for row in after if row.outcome == "waiting"]
+    return [row for row in after if row.outcome in BETWEEN_SLOTS]
 
 
-def _labelled_rows(path: Path, row_type: type[Row], network: Network) -> Iterator[Row]:
+def labelled_rows(path: Path, row_type: type[Row], network: Network) -> Iterator[Row]:
     """CSV has no types, so labels are looked up."""
     labels = {str(label): label for label in network.labels}
     named = [
@@ -148,7 +158,7 @@ def _labelled_rows(path: Path, row_type: type[Row], network: Network) -> Iterato
 def _rows_by_slot(path: Path, row_type: type[Row], network: Network) -> Iterator[list[Row]]:
     """The rows of slot 0, 1, 2, ... without end."""
     next_slot = 0
-    for slot, rows in groupby(_labelled_rows(path, row_type, network), lambda row: row.slot):
+    for slot, rows in groupby(labelled_rows(path, row_type, network), lambda row: row.slot):
         yield from [[]] * (slot - next_slot)
         yield list(rows)
         next_slot = slot + 1
@@ -223,6 +233,8 @@ def _added_up(folder: Path, first: Summary, scenario: Scenario, loaded: LoadedNe
     algorithm = "slmp" if is_central(first) else "q-guard"
     stand_in = scenario.model_copy(update={"algorithm": algorithm, "algorithm_options": {}})
     experiment = Experiment(stand_in, loaded.network)
+    if (folder / run_folder.JOBS).exists():  # a program may have submitted the first
+        experiment.take_jobs()
     experiment.fibre_losses_db = loaded.fibre_losses_db
     experiment.notes, experiment.warnings = tuple(first.notes), tuple(first.warnings)
     named = replace(experiment.setup.algorithm, name=first.algorithm)

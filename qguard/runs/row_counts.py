@@ -11,6 +11,8 @@ from qguard_controller.results.summary import Summary
 from qguard_controller.results.tables import read_table
 from qguard_core.errors import InputError
 
+BETWEEN_SLOTS = ("waiting", "cancelled", "dropped")  # what a job can be after the last slot
+
 
 class _Row(Struct):
     """The columns that tell whether a row is counted."""
@@ -37,6 +39,9 @@ def check_row_counts(folder: Path, summary: Summary, closed: bool) -> None:
     def finished(row: _Row) -> bool:
         return row.slot < summary.slots  # a run that was killed or is still going has later rows
 
+    def ended(row: _Row) -> bool:
+        return finished(row) or (closed and row.outcome in BETWEEN_SLOTS[1:])
+
     def refuted(row: _Row) -> bool:
         return finished(row) and row.kind == "refuted"
 
@@ -54,6 +59,6 @@ def check_row_counts(folder: Path, summary: Summary, closed: bool) -> None:
         if (folder / name).exists():  # the summary opens without them, and reading one says so
             check(name, expected, noun, counts)
     if (jobs := summary.jobs) is not None:
-        check(run_folder.JOBS, jobs.arrived - jobs.waiting, "ended job", finished)
+        check(run_folder.JOBS, jobs.arrived - jobs.waiting, "ended job", ended)
         if closed:
             check(run_folder.JOBS, jobs.waiting, "waiting job", lambda r: r.outcome == "waiting")

@@ -76,6 +76,11 @@ class PointMaker:
         self._stamps: dict[str, tuple[int, int] | None] = {}
 
     def point(self, scenario: Scenario, values: dict[str, Cell]) -> Point:
+        if scenario.replay is not None:
+            raise InputError(
+                "replay: the jobs and paths in this file were given to one run, and a sweep makes "
+                "many. Take the key out of the scenario, or repeat the run with `qguard run`."
+            )
         settings = scenario.network
         seed = scenario.seed if settings.seed is None else settings.seed
         files = settings.file, settings.nodes_file, scenario.requests.file, scenario.faults.changes

@@ -19,7 +19,7 @@ COUNTERS = (
     ("refuted_pairs", "refuted", "Claimed pairs that the audit refuted."),
     ("disagreeing_slots", "disagreeing", "Slots in which some agent had another plan."),
 )
-JOB_OUTCOMES = ("completed", "expired", "dropped")
+JOB_OUTCOMES = ("completed", "expired", "dropped", "cancelled")
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from qguard.hosts.process import say
 from qguard.report.episodes import Episodes
 from qguard.report.tally import series_in_use
 from qguard.runs.idle_facts import Run
+from qguard.runs.live import LiveRun
 from qguard.runs.prepare import idle_warnings
 from qguard.watch import progress
 from qguard.watch.controls import Controls
@@ -116,8 +117,10 @@ class Watch:
                 self._page = render(self._experiment, name, self._run.runtime, more)
             return self._page
 
-    def steer(self, emulation: Emulation, folder: RunFolder) -> None:
-        self._emulation, self._folder = emulation, folder
+    def steer(self, live: LiveRun) -> None:
+        assert live.folder is not None
+        emulation = live.emulation
+        self._emulation, self._folder = emulation, live.folder
         emulation.steering = self
         emulation.observers = [*emulation.observers, self._record]
         emulation.explained_slots = self._explained

@@ -26,6 +26,8 @@ class KnownNetwork:
     def amend(self, rules: Rules) -> None:
         """Follow the timetable of these rules from the next slot on."""
         self._timetable = {key: getattr(rules, key) for key in TIMETABLE}
+        if rules.carries_over:  # a program may submit the run's first job at any time
+            self._timetable["carries_over"] = True
 
     def in_slot(self, slot: int, now_ms: float, news: News | None) -> Tables:
         """Algorithms get the time only if something carries over. Other slots run in any order."""

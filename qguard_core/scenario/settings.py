@@ -152,7 +152,8 @@ class Requests(Section):
     @model_validator(mode="after")
     def _only_jobs_wait(self) -> Self:
         for key in ("deadline_ms", "rate_per_second"):
-            if getattr(self, key) is not None and self.file is None and not self.has_jobs:
+            may_come = self.file is not None or self.count == 0  # from the file, or a program
+            if getattr(self, key) is not None and not (may_come or self.has_jobs):
                 raise ValueError(f"{key} is for jobs; say how many pairs each needs, as pairs = 20")
         for index, row in enumerate(self.fixed or ()):
             for key in ("deadline_ms", "arrival_ms"):
@@ -182,6 +183,7 @@ class Scenario(Section):
     algorithm_options: dict[StrictStr, JsonValue] = Field(default={})  # for a plug-in's constructor
     slots: Annotated[int, Field(strict=True, ge=1, le=limits.MAX_SLOTS)] = 100
     seed: Seed = 1
+    replay: FilePath | None = None  # what a program or a central planner gave a saved run
     network: NetworkSettings = NetworkSettings()
     physics: PhysicsSettings = PhysicsSettings()
     protocol: Protocol = Protocol()

@@ -21,6 +21,7 @@ NO_EVENTS, DECISIONS, MESSAGES = range(3)
 HARDWARE, TIME, JOBS, KEPT_PAIRS, PLUS = "hardware", "time", "jobs", "kept_pairs", "plus"
 CENTRAL, OPTIONS, BURSTS, EPISODES = "central", "options", "bursts", "episodes"
 CHANGES, REROUTE, SLOW_NODES, STRETCHES = "changes", "reroute", "slow_nodes", "stretches"
+LATE_JOBS = "late_jobs"
 ABILITIES = {
     HARDWARE: "DEJMPS, dephasing, noisy gates or measurements, or nodes that differ",
     TIME: "physics.generation_ms or physics.operation_us",
@@ -35,6 +36,7 @@ ABILITIES = {
     REROUTE: "protocol.reroute",
     SLOW_NODES: "protocol.compute_us or faults.skew_us",
     STRETCHES: "protocol.swaps, working_fidelity or cutoff_ms, or an algorithm that sets them",
+    LATE_JOBS: "jobs that are submitted to a run that began without any",
 }
 
 LOCKSTEP = "lockstep"  # no run needs it, but it is used only if all agents have it
@@ -132,7 +134,10 @@ class Broadcast(Record, tag="broadcast", frozen=True):
 
 
 class Amend(Record, tag="amend", frozen=True):
-    """These replace the setup's, from the next broadcast on. Only the rules' timetable differs."""
+    """These replace the setup's, from the next broadcast on.
+
+    Of the rules, only the timetable differs, and `carries_over` once a job has been submitted.
+    """
 
     rules: Rules
     faults: FaultPlan

@@ -11,7 +11,7 @@ from qguard_core.errors import InputError
 from qguard_core.network import Network, Request
 from qguard_core.physics import chance
 from qguard_core.scenario import limits
-from qguard_core.scenario.settings import Requests
+from qguard_core.scenario.settings import FixedRequest, Requests
 
 DEFAULT_COUNT = 10
 
@@ -26,6 +26,17 @@ class Wish(Struct, frozen=True):
     recurs: bool = False  # it comes again as soon as it ends
 
 
+def wish_of(row: FixedRequest, settings: Requests, network: Network, recurs: bool = False) -> Wish:
+    pairs = row.pairs or settings.pairs
+    return Wish(
+        ends=(network.find(row.source, "requests"), network.find(row.destination, "requests")),
+        threshold=row.threshold or settings.threshold,
+        pairs=pairs,
+        deadline_ms=(row.deadline_ms or settings.deadline_ms) if pairs else None,
+        recurs=recurs,
+    )
+
+
 class Workload:
     def __init__(self, settings: Requests, network: Network, seed: int) -> None:
         self.is_random = settings.fixed is None
@@ -38,23 +49,15 @@ class Workload:
         self._by_slot: dict[int, list[Wish]] = defaultdict(list)
         self._timed: list[tuple[float, Wish]] = []
         for row in settings.fixed or ():
-            pairs = row.pairs or settings.pairs
-            wish = Wish(
-                ends=(
-                    network.find(row.source, "requests"),
-                    network.find(row.destination, "requests"),
-                ),
-                threshold=row.threshold or settings.threshold,
-                pairs=pairs,
-                deadline_ms=(row.deadline_ms or settings.deadline_ms) if pairs else None,
-                recurs=row.slot is None and row.arrival_ms is None,
-            )
+            wish = wish_of(row, settings, network, row.slot is None and row.arrival_ms is None)
             if row.arrival_ms is not None:
                 self._timed.append((row.arrival_ms, wish))
             else:
                 (self.standing if row.slot is None else self._by_slot[row.slot]).append(wish)
         self._timed.sort(key=lambda timed: timed[0])
-        self.has_jobs = settings.has_jobs
+        self.has_jobs = settings.has_jobs  # a program's first job makes it true
+        self.random_jobs = self.count if settings.pairs else 0  # that wait at any time
+        self._last_listed_slot = max(self._by_slot, default=-1)
 
     def _count(self, nodes: int) -> int:
         """How many random requests each slot has."""
@@ -74,17 +77,24 @@ class Workload:
 
     def requests(self, slot: int) -> tuple[Request, ...]:
         """Those of a run that has no jobs."""
-        if not self.is_random:
-            wishes = (*self.standing, *self.listed_for(slot))
-            return tuple(Request(*wish.ends, wish.threshold) for wish in wishes)
-        ends = self._draw_ends(chance.stream(self._seed, chance.REQUESTS, slot), 2 * self.count)
-        return tuple(
-            Request(source, destination, self._settings.threshold)
-            for source, destination in zip(ends[::2], ends[1::2], strict=True)
-        )
+        wishes = (*self.standing, *self.made_in(slot))
+        return tuple([Request(*wish.ends, wish.threshold) for wish in wishes])
 
-    def listed_for(self, slot: int) -> Sequence[Wish]:
-        return self._by_slot.get(slot, ())
+    def made_in(self, slot: int) -> Sequence[Wish]:
+        """Those that are listed for the slot, or its random requests unless they are jobs."""
+        if self.random_jobs or not self.count:
+            return self._by_slot.get(slot, ())
+        ends = self._draw_ends(chance.stream(self._seed, chance.REQUESTS, slot), 2 * self.count)
+        couples = zip(ends[::2], ends[1::2], strict=True)
+        return [Wish(couple, self._settings.threshold, None, None) for couple in couples]
+
+    def makes_any_from(self, slot: int) -> bool:
+        """Whether this slot or a later one has a request, beside those that come by the clock."""
+        return bool(self.count or self.standing) or slot <= self._last_listed_slot
+
+    def listed(self) -> list[Wish]:
+        by_slot = [wish for wishes in self._by_slot.values() for wish in wishes]
+        return [*self.standing, *by_slot, *[wish for _, wish in self._timed]]
 
     def random_wish(self, number: int) -> Wish:
         """It depends on the seed and its number alone, so every algorithm meets the same jobs."""

@@ -1,6 +1,7 @@
 """Adds a run's jobs up: how many were served, and how long they waited."""
 
 from collections import Counter
+from collections.abc import Sequence
 from itertools import pairwise
 from math import sqrt
 
@@ -8,7 +9,7 @@ from msgspec import Struct
 
 from qguard_controller.demand.workload import Workload
 from qguard_controller.results.job_ages import JobAges
-from qguard_controller.results.records import SlotResult
+from qguard_controller.results.records import JobRow, SlotResult
 from qguard_controller.results.statistics import NORMAL_975, Batches, Estimate, Histogram, Samples
 from qguard_controller.results.summary import Jobs, QueueWarning, Waits
 from qguard_core.schedule import ROUNDING_MS
@@ -61,12 +62,23 @@ class JobTotals:
                 histogram.add(wait)
         return JobAmounts(len(result.jobs), len(served), **sums)
 
+    def add_last(self, rows: Sequence[JobRow]) -> None:
+        """All that wait after the last slot, and those that a program has ended since."""
+        ended = [job for job in rows if job.outcome != "waiting"]
+        self.waiting = len(rows) - len(ended)
+        self.ended.update(job.outcome for job in ended)
+        if ended:
+            self.completion.add(0, len(ended))
+        for job in ended:
+            self.ages.waiting.pop(job.job, None)
+
     def summary(self) -> Jobs:
         return Jobs(
             arrived=self.ended.total() + self.waiting,
             completed=self.ended["completed"],
             expired=self.ended["expired"],
             dropped=self.ended["dropped"],
+            cancelled=self.ended["cancelled"],
             waiting=self.waiting,
             completion=self._completion(),
             time_to_serve_ms=self._waits("time_to_serve_ms"),
@@ -84,7 +96,8 @@ class JobTotals:
         rarer = min(self.ended["completed"], ended - self.ended["completed"])
         bunch = (found.ci95 * ended / NORMAL_975) ** 2 / max(rarer, 1)
         # The few that were seen are seldom the largest, and a delay holds up all who wait.
-        others = max(2 * bunch, self.queue.means(1)[0] * self.has_deadlines)
+        has_deadlines = self.has_deadlines or self.ended["expired"] > 0  # of submitted jobs
+        others = max(2 * bunch, self.queue.means(1)[0] * has_deadlines)
         unseen = NORMAL_975**2 * (1 + others)
         wide = (self.completion.estimate(unseen) or found).ci95 or 0.0
         # As in Wilson's interval, since a share ends at 1.

@@ -4,8 +4,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import asdict
 
 from qguard_core.network import Label
+from qguard_core.played_slot import Slot
 
 UNRECORDED = -1.0  # in older run folders, whose reader works the value out
 MESSAGE_KINDS = (
@@ -167,7 +169,7 @@ class JobRow(Struct, frozen=True):
     destination: Label
     pairs: int
     arrival_ms: float
-    outcome: str  # "completed", "expired", "dropped" or "waiting"
+    outcome: str  # "completed", "expired", "dropped", "cancelled" or "waiting"
     delivered: int
     time_to_serve_ms: float | None
     slots_to_serve: int | None
@@ -238,6 +240,10 @@ class SlotResult(Struct, frozen=True):
     newcomers: list[tuple[Label, Label]] = []  # the ends of jobs that wait for their first slot
     news: list[NewsRow] = []
     is_empty: bool = False  # it had no request, or no reserved channel
+
+    def as_shown(self) -> Slot:
+        tables = self.deliveries, self.outcomes, self.jobs
+        return Slot(self.row.slot, *[[asdict(row) for row in table] for table in tables])
 
 
 def byte_columns(counts_by_sender: Iterable[Mapping[str, int]]) -> dict[str, int | None]:

@@ -182,8 +182,9 @@ def on_requests(totals: Totals, unserved: list[Unserved]) -> list[str]:
         warnings.append(f"{len(unserved) - MOST_NAMED} more requests got nothing.")
     if totals.experiment.workload.is_random:
         if totals.unserved.unreachable:
+            kind = "requests" if totals.experiment.is_driven else "random requests"
             warnings.append(
-                f"{totals.unserved.unreachable} of {sums['requests']} random requests were "
+                f"{totals.unserved.unreachable} of {sums['requests']} {kind} were "
                 "unreachable: the network does not connect their ends."
             )
         if sums["requests"] and not sums["qualified"]:

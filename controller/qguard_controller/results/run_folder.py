@@ -13,6 +13,7 @@ import msgspec
 import tomli_w
 
 from qguard_controller.experiment import Experiment
+from qguard_controller.inputs import Input, Submit
 from qguard_controller.results.records import (
     Delivery,
     Ends,
@@ -44,6 +45,7 @@ ENDS = "ends.csv"
 NEWS = "news.csv"
 HOSTS = "hosts.csv"
 JOBS = "jobs.csv"
+INPUTS = "inputs.jsonl"
 VIOLATIONS = "violations.csv"
 SAMPLES = "samples.jsonl"
 TRACE = "trace.jsonl"
@@ -107,6 +109,8 @@ def scenario_toml(experiment: Experiment, **changed: Any) -> str:
         values["faults"]["changes"] = CHANGES
     if scenario.faults.from_files.delays:  # the saved network has them
         values["faults"]["file_delays"] = True
+    if experiment.is_driven:
+        values["replay"] = INPUTS
     requests = values["requests"]
     if not experiment.workload.is_random:
         if len(requests["fixed"]) > MOST_INLINE_REQUESTS:
@@ -129,7 +133,8 @@ def changes_csv(changes: Sequence[Change], network: Network) -> bytes:
 class RunFolder:
     def __init__(self, path: Path, experiment: Experiment, first: Summary, trace: bool) -> None:
         """`first` stands as the summary until the run ends, in case it is killed."""
-        self.path = path
+        self.path = path.absolute()  # a program may change its working folder between steps
+        self._name = path
         self.failure: str | None = None  # why nothing more can be written
         self._slots_kept = 0
         self.sampler = Sampler(experiment)
@@ -155,6 +160,8 @@ class RunFolder:
             algorithm = experiment.setup.algorithm
             if algorithm.carries_code:
                 (path / algorithm.file).write_bytes(algorithm.code)
+            if experiment.is_driven:
+                self._inputs = self._files.enter_context((path / INPUTS).open("xb"))
             self._write_summary(first)
             self._slots = self._table(SLOTS, SlotRow)
             self._deliveries = self._table(DELIVERIES, Delivery)
@@ -187,7 +194,7 @@ class RunFolder:
         try:
             yield
         except OSError as error:
-            self.failure = f"cannot write to {self.path}: {error.strerror}."
+            self.failure = f"cannot write to {self._name}: {error.strerror}."
             if self._slots_kept:
                 self.failure += (
                     f" The finished slots ({self._slots_kept:,}) are kept there, "
@@ -208,6 +215,14 @@ class RunFolder:
                 self._news.add(result.news)
             self._slots.add([result.row])  # last: a slot is finished once it has this row
         self._slots_kept += 1
+
+    def add_input(self, given: Input) -> None:
+        with self._writing():
+            if isinstance(given, Submit):
+                self.sampler.add(given.slot, "job")
+                self._jobs = self._jobs or self._table(JOBS, JobRow)
+            self._inputs.write(msgspec.json.encode(given) + b"\n")
+            self._inputs.flush()
 
     def add_host(self, row: HostRow) -> None:
         with self._writing():

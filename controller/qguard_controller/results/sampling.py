@@ -28,6 +28,8 @@ class Sampler:
         scenario, network = experiment.scenario, experiment.network
         wanted = max(1, min(SAMPLE_SLOTS, MOST_SAMPLED_AGENTS // len(network.nodes)))
         self.slots = {scenario.slots * part // wanted for part in range(wanted)}
+        if experiment.is_endless:  # ever further apart, since its length is not known
+            self.slots = {4**part - 1 for part in range(wanted)}
         self._in_a_row = self._search_ends = 0
         self._undecided: dict[int, list[Event]] = {}  # by slot
         if experiment.setup.rules.has_ranks:
@@ -35,6 +37,7 @@ class Sampler:
             self._search_ends = MOST_SEARCHED_AGENTS // len(network.nodes)
             self.slots.update(range(self._in_a_row))
         self._room = {"fault": wanted // 2, "news": wanted // 3, "hand": wanted, "violation": 1}
+        self._room["job"] = wanted // 2 or 1
         self._cursor = FaultCursor(scenario.faults, network, scenario.seed)
         self._cursor.advance(0, 0.0)
         self._faults = _listed(self._cursor.in_force()[0])

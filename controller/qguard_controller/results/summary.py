@@ -92,6 +92,7 @@ class Jobs(Struct, frozen=True):
     warning: QueueWarning | None = None  # why the three figures above may mislead
     stuck: int | None = None  # of those waiting
     oldest_waiting_slots: int | None = None
+    cancelled: int = 0
 
 
 def most_served(requests_per_slot: float, has_jobs: bool) -> float:

@@ -1,7 +1,7 @@
 """Adds a run's slots up as they end."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from hashlib import sha256
 
 from msgspec import Struct
@@ -16,6 +16,7 @@ from qguard_controller.results.periods import PeriodTotals
 from qguard_controller.results.records import (
     MESSAGE_KINDS,
     Ends,
+    JobRow,
     SlotResult,
     Violation,
     byte_columns,
@@ -77,13 +78,26 @@ class Totals:
         self.ends = EndsTotals(experiment.network, experiment.fibre_losses_db)
         self.periods = PeriodTotals()
         self.offences = Offences()
-        requests = experiment.scenario.requests
-        has_deadlines = any([requests.deadline_ms, *[r.deadline_ms for r in requests.fixed or ()]])
-        self.jobs = JobTotals(has_deadlines) if experiment.workload.has_jobs else None
+        self._jobs: JobTotals | None = None
         self.pairs_in_time, self.key_in_time, self.key_in_slots = (
             Ratio(experiment) for _ in range(3)
         )
         self.batches = {name: Batches() for name in HEADLINES}
+
+    @property
+    def jobs(self) -> JobTotals | None:
+        """None while the run has had no jobs."""
+        if self._jobs is None and self.experiment.workload.has_jobs:
+            requests = self.experiment.scenario.requests
+            deadlines = [requests.deadline_ms, *[row.deadline_ms for row in requests.fixed or ()]]
+            self._jobs = JobTotals(any(deadlines))
+        return self._jobs
+
+    def add_last_jobs(self, rows: Iterable[JobRow]) -> None:
+        if self.jobs is not None:
+            last = list(rows)
+            self.jobs.add_last(last)
+            self.ends.include([(job.source, job.destination) for job in last if self.slots])
 
     def add(self, result: SlotResult) -> SlotAmounts:
         row = asdict(result.row)

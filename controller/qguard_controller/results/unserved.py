@@ -35,6 +35,9 @@ class UnservedTotals:
         self.lowest_threshold = 1.0
         # None for a request that has had a pair
         self._listed: dict[tuple[Label, Label, float], Starved | None] = {}
+        # A program's jobs are left out, since there may be any number of them.
+        labels, listed = experiment.network.labels, experiment.workload.listed()
+        self._keys = {(labels[w.ends[0]], labels[w.ends[1]], w.threshold) for w in listed}
 
     def add(self, result: SlotResult) -> None:
         for outcome in result.outcomes:
@@ -50,12 +53,14 @@ class UnservedTotals:
         for job in result.jobs:
             if job.threshold is not None and job.outcome in CAUSE_OF_OUTCOME:
                 key = (job.source, job.destination, job.threshold)
-                if key not in self._listed:
+                if key in self._keys and key not in self._listed:
                     seen = Counter([CAUSE_OF_OUTCOME[job.outcome]])
                     self._listed[key] = Starved(*key, seen, [job.slot])
 
     def _add_listed(self, outcome: Outcome) -> None:
         key = (outcome.source, outcome.destination, outcome.threshold)
+        if key not in self._keys:
+            return
         if outcome.qualified:
             self._listed[key] = None
         elif key not in self._listed:
