@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
-from qguard.hosts.addresses import LAST_PORT
+from qguard.hosts.addresses import LAST_PORT, Place
 
 if TYPE_CHECKING:
     from qguard.runs.idle_facts import Run
@@ -114,8 +114,14 @@ def watch_from(
         return nullcontext()
     from qguard.watch.session import Watch
 
+    return Watch(run, place_from(port, bind, hosts))
+
+
+def place_from(
+    port: int | None, bind: str | None, hosts: list[str] | None, prefix: str = "--watch-"
+) -> Place:
     bind, port = "127.0.0.1" if bind is None else bind, WATCH_PORT if port is None else port
-    return Watch(run, bind, port, hosts or ())
+    return Place(bind, port, hosts or (), prefix)
 
 
 def scenario_from(

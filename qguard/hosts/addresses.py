@@ -2,7 +2,9 @@
 
 import socket
 import time
+from collections.abc import Sequence
 from ipaddress import IPv4Address
+from typing import NamedTuple
 
 from qguard.hosts.process import say
 from qguard_core.errors import InputError, RunError
@@ -12,6 +14,15 @@ LAST_PORT = 2**16 - 1
 WAIT_SECONDS = 120
 MAX_WAIT_SECONDS = 7 * 24 * 3_600
 LOOKUP_PAUSE_SECONDS = 1.0  # a hundred agents ask while the Docker engine is at its busiest
+
+
+class Place(NamedTuple):
+    """Where the live page is served."""
+
+    bind: str
+    port: int
+    hosts: Sequence[str]  # further names that it goes by
+    prefix: str  # of the options for these three, which differs between commands
 
 
 def split_address(address: str) -> tuple[str, int]:

@@ -1,4 +1,4 @@
-"""Where the server's threads leave commands, and the slot loop takes them up."""
+"""Where the server's thread leaves commands, and the slot loop takes them up."""
 
 import threading
 from collections.abc import Callable

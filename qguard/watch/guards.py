@@ -9,8 +9,9 @@ import re
 import secrets
 import socket
 from collections.abc import Iterable
-from email.message import Message
 from http import HTTPStatus
+
+from aiohttp.web import Request
 
 from qguard_core.errors import InputError
 
@@ -32,49 +33,40 @@ def _name_in(host: str) -> str | None:
 
 
 class Guards:
-    def __init__(self, bind: str, hosts: Iterable[str] = ()) -> None:
+    how_to_get_token = (
+        "A change needs this run's token. Open the whole address that qguard printed."
+    )
+
+    def __init__(self, bind: str, hosts: Iterable[str] = (), option: str = "--watch-host") -> None:
         """`bind` is where to listen, as the user gave it. `hosts` are further names to go by."""
+        self._option = option
         self.token = secrets.token_urlsafe(18)
         own = socket.gethostname() if bind == EVERYWHERE else bind
         self.names = {*LOOPBACK_NAMES, own.lower().removesuffix(".")}
         for host in hosts:
             if (name := _name_in(host)) is None:
                 raise InputError(
-                    f"--watch-host: {host!r} is not a host name. Give one whole name, such as "
+                    f"{option}: {host!r} is not a host name. Give one whole name, such as "
                     "controller, and repeat the option for more."
                 )
             self.names.add(name)
 
-    def check_caller(self, headers: Message, local_address: str) -> None:
-        hosts = [str(each).lower() for each in headers.get_all("Host", ())]
+    def check_caller(self, request: Request) -> None:
+        headers, local_address = request.headers, request.get_extra_info("sockname", [""])[0]
+        hosts = [each.lower() for each in headers.getall("Host", ())]
         if len(hosts) != 1 or _name_in(hosts[0]) not in self.names | {local_address}:
             raise RefusalError(
                 HTTPStatus.FORBIDDEN,
                 "This server does not go by that Host. Use the address that qguard printed, "
-                "or allow the name with --watch-host.",
+                f"or allow the name with {self._option}.",
             )
-        if any(str(each).lower() != f"http://{hosts[0]}" for each in headers.get_all("Origin", ())):
+        if any(each.lower() != f"http://{hosts[0]}" for each in headers.getall("Origin", ())):
             raise RefusalError(HTTPStatus.FORBIDDEN, "Requests from another Origin are refused.")
 
-    def has_token(self, headers: Message) -> bool:
-        given = str(headers.get("Authorization", "")).encode(errors="replace")
+    def has_token(self, request: Request) -> bool:
+        given = request.headers.get("Authorization", "").encode(errors="replace")
         return secrets.compare_digest(given, f"Bearer {self.token}".encode())
 
-    def check_token(self, headers: Message) -> None:
-        if not self.has_token(headers):
-            raise RefusalError(
-                HTTPStatus.FORBIDDEN,
-                "A change needs this run's token. Open the whole address that qguard printed.",
-            )
-
-
-def body_length(headers: Message) -> int:
-    length = str(headers.get("Content-Length", ""))
-    if "Transfer-Encoding" in headers or not re.fullmatch(r"[0-9]+", length):
-        raise RefusalError(HTTPStatus.LENGTH_REQUIRED, "Give the body's Content-Length.")
-    if len(length) > 12 or int(length) > MOST_BODY_BYTES:
-        raise RefusalError(
-            HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
-            f"The request is too large. A change has at most {MOST_BODY_BYTES:,} bytes.",
-        )
-    return int(length)
+    def check_token(self, request: Request) -> None:
+        if not self.has_token(request):
+            raise RefusalError(HTTPStatus.FORBIDDEN, self.how_to_get_token)

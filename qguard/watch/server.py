@@ -1,237 +1,286 @@
-"""The HTTP server: a thread a request, and no connection kept open.
+"""The one HTTP server, for the page, the metrics, jobs and key. It has a thread of its own.
 
-Pages ask again twice a second. A stream to each would be held up by one that stops reading, and
-a browser opens only six to one host.
+aiohttp speaks the protocol. It bounds neither the callers nor their time, so this module does.
+A connection serves one request, which leaves no idle ones to look after.
 """
 
+import asyncio
 import errno
 import socket
+import ssl
 import sys
 import threading
 import time
-from collections.abc import Iterable
+import traceback
+from collections.abc import Callable, Coroutine, Iterable
 from contextlib import suppress
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler
-from socketserver import ThreadingTCPServer
-from typing import Any, Protocol
-from urllib.parse import parse_qsl
+from typing import Any, TypeVar, cast
 
 import msgspec
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+from aiohttp.typedefs import Handler
 
-from qguard.hosts.addresses import ip_address
-from qguard.watch.changes import Command
-from qguard.watch.controls import Controls
-from qguard.watch.guards import EVERYWHERE, Guards, RefusalError, body_length
-from qguard.watch.metrics import Counts, exposition
-from qguard.watch.readers import Readers
+from qguard.watch.guards import EVERYWHERE, RefusalError
 from qguard_core.errors import InputError
 
-MOST_CONNECTIONS = 128
+MOST_CONNECTIONS = 128  # on each port
+MOST_LINE_BYTES = 2**16  # a browser sends the cookies of every program on localhost
 REQUEST_SECONDS = 10.0  # to send a whole request
 GRACE_SECONDS = 0.5  # the same, when another caller needs the room
 REPLY_SECONDS = 10.0  # to read a whole reply
-DRAIN_SECONDS = 2.0
-POLL_SECONDS = 0.1  # how soon the server notices that it is to stop
+DRAIN_SECONDS = 2.0  # to close with input unread would reset the connection, and lose the reply
 JSON = "application/json"
 HEADERS = {
     "Cache-Control": "no-store",
+    "Connection": "close",
     "Content-Security-Policy": "frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
-SCRAPER_HEADER = "X-Prometheus-Scrape-Timeout-Seconds"
+
+Body = TypeVar("Body")
 
 
-class Watched(Protocol):
-    """What the server's threads read of a run."""
-
-    run_id: str
-    controls: Controls
-    counts: Counts
-    progress: tuple[int, bytes]
-
-    def page(self) -> bytes: ...
+def reply(body: bytes, content_type: str = JSON, status: int = HTTPStatus.OK) -> web.Response:
+    response = web.Response(
+        body=body, status=status, headers=HEADERS | {"Content-Type": content_type}
+    )
+    response.force_close()
+    return response
 
 
-class Unfinished:
-    """The connections whose request has not arrived whole, oldest first.
-
-    A socket's own timeout starts again with each byte, so it would never end a trickle.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._since: dict[socket.socket, float] = {}
-
-    def add(self, connection: socket.socket) -> None:
-        with self._lock:
-            self._since[connection] = time.monotonic()
-
-    def discard(self, connection: socket.socket) -> None:
-        with self._lock:
-            self._since.pop(connection, None)
-
-    def drop_oldest(self, after_seconds: float) -> bool:
-        """Whether one was that old. Its thread then reads the end of its input."""
-        with self._lock:
-            oldest = next(iter(self._since), None)
-            if oldest is None or time.monotonic() - self._since[oldest] < after_seconds:
-                return False
-            del self._since[oldest]
-            with suppress(OSError):
-                oldest.shutdown(socket.SHUT_RDWR)
-            return True
+def reply_json(content: object, status: int = HTTPStatus.OK) -> web.Response:
+    return reply(msgspec.json.encode(content), JSON, status)
 
 
-class Server(ThreadingTCPServer):
-    daemon_threads = True
-    allow_reuse_address = sys.platform != "win32"  # where it would take a port that is in use
-    request_queue_size = MOST_CONNECTIONS
+async def read_json(request: web.Request, kind: type[Body], what: str, most_bytes: int) -> Body:
+    """The body, which is to be `what`."""
+    body = bytearray()
+    try:
+        while max(len(body), request.content_length or 0) <= most_bytes:
+            if not (part := await request.content.readany()):
+                cast(Connection, request.protocol).has_asked()
+                return msgspec.json.decode(body, type=kind)
+            body += part
+    except (HttpProcessingError, web.RequestPayloadError):
+        raise InputError("The body is cut short, or its chunks are malformed.") from None
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(f"That is not {what}: {error}.") from None
+    raise RefusalError(
+        HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
+        f"The request is too large. {what.capitalize()} has at most {most_bytes:,} bytes.",
+    )
 
-    def __init__(self, watch: Watched, bind: str, port: int, hosts: Iterable[str]) -> None:
-        self.watch = watch
-        self.guards = Guards(bind, hosts)
-        self.unfinished = Unfinished()
-        self.readers = Readers()
-        self._room = threading.BoundedSemaphore(MOST_CONNECTIONS)
-        self._thread = threading.Thread(target=self.serve_forever, args=[POLL_SECONDS], daemon=True)
-        host = ip_address(bind, "--watch-bind")
+
+def _as_error(status: int, reason: str) -> web.Response:
+    return reply_json({"error": reason}, status)
+
+
+class Port:
+    """A listening socket, and what is served on it. It is bound from the start."""
+
+    def __init__(self, host: str, port: int, option: str, bind_option: str) -> None:
         try:
-            super().__init__((host, port), Handler)
+            self.listener = socket.create_server((host, port), backlog=MOST_CONNECTIONS)
         except OSError as error:
             if error.errno == errno.EADDRINUSE:
                 raise InputError(
-                    f"--watch-port: port {port} of {host} is in use. Choose another, or 0 for any "
+                    f"{option}: port {port} of {host} is in use. Choose another, or 0 for any "
                     "free one."
                 ) from None
             raise InputError(
-                f"cannot serve the page on port {port} of {host}: {error.strerror}. "
-                "Check --watch-port and --watch-bind."
+                f"cannot serve on port {port} of {host}: {error.strerror}. "
+                f"Check {option} and {bind_option}."
             ) from None
+        self.listener.setblocking(False)
+        self.host = host
         shown = "127.0.0.1" if host == EVERYWHERE else host
-        self.address = f"http://{shown}:{self.server_address[1]}/?token={self.guards.token}"
+        self.address = f"{shown}:{self.listener.getsockname()[1]}"
+        self.connections: dict[Connection, None] = {}  # the oldest first
+        self.routes: list[web.RouteDef] = []
+        self.tls: ssl.SSLContext | None = None
+        self.check: Callable[[web.Request], object] = lambda request: None  # before any route
+        self.wording: Callable[[int, str], web.Response] = _as_error
 
-    def start(self) -> None:
-        self._thread.start()
+    def refusal(self, status: int, reason: str) -> web.Response:
+        return self.wording(status, reason[:2_000].encode(errors="replace").decode())
+
+    async def accept(self) -> None:
+        """Until it is cancelled. Replies that are under way then get a moment to finish."""
+        app = web.Application(middlewares=[self._answer])
+        app.add_routes(self.routes)
+        runner, loop = web.AppRunner(app, handler_cancellation=True), asyncio.get_running_loop()
+        await runner.setup()
+        assert runner.server is not None
+        try:
+            while True:
+                try:
+                    caller, _ = await loop.sock_accept(self.listener)
+                except OSError:  # it has left already, or the process is out of descriptors
+                    await asyncio.sleep(GRACE_SECONDS / 10)
+                    continue
+                if len(self.connections) < MOST_CONNECTIONS or self._drop_slow(GRACE_SECONDS):
+                    Connection(self, runner.server, caller)
+                else:
+                    caller.close()
+                await asyncio.sleep(0)  # `sock_accept` does not yield while callers queue
+        finally:
+            self.listener.close()
+            while self._drop_slow(0.0):
+                pass
+            until = time.monotonic() + DRAIN_SECONDS
+            while self.connections and time.monotonic() < until:
+                await asyncio.sleep(0.01)
+            for each in list(self.connections):
+                each.hang_up()
+
+    def _drop_slow(self, after_seconds: float) -> bool:
+        """Whether one had been sending its request for that long."""
+        oldest = next((each for each in self.connections if each.is_asking), None)
+        if oldest is None or time.monotonic() - oldest.since < after_seconds:
+            return False
+        oldest.hang_up()
+        return True
+
+    @web.middleware
+    async def _answer(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        connection = cast(Connection, request.protocol)
+        if request.method != "POST" or not request.body_exists:
+            connection.has_asked()
+        try:
+            self.check(request)
+            return await handler(request)
+        except RefusalError as refusal:
+            return self.refusal(refusal.status, str(refusal))
+        except InputError as error:
+            return self.refusal(HTTPStatus.BAD_REQUEST, str(error))
+        except (web.HTTPNotFound, web.HTTPMethodNotAllowed):
+            known = (f"{each.method} {each.path.replace(':[^/]+', '')}" for each in self.routes)
+            return self.refusal(HTTPStatus.NOT_FOUND, f"The routes are {', '.join(known)}.")
+        finally:
+            connection.has_asked()
+            connection.allow(REPLY_SECONDS)
+
+
+class Connection(web.RequestHandler):
+    """One caller. Its deadline is for the whole request, since a trickle passes any per read."""
+
+    def __init__(self, port: Port, server: web.Server, caller: socket.socket) -> None:
+        loop = asyncio.get_running_loop()
+        super().__init__(
+            server,
+            loop=loop,
+            access_log=cast(Any, None),  # the page's address holds the token
+            max_line_size=MOST_LINE_BYTES,
+            max_field_size=MOST_LINE_BYTES,
+            lingering_time=DRAIN_SECONDS,
+            auto_decompress=False,
+        )
+        self.is_asking, self.since = True, time.monotonic()
+        self._port, self._caller = port, caller
+        self._cutoff = loop.call_later(REQUEST_SECONDS, self.hang_up)
+        self._opening = loop.create_task(self._open())
+        port.connections[self] = None
+
+    async def _open(self) -> None:
+        loop = asyncio.get_running_loop()
+        try:
+            await loop.connect_accepted_socket(lambda: self, self._caller, ssl=self._port.tls)
+        except OSError:  # TLS failed
+            self._forget()
+
+    def has_asked(self) -> None:
+        self.is_asking = False
+        self._cutoff.cancel()
+
+    def allow(self, seconds: float) -> None:
+        self._cutoff.cancel()
+        if self in self._port.connections:
+            self._cutoff = asyncio.get_running_loop().call_later(seconds, self.hang_up)
+
+    def hang_up(self) -> None:
+        if self.is_asking and self.transport is not None:
+            answer = self._port.refusal(
+                HTTPStatus.REQUEST_TIMEOUT,
+                f"The request came too slowly. Send all of it within {REQUEST_SECONDS:g} s, or "
+                f"within {GRACE_SECONDS:g} s when the server is full.",
+            )
+            body = cast(bytes, answer.body)
+            head = {**answer.headers, "Content-Length": len(body)}
+            lines = [f"{name}: {value}" for name, value in head.items()]
+            text = "\r\n".join([f"HTTP/1.1 {answer.status} {answer.reason}", *lines, "", ""])
+            self.transport.write(text.encode() + body)
+        if self.transport is not None:
+            self.transport.abort()  # so that what has arrived meanwhile is not acted on
+        with suppress(OSError):  # during TLS's handshake or its farewell, there is only the socket
+            self._caller.shutdown(socket.SHUT_RDWR)
+        self._forget()
+
+    def _forget(self) -> None:
+        self.has_asked()
+        self._port.connections.pop(self, None)
+
+    def connection_lost(self, exc: BaseException | None) -> None:
+        self._forget()
+        super().connection_lost(exc)
+
+    def handle_error(
+        self,
+        request: web.BaseRequest,
+        status: int = HTTPStatus.INTERNAL_SERVER_ERROR,
+        exc: BaseException | None = None,
+        message: str | None = None,
+    ) -> web.StreamResponse:
+        """For what aiohttp refuses itself, such as headers that are too long, and for bugs."""
+        self.has_asked()
+        self.allow(REPLY_SECONDS)
+        if isinstance(exc, HttpProcessingError):
+            cause = exc.message.partition(":")[0].strip(" .\n")
+            return self._port.refusal(status, f"That is no well-formed HTTP request: {cause}.")
+        if not isinstance(exc, OSError):  # a caller that left is no news
+            traceback.print_exception(exc, file=sys.stderr)
+        return self._port.refusal(status, "The server failed. Please report it, with the log.")
+
+    def log_exception(self, *args: Any, **kw: Any) -> None:
+        """aiohttp would quote what the caller sent, and that may be the token."""
+
+
+class Server:
+    """Holds its ports until it is closed. Callers queue at a port until that is served."""
+
+    def __init__(self, ports: list[Port]) -> None:
+        self.ports = ports
+        self._loop = asyncio.SelectorEventLoop()
+        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._accepting: list[asyncio.Task[None]] = []
+
+    def serve(self, port: Port) -> None:
+        async def begin() -> None:
+            self._accepting.append(asyncio.create_task(port.accept()))
+
+        if not self._thread.is_alive():
+            self._thread.start()
+        self._await(begin())
 
     def close(self) -> None:
         if self._thread.is_alive():
-            self.shutdown()
-        self.server_close()
+            self._await(self._wind_up())
+            self._loop.call_soon_threadsafe(self._loop.stop)
+            self._thread.join()
+        self._loop.close()
+        for port in self.ports:
+            port.listener.close()
 
-    def verify_request(self, request: Any, client_address: Any) -> bool:
-        has_room = self._room.acquire(blocking=False) or (
-            self.unfinished.drop_oldest(GRACE_SECONDS) and self._room.acquire(timeout=GRACE_SECONDS)
-        )
-        if has_room:
-            self.unfinished.add(request)
-        return has_room
+    async def _wind_up(self) -> None:
+        await _cancel(self._accepting)
+        await _cancel(asyncio.all_tasks() - {cast("asyncio.Task[Any]", asyncio.current_task())})
 
-    def service_actions(self) -> None:
-        while self.unfinished.drop_oldest(REQUEST_SECONDS):
-            pass
-
-    def shutdown_request(self, request: Any) -> None:
-        self.unfinished.discard(request)
-        super().shutdown_request(request)
-
-    def process_request_thread(self, request: Any, client_address: Any) -> None:
-        try:
-            super().process_request_thread(request, client_address)
-        finally:
-            self._room.release()
-
-    def handle_error(self, request: Any, client_address: Any) -> None:
-        if not isinstance(sys.exception(), OSError):  # a caller that left is no news
-            super().handle_error(request, client_address)
+    def _await(self, work: Coroutine[Any, Any, None]) -> None:
+        asyncio.run_coroutine_threadsafe(work, self._loop).result()
 
 
-class Handler(BaseHTTPRequestHandler):
-    server: Server
-    timeout = REPLY_SECONDS
-
-    def do_GET(self) -> None:
-        self.server.unfinished.discard(self.connection)  # a large page takes a while to make
-        self.route({"/": self.page, "/state": self.state, "/metrics": self.metrics})
-
-    def do_POST(self) -> None:
-        self.route({"/change": self.change})
-
-    def route(self, routes: dict[str, Any]) -> None:
-        path, _, query = self.path.partition("?")
-        self.query = dict(parse_qsl(query))
-        try:
-            self.server.guards.check_caller(self.headers, self.connection.getsockname()[0])
-            if path not in routes:
-                raise RefusalError(
-                    HTTPStatus.NOT_FOUND, "There are GET /, /state and /metrics, and POST /change."
-                )
-            routes[path]()
-        except RefusalError as refusal:
-            self.send_error(refusal.status, str(refusal))
-
-    def page(self) -> None:
-        self.reply(self.server.watch.page(), "text/html; charset=utf-8")
-
-    def state(self) -> None:
-        watch = self.server.watch
-        controls = watch.controls.describe()  # first: once it says "ended", the progress is final
-        version, progress = watch.progress
-        state = {
-            "run": watch.run_id,
-            "may_change": self.server.guards.has_token(self.headers),
-            "controls": controls,
-            "version": version,
-            "progress": None if self.query.get("have") == str(version) else msgspec.Raw(progress),
-        }
-        self.reply(msgspec.json.encode(state), JSON)
-        reader = f"page {self.query.get('page', '')[:40]}"
-        self.server.readers.note(reader, controls["phase"] == "ended")
-
-    def metrics(self) -> None:
-        watch = self.server.watch
-        phase = watch.controls.phase
-        self.reply(*exposition(watch.counts, phase, str(self.headers.get("Accept", ""))))
-        is_scraper = SCRAPER_HEADER in self.headers
-        reader = f"metrics {self.client_address[0]} {is_scraper}"
-        self.server.readers.note(reader, phase == "ended", is_scraper)
-
-    def change(self) -> None:
-        self.server.guards.check_token(self.headers)
-        length = body_length(self.headers)
-        if len(body := self.rfile.read(length)) < length:
-            raise RefusalError(HTTPStatus.BAD_REQUEST, "The body ends before its Content-Length.")
-        self.server.unfinished.discard(self.connection)
-        try:
-            slot = self.server.watch.controls.submit(msgspec.json.decode(body, type=Command))
-        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-            raise RefusalError(HTTPStatus.BAD_REQUEST, f"That is not a change: {error}.") from None
-        except InputError as error:
-            raise RefusalError(HTTPStatus.BAD_REQUEST, str(error)) from None
-        self.reply(msgspec.json.encode({"from_slot": slot}), JSON)
-
-    def reply(self, body: bytes, content_type: str, status: int = HTTPStatus.OK) -> None:
-        self.send_response_only(status)
-        for name, value in (HEADERS | {"Content-Type": content_type}).items():
-            self.send_header(name, value)
-        self.send_header("Content-Length", str(len(body)))
-        self.end_headers()
-        if self.command != "HEAD":
-            self.wfile.write(body)
-
-    def send_error(self, code: int, message: str | None = None, explain: str | None = None) -> None:
-        """Also for what the base class refuses, such as headers that are too long."""
-        reason = (message or HTTPStatus(code).phrase)[:2_000]
-        self.reply(msgspec.json.encode({"error": reason}), JSON, code)
-        # To close with input unread would reset the connection, and the caller miss the reason.
-        until = time.monotonic() + DRAIN_SECONDS
-        with suppress(OSError):
-            self.connection.shutdown(socket.SHUT_WR)
-            self.connection.settimeout(DRAIN_SECONDS)
-            while self.connection.recv(2**16) and time.monotonic() < until:
-                pass
-
-    def log_message(self, format: str, *args: Any) -> None:
-        """Standard error is the run's, and the page's address holds the token."""
+async def _cancel(tasks: Iterable["asyncio.Task[Any]"]) -> None:
+    await asyncio.gather(*[each for each in tasks if each.cancel()], return_exceptions=True)

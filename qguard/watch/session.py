@@ -15,6 +15,7 @@ import msgspec
 from msgspec.structs import replace
 
 from qguard import wording
+from qguard.hosts.addresses import Place, ip_address
 from qguard.hosts.process import say
 from qguard.report.episodes import Episodes
 from qguard.report.tally import series_in_use
@@ -23,12 +24,14 @@ from qguard.runs.live import LiveRun
 from qguard.runs.prepare import idle_warnings
 from qguard.watch import progress
 from qguard.watch.controls import Controls
+from qguard.watch.guards import Guards
 from qguard.watch.history import History
 from qguard.watch.latest import Latest, map_data
 from qguard.watch.metrics import Counts
 from qguard.watch.page import render
-from qguard.watch.readers import PAGE_SECONDS
-from qguard.watch.server import Server
+from qguard.watch.readers import PAGE_SECONDS, Readers
+from qguard.watch.routes import page_routes
+from qguard.watch.server import Port, Server
 from qguard_controller.emulation import INTERRUPTED, Emulation, uninterrupted
 from qguard_controller.results.records import SlotResult
 from qguard_controller.results.run_folder import RunFolder
@@ -59,7 +62,7 @@ class Watch:
     _emulation: Emulation  # these two are set by `steer`
     _folder: RunFolder
 
-    def __init__(self, run: Run, bind: str, port: int, hosts: Collection[str] = ()) -> None:
+    def __init__(self, run: Run, place: Place) -> None:
         self._run = run
         self._experiment = experiment = run.experiment
         experiment.allow_amendments()
@@ -79,12 +82,19 @@ class Watch:
         self._awaits_scrapers = False
         self._rendering, self._page = threading.Lock(), b""
 
-        # What the server's threads read. The last two are replaced whole, and never changed.
+        # What the server's thread reads. The last two are replaced whole, and never changed.
         self.run_id = secrets.token_hex(8)
         self.controls = Controls(run)
         self.counts = Counts.of(Totals(experiment), None)
         self.progress = (0, b"null")  # a version, and JSON
-        self._server = Server(self, bind, port, hosts)
+
+        bind, port, hosts, prefix = place
+        self._guards, self._readers = Guards(bind, hosts, f"{prefix}host"), Readers()
+        host = ip_address(bind, f"{prefix}bind")
+        self._port = Port(host, port, f"{prefix}port", f"{prefix}bind")
+        self._port.routes = page_routes(self, self._guards, self._readers)
+        self._port.check = self._guards.check_caller
+        self._server = Server([self._port])
 
     def __enter__(self) -> Self:
         return self
@@ -95,7 +105,7 @@ class Watch:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        readers = self._server.readers
+        readers = self._readers
         with suppress(KeyboardInterrupt):  # the run is saved, and keeps its exit code
             if self.controls.phase == "ended":
                 if (seconds := readers.seconds_left(self._awaits_scrapers)) > 2 * PAGE_SECONDS:
@@ -105,8 +115,8 @@ class Watch:
 
     def serve(self, folder: Path) -> None:
         self._path = folder
-        self._server.start()
-        say(f"watch this run at {self._server.address}")
+        self._server.serve(self._port)
+        say(f"watch this run at http://{self._port.address}/?token={self._guards.token}")
 
     def page(self) -> bytes:
         """Made when it is first asked for, since laying out a large network takes a while."""

@@ -150,33 +150,42 @@ def test_an_oversize_change_is_refused(client, size):
 def test_malformed_requests_get_an_answer(client):
     token = client.authorised["Authorization"].encode()
     post = b"POST /change HTTP/1.1\r\nHost: localhost\r\nAuthorization: %s\r\n" % token
-    for request, status in (
-        (post + b"\r\n", b"411"),
-        (post + b"Content-Length: -1\r\n\r\n", b"411"),
-        (post + b"Transfer-Encoding: chunked\r\nContent-Length: 0\r\n\r\n", b"411"),
-        (post + b"Content-Length: " + b"9" * 5_000 + b"\r\n\r\n", b"413"),
-        (post + b"Cookie: " + b"x" * 70_000 + b"\r\n\r\n", b"431"),
-        (b"GET /" + b"x" * 70_000 + b" HTTP/1.1\r\n\r\n", b"414"),
-        (b"GET / HTTP/1.1\r\n\r\n", b"403"),
-        (b"GET / HTTP/1.1\r\nHost: localhost\r\nHost: evil.example\r\n\r\n", b"403"),
-        (b"GET /../scenario.toml HTTP/1.1\r\nHost: localhost\r\n\r\n", b"404"),
-        (b"GET /change HTTP/1.1\r\nHost: localhost\r\n\r\n", b"404"),
-        (b"PUT /change HTTP/1.1\r\nHost: localhost\r\n\r\n", b"501"),
+    for request, statuses in (  # what aiohttp's parser refuses is 400, and that varies by version
+        (post + b"\r\n", {411}),
+        (post + b"Transfer-Encoding: chunked\r\n\r\n0\r\n\r\n", {411}),
+        (post + b"Content-Length: -1\r\n\r\n", {400}),
+        (post + b"Transfer-Encoding: chunked\r\nContent-Length: 0\r\n\r\n", {400}),
+        (post + b"Content-Length: " + b"9" * 5_000 + b"\r\n\r\n", {400}),
+        (post + b"Content-Length: 999999999999\r\n\r\n", {413}),
+        (post + b"Cookie: " + b"x" * 70_000 + b"\r\n\r\n", {400}),
+        (post[:-2] + b"\0\r\n\r\n", {400}),  # the log must not quote this line
+        (b"GET /" + b"x" * 70_000 + b" HTTP/1.1\r\n\r\n", {400}),
+        (b"GET / HTTP/1.1\r\n\r\n", {400, 403}),
+        (b"GET / HTTP/1.1\r\nHost: localhost\r\nHost: evil.example\r\n\r\n", {400, 403}),
+        (b"GET /../scenario.toml HTTP/1.1\r\nHost: localhost\r\n\r\n", {404}),
+        (b"GET /change HTTP/1.1\r\nHost: localhost\r\n\r\n", {404}),
+        (b"PUT /change HTTP/1.1\r\nHost: localhost\r\n\r\n", {404}),
     ):
-        assert raw(client, request).split()[1] == status, request[:60]
+        head, _, body = raw(client, request).partition(b"\r\n\r\n")
+        assert int(head.split()[1]) in statuses, request[:60]
+        assert json.loads(body)["error"]
 
 
-def test_idle_callers_take_a_bounded_number_of_threads(paused, client):
+def test_the_cookies_of_other_local_programs_are_no_obstacle(client):
+    assert client.ask("/state", None, {"Cookie": "a=" + "x" * 30_000})[0] == 200
+
+
+def test_idle_callers_take_a_bounded_number_of_descriptors(paused, client):
     process, place = psutil.Process(paused[0].process.pid), (client.host, client.port)
-    before = process.num_threads()
+    before = process.num_fds()
     with ExitStack() as stack:
         callers = [
             stack.enter_context(socket.create_connection(place))
             for _ in range(MOST_CONNECTIONS + 20)
         ]
         assert callers[-1].recv(1) == b""
-        assert process.num_threads() <= before + MOST_CONNECTIONS
-    until(lambda: process.num_threads() <= before, "the threads to end")
+        assert process.num_fds() <= before + MOST_CONNECTIONS
+    until(lambda: process.num_fds() <= before, "the connections to end")
 
 
 def test_callers_that_trickle_give_way_to_one_that_has_its_request_ready(client):
