@@ -98,6 +98,10 @@ class Planner:
             )
         self._major(path).rounds = whole(rounds)
 
+    def _afresh(self) -> "Planner":
+        """Another for the same slot with nothing reserved, to try something out on."""
+        return Planner(self._tables, self.requests)
+
     def _rank(self, ranks_of: Callable[["Planner", Reserved], Sequence[int]], rounds: int) -> None:
         """Give every major path its ranks, and at most so many rounds on its stretches."""
         for index, major in enumerate(self._ledger.majors):

@@ -225,12 +225,19 @@ def test_a_path_that_cannot_reach_the_threshold_is_passed_over():
     assert [path.nodes for path in plan(known, Request(0, 3, 0.9)).majors] == [(0, 1, 2, 3)]
 
 
-def test_a_second_path_counts_half_against_the_first_of_another_request():
-    """Both want the link 0-2, which would give the first 0.43 pairs, and the second 0.3."""
-    links = [(0, 1, 1, 0.9, 1.0), (0, 2, 1, 0.6, 1.0), (1, 2, 1, 0.6, 1.0), (2, 3, 1, 0.35, 1.0)]
-    known = tables(links, swap_success=1.0)
-    made = plan(known, Request(0, 1, 0.5), Request(0, 3, 0.5))
-    assert [path.nodes for path in made.majors] == [(0, 1), (0, 2, 3)]
+def test_the_path_with_most_pairs_per_hop_goes_first():
+    """Both want the link 1-2. The first would get 1 pair over 3 hops, the other 0.9 over 2."""
+    known = tables([*line(3, 1, 1.0), (2, 4, 1, 0.9, 1.0)], swap_success=1.0)
+    jobs = Request(0, 3, 0.5, 0, 100), Request(1, 4, 0.5, 1, 100)
+    assert [path.nodes for path in plan(known, *jobs).majors] == [(1, 2, 4)]
+
+
+def test_the_papers_paths_are_taken_where_they_promise_more():
+    """The fastest path, 1 > 5 > 9 > 10, would leave room for only one more of its request."""
+    case = benchmark.drawn(1024)
+    scenario = qguard.load_scenario(None, case.settings | {"algorithm": "q-guard-far", "slots": 5})
+    result = qguard.run(scenario, network=case.graph, runtime="virtual")
+    assert [row["paths"] for row in result.outcomes[:3]] == [0, 0, 3]
 
 
 def test_a_job_gets_no_more_paths_than_it_needs():

@@ -1,5 +1,6 @@
 """Phase 2 for requests that last: which paths, and how many channels on each hop."""
 
+from collections.abc import Callable
 from functools import partial
 from heapq import heapify, heappop, heappush
 from math import inf
@@ -40,7 +41,7 @@ class Designer:
 class Offer(NamedTuple):
     """A request's best route over what is still free."""
 
-    priority: float  # the least is served first: the fastest, divided among the request's paths
+    priority: float  # the least is served first: the most pairs for each hop that it takes up
     request: int
     nodes: Numbers
     width: int
@@ -50,9 +51,33 @@ class Offer(NamedTuple):
 def reserve_routes(planner: Planner, designer: Designer) -> list[Numbers]:
     """Returns the channels of each hop of each path that it has reserved.
 
-    A request for which the quick search finds no design comes last, but still gets a path.
+    A greedy choice can block better ones, so the paper's paths are taken if they promise more.
     """
     earlier, requests = len(planner.paths), planner.requests
+    ways = [partial(_reserve_offers, designer), Planner.reserve_major_paths]
+    has_jobs = any(each.pairs for each in requests)  # which want no more paths than they need
+    if earlier or has_jobs or len(requests) > tuning.MOST_THOROUGH_REQUESTS:
+        ways[0](planner)
+    else:
+        max(ways, key=partial(_promise, planner, designer))(planner)
+    return _widen(planner, earlier)
+
+
+def _promise(planner: Planner, designer: Designer, way: Callable[[Planner], None]) -> float:
+    """The pairs per ms that one way of reserving would give."""
+    trial = planner._afresh()
+    way(trial)
+    designs = [
+        designer.design(trial, path.nodes, widths, trial.requests[path.request].threshold, True)[0]
+        for path, widths in zip(trial.paths, _widen(trial, 0), strict=True)
+    ]
+    slot_ms = max([each.slot_ms for each in designs], default=inf)
+    return total([each.rate for each in designs]) / slot_ms
+
+
+def _reserve_offers(designer: Designer, planner: Planner) -> None:
+    """A request for which the quick search finds no design comes last, but still gets a path."""
+    requests = planner.requests
     served: list[list[Design]] = [[] for _ in requests]
     found = [_offer(planner, designer, index, []) for index in range(len(requests))]
     offers = [offer for offer in found if offer is not None]
@@ -64,7 +89,6 @@ def reserve_routes(planner: Planner, designer: Designer) -> list[Numbers]:
             served[index].append(design)
         if offer := _offer(planner, designer, index, served[index]):
             heappush(offers, offer)
-    return _widen(planner, earlier)
 
 
 def _offer(planner: Planner, designer: Designer, index: int, served: list[Design]) -> Offer | None:
@@ -82,7 +106,7 @@ def _offer(planner: Planner, designer: Designer, index: int, served: list[Design
         widths = (width,) * (len(nodes) - 1)
         design = designer.design(planner, nodes, widths, request.threshold, True)[0]
         if best is None or design.per_ms > best.design.per_ms:
-            best = Offer(-design.per_ms / (1 + len(served)), index, nodes, width, design)
+            best = Offer(-design.per_ms / len(widths), index, nodes, width, design)
     if best and served:  # a longer path also lengthens the slot for the others
         together = (rate + best.design.rate) / max(slot_ms, best.design.slot_ms)
         return best if together > tuning.WORTH_A_PATH * rate / slot_ms else None
