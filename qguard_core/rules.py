@@ -56,6 +56,7 @@ class Rules(Struct, frozen=True):
     has_ranks: bool = False  # by `swaps`, or by the algorithm's own choice
     working_fidelity: float = 0.0
     cutoff_ms: float | None = None
+    link_state: str = "all"
     # For plug-ins and released agents. qguard itself asks `Tables.control`, made from these.
     coordinator: int | None = None  # set if the algorithm routes centrally
     tree_height: int = 0  # the hops from it to its deepest node

@@ -39,6 +39,7 @@ from qguard_wire.control import (
     JOBS,
     KEPT_PAIRS,
     LATE_JOBS,
+    NEEDED_LINK_STATE,
     OPTIONS,
     PLUS,
     REROUTE,
@@ -98,6 +99,7 @@ class Experiment:
         if self.is_central:
             tree = tree_of(network, rules, centre(network, rules) if root is None else root)
             rules = replace(rules, coordinator=tree.root, tree_height=tree.heights[tree.root])
+            rules = replace(rules, link_state="all")  # the coordinator needs all of it
             self._tell_of(tree, chosen=root is not None)
         self.setup = Setup(
             network=network,
@@ -220,6 +222,7 @@ def _needs(
         REROUTE: scenario.protocol.reroute,
         SLOW_NODES: rules.compute_us or any(each.skew_us for each in faults.general),
         STRETCHES: uses_stretches(rules, unwrapped(instance)),
+        NEEDED_LINK_STATE: rules.link_state != plain.link_state,
     }
     return tuple(ability for ability, is_needed in needed.items() if is_needed)
 
@@ -248,5 +251,6 @@ def _rules(scenario: Scenario, network: Network, requests_recur: bool) -> Rules:
         least_slot_ms=protocol.slot_ms,
         retries=protocol.retries,
         compute_us=protocol.compute_us,
+        link_state=protocol.link_state,
         requests_recur=requests_recur,
     )

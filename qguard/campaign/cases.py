@@ -97,6 +97,7 @@ def case(seed: int, algorithm: object = None) -> Experiment:
     if dice.one_in(5):
         values["faults"]["episodes"] = [_episode(dice) for _ in range(dice.pick((1, 2)))]
     from_files = _changing(dice, network, values) if dice.one_in(2.5) else FromFiles()
+    values["protocol"] |= dice.some_of({"link_state": ("needed",)}, 4)
     scenario = Scenario.model_validate(values)
     faults = scenario.faults.with_files(from_files)
     return Experiment(scenario.model_copy(update={"faults": faults}), network)

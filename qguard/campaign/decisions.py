@@ -12,7 +12,7 @@ from qguard_core.algorithms.base import METHODS, Algorithm, replaces
 from qguard_core.algorithms.built_in import BUILT_IN
 from qguard_core.network import Request
 from qguard_core.physics.pairs import Couple, Pair
-from qguard_core.planning.plan import Path
+from qguard_core.planning.plan import Path, links_needed_at
 from qguard_core.plugins.checked import CheckedPlugin, unwrapped
 from qguard_core.view import Age, HopView, View
 
@@ -164,11 +164,14 @@ def _had_same_inputs(one: Decision, other: Decision) -> bool:
         return False
     k = a.rules.k if a.rules.coordinator is None else 0
     near = [{node for ring in a.network.rings(v.node, k) for node in ring} for v in (a, b)]
+    due = set(range(len(a.network.links)))
+    if a.rules.link_state != "all":
+        due = links_needed_at(a.plan, a.node) & links_needed_at(b.plan, b.node)
     return all(
         (a.has_heard(link), a.pairs(path, hop)) == (b.has_heard(link), b.pairs(path, hop))
         for path in a.plan.paths()
         for hop, link in enumerate(path.links)
-        if not any(each.isdisjoint(path.nodes[hop : hop + 2]) for each in near)
+        if link in due and not any(each.isdisjoint(path.nodes[hop : hop + 2]) for each in near)
     )
 
 

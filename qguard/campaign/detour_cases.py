@@ -47,7 +47,8 @@ def _case(seed: int, algorithm: object, weak_hops: int, side_swaps: float | None
         "physics": dice.some_of({"coherence_ms": (300, 3000), "fidelity_noise": (0, 0.05)}, 3)
         | (draw_hardware(dice) if dice.one_in(3) else {}),
         "protocol": {"k": dice.pick((1, 2, 3)), "recovery_paths": 4}
-        | dice.some_of({"keep_slots": (1,)}, 6),
+        | dice.some_of({"keep_slots": (1,)}, 6)
+        | {"link_state": "all" if seed % 3 else "needed"},
         "requests": {
             "fixed": [{"source": source, "destination": destination}],
             "threshold": dice.pick((0.55, 0.6, 0.7)),

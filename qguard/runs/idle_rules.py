@@ -91,6 +91,10 @@ def _protocol(run: Run) -> Reasons:
             yield key, f"{run.experiment.setup.algorithm.name} makes no use of that"
     if not run.is_central:
         yield "protocol.coordinator", "this algorithm has no coordinator"
+    if run.is_central:
+        yield "protocol.link_state", "the coordinator needs all link state"
+    elif not protocol.k:
+        yield "protocol.link_state", "at k = 0 no link state is sent"
     if run.is_built_in:
         yield "protocol.plugin_timeout_s algorithm_options", "the algorithm is built in"
     if run.is_built_in and not protocol.k:

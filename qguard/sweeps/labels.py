@@ -56,6 +56,7 @@ AXIS_LABELS = {
     "protocol.timeout_ms": "Timeout (ms)",
     "protocol.host_slack_ms": "Allowance for a slow host (ms)",
     "protocol.plugin_timeout_s": "Timeout of a plug-in (s)",
+    "protocol.link_state": "Link state sent",
     "protocol.swaps": "Swap order",
     "protocol.working_fidelity": "Working fidelity",
     "protocol.cutoff_ms": "Cut-off of kept pairs (ms)",

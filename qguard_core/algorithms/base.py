@@ -39,6 +39,7 @@ IGNORABLE_KEYS = (
     "protocol.max_rounds",
     "protocol.recovery_paths",
     "protocol.path_search",
+    "protocol.link_state",
     "protocol.swaps",
     "protocol.working_fidelity",
 )

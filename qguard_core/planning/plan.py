@@ -66,6 +66,16 @@ class Plan(Struct, frozen=True):
         return channels
 
 
+def links_needed_at(plan: Plan, node: int) -> set[int]:
+    """Those of each major path that a node is on or beside, and of that path's detours."""
+    links: set[int] = set()
+    for index in {path.major for path in plan.paths_through(node)}:
+        links.update(plan.majors[index].links)
+        for detour in plan.majors[index].detours:
+            links.update(detour.links)
+    return links
+
+
 def longest_way(major: Path, start: int, end: int) -> int:
     """No route between two positions on a major path has more hops than this."""
     hops = end - start

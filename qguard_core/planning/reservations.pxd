@@ -37,4 +37,4 @@ cdef class Ledger:
     cpdef close(self)
 
     @cython.locals(reserved=bytearray, link=Py_ssize_t, spread=LinkStateSpread)
-    cdef tuple spread(self, list origins)
+    cdef tuple spread(self, list origins, list majors)

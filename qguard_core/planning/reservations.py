@@ -1,6 +1,7 @@
 # cython: boundscheck=False, initializedcheck=False, cdivision=True
 """The ledger of a plan in the making: which channels each path holds."""
 
+from qguard_core.control import HeardMs
 from qguard_core.network import Request
 from qguard_core.planning.nesting import Nesting
 from qguard_core.planning.plan import Path, Plan
@@ -98,7 +99,7 @@ class Ledger:
             if self.residual.qubits[node] < self.all_qubits[node]:
                 active[node // 8] |= 1 << node % 8
                 origins.append(node)
-        news, heard_ms = self.spread(origins)
+        news, heard_ms = self.spread(origins, majors)
         ranked = majors if self.tables.rules.has_ranks else []
         return Plan(
             requests=self.requests,
@@ -113,14 +114,15 @@ class Ledger:
             most_nodes=max([len(each.nodes) for each in ranked], default=0),
         )
 
-    def spread(self, origins: list[int]) -> tuple[tuple[int, ...], tuple[tuple[float, ...], ...]]:
+    def spread(self, origins: list[int], majors: list[Path]) -> tuple[tuple[int, ...], HeardMs]:
         reserved = bytearray(len(self.all_channels))
         for link in range(len(reserved)):
             reserved[link] = self.residual.channels[link] < self.all_channels[link]
         spread = LinkStateSpread(self.tables, origins, reserved)
         network, rules, control = self.tables.network, self.tables.rules, self.tables.control
         rounds = control.rounds(self.k)
-        news = spread.news(rounds)
+        is_all = rules.link_state == "all"
+        news = spread.news(rounds) if is_all else spread.needed_news(rounds, majors)
         if not rules.delay_bounds_ms:
             return news, ()
         return news, control.heard_ms(network, rules, origins, spread.heard_ms(rounds))

@@ -114,6 +114,7 @@ class Protocol(Section):
     reroute_from_slot: Slot = 0
     detect_slots: Annotated[int, Field(strict=True, ge=1, le=limits.MAX_SLOTS)] = 2
     compute_us: Microseconds = 0  # what Phase 4 takes, at a node or at the coordinator
+    link_state: Literal["all", "needed"] = "all"  # who within k hops hears of a link
 
 
 class FixedRequest(Section):

@@ -22,6 +22,7 @@ HARDWARE, TIME, JOBS, KEPT_PAIRS, PLUS = "hardware", "time", "jobs", "kept_pairs
 CENTRAL, OPTIONS, BURSTS, EPISODES = "central", "options", "bursts", "episodes"
 CHANGES, REROUTE, SLOW_NODES, STRETCHES = "changes", "reroute", "slow_nodes", "stretches"
 LATE_JOBS = "late_jobs"
+NEEDED_LINK_STATE = "needed_link_state"
 ABILITIES = {
     HARDWARE: "DEJMPS, dephasing, noisy gates or measurements, or nodes that differ",
     TIME: "physics.generation_ms or physics.operation_us",
@@ -37,6 +38,7 @@ ABILITIES = {
     SLOW_NODES: "protocol.compute_us or faults.skew_us",
     STRETCHES: "protocol.swaps, working_fidelity or cutoff_ms, or an algorithm that sets them",
     LATE_JOBS: "jobs that are submitted to a run that began without any",
+    NEEDED_LINK_STATE: 'protocol.link_state = "needed"',
 }
 
 LOCKSTEP = "lockstep"  # no run needs it, but it is used only if all agents have it

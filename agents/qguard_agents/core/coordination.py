@@ -79,7 +79,7 @@ class Coordination:
         """The coordinator's own step."""
         slot = self.slot
         at_ms += slot.rules.compute_us / 1000
-        heard = Heard(slot.node, slot.network, slot.physics.is_werner, self.announcements, slot.log)
+        heard = Heard(slot, self.announcements)
         on_links = {link: heard.link(link) for link in slot.plan.reserved_channels()}
         pairs = {link: found for link, found in on_links.items() if found is not None}
         router = Router(slot.tables, slot.plan, pairs)

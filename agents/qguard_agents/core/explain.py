@@ -9,15 +9,18 @@ from qguard_wire.messages import SwapRecord
 from qguard_wire.reports import Routing
 
 
-def heard(slot: Slot, view: View, origins: list[int], at_ms: float) -> None:
+def heard(
+    slot: Slot, view: View, origins: list[int], needed: set[int] | None, at_ms: float
+) -> None:
     """Only the origins' own hops are looked at: all of a large plan, at each node, takes long."""
     on_hops: dict[tuple[int, int], int] = {}  # by link and path
     for origin in origins:
         for path in slot.plan.paths_through(origin):
             place = path.nodes.index(origin)
             for hop in range(max(0, place - 1), min(place + 1, len(path.links))):
-                if view.has_heard(path.links[hop]):
-                    on_hops[path.links[hop], path.index] = len(view.pairs(path, hop))
+                link = path.links[hop]
+                if (needed is None or link in needed) and view.has_heard(link):
+                    on_hops[link, path.index] = len(view.pairs(path, hop))
     pairs: dict[int, int] = {}
     for (link, _), count in on_hops.items():
         pairs[link] = pairs.get(link, 0) + count

@@ -7,7 +7,8 @@ cdef list sort_out(list messages, dict known)
 
 @cython.final
 cdef class Heard:
-    cdef object node, network, is_werner
+    cdef object node, network, is_werner, plan, k
+    cdef set needed
     cdef dict announcements, opened, links, own
     cdef list unread
     cdef Log log

@@ -5,10 +5,10 @@ from functools import partial
 from typing import TypeAlias
 
 from qguard_agents.core import explain
-from qguard_agents.core.log import Log
 from qguard_agents.core.slot import STATE_HEARD, Slot
-from qguard_core.network import Network
+from qguard_core.errors import AlgorithmError
 from qguard_core.physics.pairs import Pair
+from qguard_core.planning.plan import links_needed_at
 from qguard_core.view import View
 from qguard_wire.codec import NO_PAIRS, FrameError, Unread, decode_links, decode_pairs, encode
 from qguard_wire.messages import LINK_STATE, LinkState
@@ -100,33 +100,28 @@ class LinkStateExchange:
         slot = self.slot
         slot.reach(STATE_HEARD, self.now_ms)
         if slot.own or slot.log.decisions:  # or else it is on no path, and has nothing to decide
-            heard = Heard(
-                slot.node, slot.network, slot.physics.is_werner, self.announcements, slot.log
-            )
-            heard.own, heard.unread = slot.own, unread
+            heard = Heard(slot, self.announcements)
+            heard.unread = unread
             view = View(slot.node, slot.network, slot.rules, slot.plan, heard.link, slot.physics)
             if slot.log.decisions:
-                explain.heard(slot, view, heard.origins(), self.now_ms)
+                explain.heard(slot, view, heard.origins(), heard.needed, self.now_ms)
             self.then(view, self.now_ms + slot.rules.compute_us / 1000)
 
 
 class Heard:
     """The link state behind a view. Algorithms hold it, so nothing here leads to the device."""
 
-    def __init__(
-        self,
-        node: int,
-        network: Network,
-        is_werner: bool,
-        announcements: dict[int, bytes],
-        log: Log,
-    ) -> None:
-        self.node = node
-        self.network = network
-        self.is_werner = is_werner
+    def __init__(self, slot: Slot, announcements: dict[int, bytes]) -> None:
+        self.node = slot.node
+        self.network = slot.network
+        self.plan, self.k = slot.plan, slot.rules.k
+        self.is_werner = slot.physics.is_werner
         self.announcements = announcements
-        self.log = log
-        self.own: Mapping[int, tuple[Pair, ...]] = {}  # spares it reading its own announcement
+        self.log = slot.log
+        self.own = slot.own  # spares it reading its own announcement
+        self.needed: set[int] | None = None  # the links that it may read, unless it hears all
+        if slot.rules.link_state != "all":
+            self.needed = links_needed_at(slot.plan, slot.node)
         self.unread: list[LinkState | None] = []  # the last round, which few decisions need
         self.opened: dict[int, Mapping[int, Unread]] = {}
         self.links: dict[int, Sequence[Pair] | None] = {}
@@ -137,6 +132,10 @@ class Heard:
         An end that missed the herald announces none, and then there are none to use.
         """
         if link not in self.links:
+            if self.needed is not None and link not in self.needed and link not in self.own:
+                self.check_out_of_hearing(link)
+                self.links[link] = None
+                return None
             ends = self.network.links[link]
             near, far = ends.source, ends.target
             if far == self.node:
@@ -151,6 +150,17 @@ class Heard:
                 pairs = self.read(far, second) if first is None else self.read(near, first)
             self.links[link] = pairs
         return self.links[link]
+
+    def check_out_of_hearing(self, link: int) -> None:
+        """To answer "not heard" for a link that "all" would bring changes a result in silence."""
+        ends, network = self.network.links[link], self.network
+        near = {node for ring in network.rings(self.node, self.k) for node in ring}
+        if {ends.source, ends.target} & near and link in self.plan.reserved_channels():
+            names = " and ".join([str(network.labels[end]) for end in (ends.source, ends.target)])
+            raise AlgorithmError(
+                f"it reads the link between {names}, which is on none of this node's paths or "
+                'their detours. With protocol.link_state = "needed" it is not heard: set "all"'
+            )
 
     def origins(self) -> list[int]:
         """The nodes whose announcements it has."""

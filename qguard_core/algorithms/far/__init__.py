@@ -37,6 +37,7 @@ class QGuardFar(Algorithm):
 
     ignored_keys: Sequence[str] = (
         "protocol.k",
+        "protocol.link_state",
         "protocol.recovery_paths",
         "protocol.swaps",
         "protocol.working_fidelity",
