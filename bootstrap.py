@@ -4,6 +4,8 @@ python3 bootstrap.py demo [options of `qguard run`]
 python3 bootstrap.py test [options of pytest]
 """
 
+from __future__ import annotations  # an older Python must get as far as its message
+
 import hashlib
 import os
 import subprocess
@@ -14,34 +16,53 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 TASKS = {
-    "demo": (".", ["qguard", "run"]),
-    "test": (".[dev]", ["pytest", "-n", "2", "--dist", "loadfile"]),
+    "demo": (None, ["qguard", "run"]),
+    "test": ("dev", ["pytest", "-n", "2", "--dist", "loadfile"]),
 }
 
 
-def build_inputs() -> str:
-    """Changes whenever the dependencies or a compiled module do."""
+def requirements(extra: str | None) -> list[str]:
+    """Those of the package, or those of an extra and of the extras that it names."""
+    import tomllib
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    found = list(project["dependencies"])
+    for each in project["optional-dependencies"].get(extra, ()):
+        names = each[len("qguard[") : -1].split(",") if each.startswith("qguard[") else ()
+        found += [needed for name in names for needed in requirements(name)] or [each]
+    return sorted(set(found))
+
+
+def build_inputs() -> list[Path]:
     typed = sorted(
         each
         for top in ("qguard_core", "agents", "controller", "wire")
         for each in (ROOT / top).rglob("*.pxd")
     )
-    files = [ROOT / "pyproject.toml", ROOT / "setup.py", *typed]
-    files += [path.with_suffix(".py") for path in typed]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+    sources = [path.with_suffix(".py") for path in typed]
+    return [ROOT / "pyproject.toml", ROOT / "setup.py", *typed, *sources]
 
 
-def install(requirement: str) -> None:
-    stamp, inputs = VENV / "installed.txt", build_inputs()
-    done = stamp.read_text().split() if stamp.exists() else []
-    if done[:1] == [inputs] and requirement in (".", done[1]):
+def install(extra: str | None) -> None:
+    """Fetches the dependencies while qguard compiles. A file in .venv says what is done."""
+    stamp = VENV / "installed.txt"
+    done = set(stamp.read_text().splitlines()) if stamp.exists() else set()
+    build = hashlib.sha256(b"".join(path.read_bytes() for path in build_inputs())).hexdigest()
+    missing = [each for each in requirements(extra) if each not in done]
+    if build in done and not missing:
         return
-    print("Installing into .venv and compiling. This takes a few minutes, once.", flush=True)
+    what = "" if build in done else " and compiling"
+    print(f"Installing into .venv{what}. This takes about a minute, once.", flush=True)
     if not done and subprocess.call([sys.executable, "-m", "venv", VENV]):
         sys.exit("Could not make .venv. On Debian or Ubuntu: sudo apt install python3-venv")
-    if subprocess.call([PYTHON, "-m", "pip", "install", "--quiet", "-e", requirement], cwd=ROOT):
+    stamp.write_text("\n".join(sorted(done & {build, *requirements("dev")})))  # no older build
+    # Python writes bytecode for the few modules that are used, when they first are.
+    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--no-compile", "--disable-pip-version-check"]
+    steps = [missing] * bool(missing) + [["--no-deps", "-e", "."]] * (build not in done)
+    running = [subprocess.Popen([*pip, *step], cwd=ROOT) for step in steps]
+    if any([each.wait() for each in running]):  # noqa: C419 - it must wait for both
         sys.exit("The installation failed; pip says why above.")
-    stamp.write_text(f"{inputs} {requirement}")
+    stamp.write_text("\n".join([*stamp.read_text().splitlines(), *missing, build]))
 
 
 def main() -> None:
@@ -49,8 +70,8 @@ def main() -> None:
         sys.exit("qguard needs Python 3.11 or later.")
     if len(sys.argv) < 2 or sys.argv[1] not in TASKS:
         sys.exit(__doc__)
-    requirement, command = TASKS[sys.argv[1]]
-    install(requirement)
+    extra, command = TASKS[sys.argv[1]]
+    install(extra)
     if sys.argv[1] == "demo":  # uncompiled, a slot takes seconds
         compiled = any(ROOT.glob("qguard_core/_built.*"))
         command = [*command, "--slots", "50" if compiled else "3"]

@@ -32,7 +32,9 @@ def extension(name: str, *sources: Path) -> Extension:
     is_hot = name in SOURCES and "boundscheck=False" in SOURCES[name].read_text("utf-8")[:100]
     level = [] if "-O" in os.environ.get("CFLAGS", "") else ["-O3" if is_hot else "-O1"]
     # A fused multiply-add rounds once where Python rounds twice, which would change plans.
-    flags = ["/fp:strict"] if sys.platform == "win32" else [*level, "-g0", "-ffp-contract=off"]
+    exact = "/fp:strict" if sys.platform == "win32" else "-ffp-contract=off"
+    # Nobody reads warnings about generated C, and looking for them takes a fifth of the time.
+    flags = [exact] if sys.platform == "win32" else [exact, *level, "-g0", "-w"]
     return Extension(name, [each.as_posix() for each in sources], extra_compile_args=flags)
 
 
