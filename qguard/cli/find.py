@@ -83,7 +83,8 @@ def find(
     from qguard.search.question import SEARCH_EXAMPLE, aim_from, parse_search
     from qguard.sweeps.job import Resources
     from qguard.sweeps.points import PointMaker
-    from qguard.sweeps.sweep import FOUND, sweep_into
+    from qguard.sweeps.store import FOUND
+    from qguard.sweeps.sweep import sweep_into
     from qguard_controller.results.summary import EXIT_CODES
 
     if not searched or len(searched) > 1:

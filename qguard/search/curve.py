@@ -13,6 +13,7 @@ from qguard.search.scale import Scale
 from qguard.sweeps.averages import Repeats
 from qguard.sweeps.batches import Record
 from qguard.sweeps.rounds import FEWEST_SEEDS
+from qguard.sweeps.values import Cell
 from qguard_controller.results.statistics import NORMAL_975, Estimate
 from qguard_core.errors import InputError
 
@@ -164,3 +165,9 @@ class Curve:
                 if all(way * lead.mean > lead.ci95 for way, lead in again.items()):
                     return sorted((*pair, way * self.aim.sign) for way, pair in both.items())
         return []
+
+
+class Found(NamedTuple):
+    setting: dict[str, Cell]
+    curve: Curve
+    answer: Answer

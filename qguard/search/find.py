@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from qguard.inputs import load_scenario, with_overrides
 from qguard.runs.emulate import RuntimeName
-from qguard.search.curve import Answer, Curve, Run, Seeds, Steps
+from qguard.search.curve import Answer, Curve, Found, Run, Seeds, Steps
 from qguard.search.question import Aim, aim_from, range_from
-from qguard.search.results import Found, SearchResult
+from qguard.search.results import SearchResult, drawn_from
 from qguard.search.scale import Scale
 from qguard.search.setting import search as search_setting
 from qguard.sweeps.batches import Record
@@ -163,7 +163,7 @@ class Search:
     def files(self, swept: SweepResult) -> Iterable[tuple[str, bytes]]:
         from qguard.search.outputs import files_of  # matplotlib is slow to import
 
-        return files_of(self.result(swept))
+        return files_of(*drawn_from(self.result(swept)))
 
 
 def _checked(vary: Mapping[str, Iterable[Any]], key: str) -> dict[str, Iterable[Any]]:

@@ -6,69 +6,67 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from qguard.runs.results import Table
-from qguard.search.curve import Curve, Seeds
-from qguard.search.results import Found, SearchResult, found_of
+from qguard.search.curve import Curve, Found, Seeds
 from qguard.sweeps.averages import Repeats
 from qguard.sweeps.charts import Mark
 from qguard.sweeps.labels import label_of
 from qguard.sweeps.layout import Legend, Plot, layout_of
-from qguard.sweeps.measures import BOUND
+from qguard.sweeps.measures import BOUND, Plotted
 from qguard.sweeps.plots import BOUND_CAPTION
-from qguard.sweeps.results import manifest_of, table_csv
-from qguard.sweeps.sweep import CAPTIONS, FOUND
+from qguard.sweeps.results import table_csv
+from qguard.sweeps.store import CAPTIONS, FOUND
 
 CROWDED = 0.15  # of a range that starts at 0: an answer below that gets a log axis
 GOAL_LOOK: dict[str, Any] = {"color": "#444444", "linewidth": 0.7, "linestyle": (0, (1, 1.5))}
 
 
-def files_of(result: SearchResult) -> Iterator[tuple[str, bytes]]:
-    yield FOUND, table_csv(result.rows)
-    curves = curves_plot(result)
+def files_of(key: str, found: list[Found], answers: Plotted) -> Iterator[tuple[str, bytes]]:
+    yield FOUND, table_csv(answers.table)
+    curves = curves_plot(key, found, answers)
     yield from curves.files("curve")
-    share = ", as a share of the better end" * found_of(result)[0].curve.aim.is_relative
+    share = ", as a share of the better end" * found[0].curve.aim.is_relative
     captions = (
-        f"curve: {curves.label} against {result.key}{share}. Means with 95% intervals over the "
+        f"curve: {curves.label} against {key}{share}. Means with 95% intervals over the "
         "seeds that first explored the range. Stars and their bars are the answers and their 95% "
         f"intervals, from further seeds.{BOUND_CAPTION * curves.has_bound}\n"
     )
-    if found_of(result)[0].setting and any(row["value"] is not None for row in result.rows):
-        yield from answers_plot(result).files("found")
+    if found[0].setting and any(row["value"] is not None for row in answers.table):
+        yield from answers_plot(key, found, answers).files("found")
         captions += "found: Answers with 95% intervals. Settings without an answer have no mark.\n"
-    captions += "".join(f"{row['sentence']} {row['note']}".strip() + "\n" for row in result.rows)
+    captions += "".join(f"{row['sentence']} {row['note']}".strip() + "\n" for row in answers.table)
     yield CAPTIONS, captions.encode(errors="backslashreplace")
 
 
-def answers_plot(result: SearchResult) -> Plot:
+def answers_plot(key: str, found: list[Found], answers: Plotted) -> Plot:
     return Plot(
-        result.rows,
-        layout_of(result.rows, list(found_of(result)[0].setting)),
+        answers.table,
+        layout_of(answers.table, answers.keys),
         ("value", "low", "high"),
-        label_of(result.key),
-        manifest_of(result.sweep).unset,
-        starts_at_zero=found_of(result)[0].curve.scale.low == 0,
-        is_invalid=result.verdict == "invalid",
-        is_y_log=True if found_of(result)[0].curve.scale.is_log else None,
+        label_of(key),
+        answers.unset,
+        starts_at_zero=found[0].curve.scale.low == 0,
+        is_invalid=answers.is_invalid,
+        is_y_log=True if found[0].curve.scale.is_log else None,
     )
 
 
-def curves_plot(result: SearchResult) -> Plot:
-    found = found_of(result)
+def curves_plot(key: str, found: list[Found], answers: Plotted) -> Plot:
     aim, scale = found[0].curve.aim, found[0].curve.scale
     table = [
-        each.setting | {result.key: value, "found": each} | _point(each.curve, value)
+        each.setting | {key: value, "found": each} | _point(each.curve, value)
         for each in found
         for value in each.curve.values(Seeds.SCAN)
     ]
     label = label_of(aim.measure.name) + ", worst pair of ends" * aim.each_ends
-    answers = [each.answer.value for each in found if each.answer.value]
-    is_crowded = scale.low >= 0 and min(answers, default=scale.high) < CROWDED * scale.high
+    values = [each.answer.value for each in found if each.answer.value]
+    is_crowded = scale.low >= 0 and min(values, default=scale.high) < CROWDED * scale.high
     return Plot(
         table,
-        layout_of(table, [result.key, *found[0].setting], x=result.key),
+        layout_of(table, [key, *found[0].setting], x=key),
         ("mean", "low", "high"),
         f"{label} (%)" if aim.is_relative else label,
-        manifest_of(result.sweep).unset,
-        is_invalid=result.verdict == "invalid",
+        answers.unset,
+        is_invalid=answers.is_invalid,
         has_bound=any(row[BOUND] for row in table),
         is_x_log=scale.is_log or is_crowded,
         is_y_log=False if aim.is_relative else None,

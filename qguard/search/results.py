@@ -2,15 +2,16 @@
 
 import re
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from qguard.runs.results import Table
-from qguard.search.curve import Answer, Curve
+from qguard.search.curve import Curve, Found
 from qguard.search.setting import doubts, runs_near
 from qguard.sweeps.averages import NETWORKS, THIS_NETWORK, THIS_TOPOLOGY, Repeats
 from qguard.sweeps.labels import NOT_SET, label_of
+from qguard.sweeps.measures import Plotted
 from qguard.sweeps.results import SweepResult, manifest_of
-from qguard.sweeps.values import Cell, described, shown
+from qguard.sweeps.values import described, shown
 from qguard.wording import QUEUE_WARNINGS
 
 if TYPE_CHECKING:
@@ -26,12 +27,6 @@ SCOPES = {
     THIS_TOPOLOGY: "over random hardware on this topology",
     NETWORKS: "over random networks",
 }
-
-
-class Found(NamedTuple):
-    setting: dict[str, Cell]
-    curve: Curve
-    answer: Answer
 
 
 class SearchResult:
@@ -67,13 +62,15 @@ class SearchResult:
         """The answers against the varied keys. If none is varied, the same as `plot_curves`."""
         from qguard.search.outputs import answers_plot  # matplotlib is slow to import
 
-        return answers_plot(self).onto(ax) if self._found[0].setting else self.plot_curves(ax)
+        if not self._found[0].setting:
+            return self.plot_curves(ax)
+        return answers_plot(*drawn_from(self)).onto(ax)
 
     def plot_curves(self, ax: "Axes | None" = None) -> "Axes":
         """The measure against the searched key, with the goal and the answers marked."""
         from qguard.search.outputs import curves_plot
 
-        return curves_plot(self).onto(ax)
+        return curves_plot(*drawn_from(self)).onto(ax)
 
     def _row(self, found: Found) -> dict[str, Any]:
         setting, curve, answer = found
@@ -144,6 +141,8 @@ def _level(curve: Curve, key_unit: str) -> str:
     return f"{100 * (aim.level or 0):g}% of its value at {end}"
 
 
-def found_of(result: SearchResult) -> list[Found]:
-    """No part of the public API."""
-    return result._found
+def drawn_from(result: SearchResult) -> tuple[str, list[Found], Plotted]:
+    """The arguments of the functions in `outputs.py`."""
+    found, unset = result._found, manifest_of(result.sweep).unset
+    answers = Plotted(result.rows, list(found[0].setting), unset, result.verdict == "invalid")
+    return result.key, found, answers

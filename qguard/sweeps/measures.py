@@ -1,12 +1,12 @@
 """The means that a sweep reports. Its tables, plots and closing lines all follow this list."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import product
 from math import inf
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 from qguard.shown import has_ends, has_key, has_rate
 from qguard.wording import JOB_OUTCOMES, QUEUE_WARNINGS
@@ -48,6 +48,16 @@ class Measure:
         if self.total == "served":
             return 0.0, max(most_served(s.requests_per_slot, bool(s.jobs)) for s in summaries)
         return WAITS.get(self.name, 0.0), 1.0 if self.name == "completion" else inf
+
+
+class Plotted(NamedTuple):
+    """What plots are made from."""
+
+    table: list[dict[str, Any]]
+    keys: Sequence[str]  # those that the rows differ in
+    unset: Mapping[str, str]  # what that means, by key
+    is_invalid: bool
+    summaries: Sequence[Summary] = ()
 
 
 def measure_named(name: str, place: str) -> Measure:

@@ -17,12 +17,11 @@ from qguard.sweeps.measures import (
     QUEUE_WARNING,
     SLOTS_TO_SERVE,
     TIME_TO_SERVE,
+    Plotted,
     measure_named,
     shown_in,
 )
-from qguard.sweeps.results import SweepResult, manifest_of
-from qguard.sweeps.seeds import SEED_KEYS
-from qguard.sweeps.sweep import CAPTIONS
+from qguard.sweeps.store import CAPTIONS
 from qguard.wording import QUEUE_WARNINGS
 from qguard_core.errors import InputError
 
@@ -32,35 +31,26 @@ BOUND_CAPTION = (
 )
 
 
-def draw_sweep(result: SweepResult) -> list[tuple[str, bytes]]:
+def draw_sweep(result: Plotted) -> list[tuple[str, bytes]]:
     """Each file's name and content."""
     files: list[tuple[str, bytes]] = []
     captions = ""
-    for measure in shown_in(_table(result), result.summaries):
+    for measure in shown_in(result.table, result.summaries):
         plot = _plot(result, measure)
         files += plot.files(measure)
         captions += f"{measure}: {_caption(plot, measure)}\n"
     return [*files, (CAPTIONS, captions.encode(errors="backslashreplace"))]
 
 
-def plot_sweep(result: SweepResult, measure: str, axes: Axes | None) -> Axes:
+def plot_sweep(result: Plotted, measure: str, axes: Axes | None) -> Axes:
     name = FAIRNESS if measure == FAIRNESS else measure_named(measure, "plot").name
-    if all(row[name] is None for row in _table(result)):
+    if all(row[name] is None for row in result.table):
         raise InputError(f"plot: no finished setting of this sweep has {name}.")
     return _plot(result, name).onto(axes)
 
 
-def _keys(result: SweepResult) -> list[str]:
-    return [key for key in result.varied if result.means and key in result.means[0]]
-
-
-def _table(result: SweepResult) -> Table:
-    """Seeds alone are shown one by one."""
-    return result.points if set(result.varied) <= set(SEED_KEYS) else result.means
-
-
-def _plot(result: SweepResult, measure: str) -> Plot:
-    table = _table(result)
+def _plot(result: Plotted, measure: str) -> Plot:
+    table = result.table
 
     def ringed(axes: Axes, rows: Table, marks: Sequence[charts.Mark], _: dict[str, Any]) -> Legend:
         warnings = (QUEUE_WARNINGS.get(row[QUEUE_WARNING]) for row in rows)
@@ -69,12 +59,12 @@ def _plot(result: SweepResult, measure: str) -> Plot:
 
     return Plot(
         table,
-        layout_of(table, _keys(result) or result.varied),
+        layout_of(table, result.keys),
         (measure, f"{measure}_low", f"{measure}_high"),
         label_of(measure),
-        manifest_of(result).unset,
+        result.unset,
         top=1.03 if measure in ("completion", FAIRNESS) else None,
-        is_invalid=result.verdict == "invalid",
+        is_invalid=result.is_invalid,
         has_bound=measure == "key_bits_per_second" and any(row[BOUND] for row in table),
         decorate=ringed if measure in BY_NAME and BY_NAME[measure].is_of_jobs else None,
     )

@@ -22,6 +22,7 @@ from qguard.sweeps.measures import (
     OF_ENDS,
     OF_PAIRS,
     TIME_TO_SERVE,
+    Plotted,
     columns_of,
     job_columns,
     queue_warning,
@@ -124,7 +125,7 @@ class SweepResult:
         """A measure against the varied keys, on `ax` or on a new figure of a column's width."""
         from qguard.sweeps.plots import plot_sweep  # matplotlib is slow to import
 
-        return plot_sweep(self, measure, ax)
+        return plot_sweep(plotted(self), measure, ax)
 
     @property
     def summaries(self) -> list[Summary]:
@@ -288,6 +289,14 @@ def records_of(result: SweepResult) -> Mapping[str, Record]:
 
 def settings_of(result: SweepResult) -> Mapping[Setting, Repeats]:
     return result._settings
+
+
+def plotted(result: SweepResult) -> Plotted:
+    """Seeds alone are shown one by one."""
+    keys = [key for key in result.varied if result.means and key in result.means[0]]
+    table = result.points if set(result.varied) <= set(SEED_KEYS) else result.means
+    unset, is_invalid = result._manifest.unset, result.verdict == "invalid"
+    return Plotted(table, keys or result.varied, unset, is_invalid, result.summaries)
 
 
 def manifest_of(result: SweepResult) -> Manifest:

@@ -17,6 +17,8 @@ from qguard_controller.results.run_folder import replace_file
 from qguard_core.errors import InputError, RunError
 
 MANIFEST = "sweep.json"
+FOUND = "found.csv"
+CAPTIONS = "captions.txt"
 POINTS = "points"
 LOCK = ".sweep-lock"
 BESIDE = ".new"

@@ -25,11 +25,12 @@ from qguard.sweeps.results import (
     Manifest,
     Sampling,
     SweepResult,
+    plotted,
     read_manifest,
     table_csv,
 )
 from qguard.sweeps.rounds import Rounds
-from qguard.sweeps.store import BESIDE, MANIFEST, Store, claimed, save, save_output
+from qguard.sweeps.store import BESIDE, CAPTIONS, FOUND, MANIFEST, Store, claimed, save, save_output
 from qguard_controller.emulation import uninterrupted
 from qguard_controller.results.run_folder import fresh_folder
 from qguard_core.errors import InputError, RunError
@@ -44,8 +45,6 @@ MEANS = "means.csv"
 DIFFERENCES = "differences.csv"
 ENDS = "ends.csv"
 ENDS_MEANS = "ends_means.csv"
-FOUND = "found.csv"
-CAPTIONS = "captions.txt"
 EARLIER = "earlier"
 KINDS = ("png", "pdf")
 PLOTS = tuple(
@@ -96,7 +95,7 @@ def sweep(
 def _plots(result: SweepResult) -> Iterable[tuple[str, bytes]]:
     from qguard.sweeps.plots import draw_sweep  # matplotlib is slow to import
 
-    return draw_sweep(result)
+    return draw_sweep(plotted(result))
 
 
 def sweep_into(

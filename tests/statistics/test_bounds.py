@@ -11,6 +11,7 @@ from qguard.reproduce import comparison
 from qguard.sweeps import charts
 from qguard.sweeps.measures import MEASURES
 from qguard.sweeps.plots import draw_sweep
+from qguard.sweeps.results import plotted
 from qguard.wording import plus_minus
 from qguard_controller.results.statistics import Estimate
 from tests.core.harness import network_of
@@ -80,7 +81,7 @@ def test_a_sweep_keeps_to_the_bounds(monkeypatch):
         return []
 
     monkeypatch.setattr(charts, "files_of", note)
-    draw_sweep(swept)
+    draw_sweep(plotted(swept))
     for name in ("qualified_per_second", "completion"):
         assert bars[name] == [[row[f"{name}_low"], row[f"{name}_high"]]]
 

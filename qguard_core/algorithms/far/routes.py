@@ -16,6 +16,7 @@ from qguard_core.planning.planner import Planner
 from qguard_core.portable import total
 
 Numbers = tuple[int, ...]
+Way = Callable[[Planner], None]  # of reserving the major paths
 
 
 class Designer:
@@ -54,7 +55,7 @@ def reserve_routes(planner: Planner, designer: Designer) -> list[Numbers]:
     A greedy choice can block better ones, so the paper's paths are taken if they promise more.
     """
     earlier, requests = len(planner.paths), planner.requests
-    ways = [partial(_reserve_offers, designer), Planner.reserve_major_paths]
+    ways: list[Way] = [partial(_reserve_offers, designer), Planner.reserve_major_paths]
     has_jobs = any(each.pairs for each in requests)  # which want no more paths than they need
     if earlier or has_jobs or len(requests) > tuning.MOST_THOROUGH_REQUESTS:
         ways[0](planner)
@@ -63,7 +64,7 @@ def reserve_routes(planner: Planner, designer: Designer) -> list[Numbers]:
     return _widen(planner, earlier)
 
 
-def _promise(planner: Planner, designer: Designer, way: Callable[[Planner], None]) -> float:
+def _promise(planner: Planner, designer: Designer, way: Way) -> float:
     """The pairs per ms that one way of reserving would give."""
     trial = planner._afresh()
     way(trial)
