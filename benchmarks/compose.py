@@ -51,9 +51,9 @@ class Stack:
         self.log = folder / "compose.log"
         self.attached: list[subprocess.Popen[bytes]] = []
 
-    def watched(self) -> "Stack":
-        shutil.copy(ROOT / "docker-compose.watch.yml", self.folder)
-        self.command += ["-f", "docker-compose.yml", "-f", "docker-compose.watch.yml"]
+    def watched(self, file: str = "docker-compose.watch.yml") -> "Stack":
+        shutil.copy(ROOT / file, self.folder)
+        self.command += ["-f", "docker-compose.yml", "-f", file]
         return self
 
     def start(self, *arguments: str) -> "subprocess.Popen[bytes]":

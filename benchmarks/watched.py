@@ -23,12 +23,16 @@ class Client:
         self.authorised = {"Authorization": f"Bearer {parse_qs(parts.query)['token'][0]}"}
 
     def ask(
-        self, path: str, body: bytes | None = None, headers: Mapping[str, str] = {}
+        self,
+        path: str,
+        body: bytes | None = None,
+        headers: Mapping[str, str] = {},
+        method: str = "",
     ) -> tuple[int, bytes]:
         """A POST if there is a body. Returns the status and the answer."""
         connection = HTTPConnection(self.host, self.port, timeout=PATIENCE_SECONDS)
         try:
-            connection.request("GET" if body is None else "POST", path, body, headers)
+            connection.request(method or ("GET" if body is None else "POST"), path, body, headers)
             reply = connection.getresponse()
             return reply.status, reply.read()
         finally:
@@ -79,10 +83,12 @@ def await_address(
 
 
 @contextmanager
-def started(folder: Path, *options: object) -> Iterator[tuple["subprocess.Popen[bytes]", Path]]:
-    """`qguard run` into `folder`, and its log."""
+def started(
+    folder: Path, *options: object, verb: str = "run"
+) -> Iterator[tuple["subprocess.Popen[bytes]", Path]]:
+    """`qguard run`, or another command, into `folder`, and its log."""
     log = folder.with_suffix(".log")
-    command = [sys.executable, "-m", "qguard", "run", "--out", str(folder), *map(str, options)]
+    command = [sys.executable, "-m", "qguard", verb, "--out", str(folder), *map(str, options)]
     with log.open("wb") as output, subprocess.Popen(command, stdout=output, stderr=output) as run:
         try:
             yield run, log

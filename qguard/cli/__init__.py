@@ -15,6 +15,7 @@ from qguard.cli.find import find
 from qguard.cli.report import report
 from qguard.cli.reproduce import reproduce
 from qguard.cli.run import run
+from qguard.cli.serve import serve
 from qguard.cli.sweep import sweep
 from qguard.cli.topology import topology
 from qguard_core import VERSION
@@ -49,6 +50,7 @@ def _commands(
 
 
 app.command()(run)
+app.command(short_help="Serve a running network's pairs and key to other programs.")(serve)
 app.command()(topology)
 app.command()(report)
 app.command()(sweep)

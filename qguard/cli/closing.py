@@ -15,6 +15,7 @@ from rich.text import Text
 
 from qguard import shown, wording
 from qguard.runs.emulate import emulate
+from qguard.runs.idle_facts import Run
 from qguard_controller.emulation import INTERRUPTED
 from qguard_controller.experiment import Experiment
 from qguard_controller.results.records import SlotResult
@@ -39,7 +40,7 @@ def default_folder(parent: Path, experiment: Experiment, scenario_file: Path | N
 
 
 def run_and_exit(
-    experiment: Experiment,
+    prepared: Run,
     runtime: Runtime,
     scenario_file: Path | None,
     out: Path | None,
@@ -49,11 +50,13 @@ def run_and_exit(
     watch: "Watch | None" = None,
 ) -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # keep the finished slots
+    experiment = prepared.experiment
     folder = out or default_folder(Path("runs"), experiment, scenario_file)
     if watch is not None:
         watch.serve(folder)
     with _progress_bar(experiment) as bar:
-        summary = emulate(experiment, runtime, folder, trace, [*bar, *observers], watch).summary
+        observers = [*bar, *observers]
+        summary = emulate(experiment, runtime, folder, trace, observers, watch, prepared).summary
     if watch is not None:
         watch.finish(summary)
     if as_json:
@@ -68,7 +71,7 @@ def run_and_exit(
 
 @contextmanager
 def _progress_bar(experiment: Experiment) -> Iterator[list[Observer]]:
-    if not sys.stderr.isatty():
+    if experiment.is_endless or not sys.stderr.isatty():
         yield []
         return
     from rich import progress

@@ -1,12 +1,14 @@
 """The options that several commands share, and the scenario that they make."""
 
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
 from qguard.hosts.addresses import LAST_PORT, Place
+from qguard.service.settings import KEY_PORT, LEAST_DEFAULT_THRESHOLD, POOL_KEYS, ServiceSettings
 
 if TYPE_CHECKING:
     from qguard.runs.idle_facts import Run
@@ -31,6 +33,22 @@ AlgorithmName = Annotated[
         help="q-guard (the default), q-cast, q-cast-pur, q-guard-ws, q-guard-fp, q-guard-plus or "
         "greedy; with a coordinator, slmp, q-leap, q-path or central-plus; "
         "or your own, as FILE.py:CLASS or the name of an installed plug-in.",
+    ),
+]
+RuntimeName = Annotated[
+    str,
+    typer.Option(
+        "--runtime",
+        metavar="zmq|virtual",
+        help="zmq: agents on real sockets. virtual: the same agents on a virtual clock.",
+    ),
+]
+Processes = Annotated[
+    int | None,
+    typer.Option(
+        "--processes",
+        metavar="N",
+        help="Worker processes for zmq, up to one an agent. Default: one a core.",
     ),
 ]
 Topology = Annotated[
@@ -105,6 +123,77 @@ WatchHosts = Annotated[
         "such as a container's or a service's. May be repeated.",
     ),
 ]
+KeyPort = Annotated[
+    int | None,
+    typer.Option(
+        "--key-port",
+        metavar="N",
+        min=0,
+        max=LAST_PORT,
+        help=f"Of the ETSI QKD 014 gateway. Default: {KEY_PORT}. 0: any free port.",
+    ),
+]
+Speed = Annotated[
+    float | None,
+    typer.Option(
+        "--speed",
+        metavar="X",
+        help="Emulated time per wall time. Default: 1. 0: as fast as possible.",
+    ),
+]
+PoolKeys = Annotated[
+    int | None,
+    typer.Option(
+        "--pool-keys",
+        metavar="N",
+        min=1,
+        max=1_000_000,
+        help=f"Keys of 256 bits that a pair of ends keeps ready. Default: {POOL_KEYS}.",
+    ),
+]
+KeyThreshold = Annotated[
+    float | None,
+    typer.Option(
+        "--key-threshold",
+        metavar="F",
+        help="The fidelity that jobs for key ask for. Default: requests.threshold, but at least "
+        f"{LEAST_DEFAULT_THRESHOLD}.",
+    ),
+]
+TlsCert = Annotated[
+    Path | None,
+    typer.Option(
+        "--tls-cert", metavar="FILE", help="The gateway's certificate. Default: all are made."
+    ),
+]
+TlsKey = Annotated[Path | None, typer.Option("--tls-key", metavar="FILE", help="Its private key.")]
+TlsCa = Annotated[
+    Path | None,
+    typer.Option("--tls-ca", metavar="FILE", help="The authority of the nodes' certificates."),
+]
+
+
+def service_from(serve: bool, *values: Any) -> ServiceSettings | None:
+    """The values come in the order of the settings. Each that is given implies `serve`."""
+    named = zip(fields(ServiceSettings), values, strict=False)
+    given = {field.name: value for field, value in named if value is not None}
+    return ServiceSettings(**given) if serve or given else None
+
+
+def served(
+    run: "Run",
+    place: Place,
+    service: ServiceSettings,
+    slots: int | None,
+    settings: list[str] | None,
+) -> "Watch":
+    """The command line may bound the slots. A scenario's own are for `qguard run`."""
+    from qguard.inputs import parse_setting
+    from qguard.service.session import Service
+
+    if slots is not None or "slots" in dict(map(parse_setting, settings or ())):
+        service = replace(service, most_slots=run.given.slots)
+    return Service(run, place, service)
 
 
 def watch_from(

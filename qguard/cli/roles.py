@@ -69,6 +69,21 @@ def controller(
     watch_port: options.WatchPort = None,
     watch_bind: options.WatchBind = None,
     watch_hosts: options.WatchHosts = None,
+    serve: Annotated[
+        bool,
+        typer.Option(
+            "--serve",
+            help="Serve the page, jobs and key until stopped, as `qguard serve` does. "
+            "The options below imply it.",
+        ),
+    ] = False,
+    key_port: options.KeyPort = None,
+    speed: options.Speed = None,
+    pool_keys: options.PoolKeys = None,
+    key_threshold: options.KeyThreshold = None,
+    tls_cert: options.TlsCert = None,
+    tls_key: options.TlsKey = None,
+    tls_ca: options.TlsCa = None,
 ) -> None:
     """Run a scenario with agents that others start, and write a run folder."""
     process.stop_on_sigterm()
@@ -82,9 +97,11 @@ def controller(
     admission.check_exposure(host, secret, insecure)
     listening = Listening(host, port, secret, wait, admission.run_number(run_name), same_host)
     try:
-        prepared = prepare_run(
-            options.scenario_from(scenario, settings, algorithm, topology, slots, seed)
+        service = options.service_from(
+            serve, key_port, speed, pool_keys, key_threshold, tls_cert, tls_key, tls_ca
         )
+        given = options.scenario_from(scenario, settings, algorithm, topology, slots, seed)
+        prepared = prepare_run(given, is_endless=service is not None)
         experiment = prepared.experiment
         nodes = len(experiment.network.nodes)
         if agents not in (None, nodes):
@@ -96,10 +113,15 @@ def controller(
             allowed = host_limits.arp_entries_allowed()
             for warning in host_limits.container_warnings(experiment.network, allowed):
                 say(f"warning: {warning}")
-        observers = [_progress_lines(experiment.scenario.slots)] if progress else []
-        with options.watch_from(prepared, watch, watch_port, watch_bind, watch_hosts) as watcher:
+        observers = [_progress_lines(None if service else given.slots)] if progress else []
+        page = (watch_port, watch_bind, watch_hosts)
+        with (
+            options.served(prepared, options.place_from(*page), service, slots, settings)
+            if service
+            else options.watch_from(prepared, watch, *page)
+        ) as watcher:
             runtime = SocketRuntime(experiment, listening, say)
-            run_and_exit(experiment, runtime, scenario, out, as_json, trace, observers, watcher)
+            run_and_exit(prepared, runtime, scenario, out, as_json, trace, observers, watcher)
     except InputError as error:
         say(str(error))
         if agents:
@@ -108,8 +130,8 @@ def controller(
         raise typer.Exit(error.exit_code) from None
 
 
-def _progress_lines(slots: int) -> "Callable[[SlotResult], None]":
-    said_at, qualified = -inf, 0
+def _progress_lines(slots: int | None) -> "Callable[[SlotResult], None]":
+    said_at, qualified, total = -inf, 0, f" of {slots}" if slots else ""
 
     def observe(result: "SlotResult") -> None:
         nonlocal said_at, qualified
@@ -118,7 +140,7 @@ def _progress_lines(slots: int) -> "Callable[[SlotResult], None]":
         if now >= said_at + PROGRESS_SECONDS or done == slots:
             said_at = now
             say(
-                f"{done} of {slots} slots, {row.reporting_agents} agents reporting, "
+                f"{done}{total} slots, {row.reporting_agents} agents reporting, "
                 f"{qualified / done:.1f} qualified pairs a slot"
             )
 

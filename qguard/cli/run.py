@@ -1,28 +1,13 @@
 """`qguard run`."""
 
-from typing import Annotated
-
-import typer
-
 from qguard.cli import options
 
 
 def run(
     scenario: options.ScenarioFile = None,
     algorithm: options.AlgorithmName = None,
-    runtime: Annotated[
-        str,
-        typer.Option(
-            metavar="zmq|virtual",
-            help="zmq: agents on real sockets. virtual: the same agents on a virtual clock.",
-        ),
-    ] = "zmq",
-    processes: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N", help="Worker processes for zmq, up to one an agent. Default: one a core."
-        ),
-    ] = None,
+    runtime: options.RuntimeName = "zmq",
+    processes: options.Processes = None,
     topology: options.Topology = None,
     slots: options.SlotCount = None,
     seed: options.Seed = None,
@@ -45,4 +30,4 @@ def run(
     )
     with options.watch_from(prepared, watch, watch_port, watch_bind, watch_hosts) as watcher:
         chosen = make_runtime(prepared.experiment, runtime, processes)
-        run_and_exit(prepared.experiment, chosen, scenario, out, as_json, trace, watch=watcher)
+        run_and_exit(prepared, chosen, scenario, out, as_json, trace, watch=watcher)

@@ -50,7 +50,8 @@ class Controls:
         self.most_delay_ms = limits.MAX_DELAY_MS if run.runtime == "virtual" else MOST_REAL_DELAY_MS
         self._changed = threading.Condition()  # guards all that follows, and `_amended`
         self._next_slot = 0  # the first that has not begun
-        self._begun = self._holding = self._ended = False
+        self._begun = self._holding = self._ended = self._is_woken = False
+        self.changes = 0  # of faults or rerouting, so far
         self._pause = self._step = self._stop = False
 
     def submit(self, command: Command) -> int:
@@ -68,7 +69,8 @@ class Controls:
                     self._stop = True
                 case _:
                     self._amended = self._checked(command)
-            self._changed.notify()
+                    self.changes += 1
+            self.wake()
             return self._next_slot
 
     def _checked(self, change: Change) -> Amended:
@@ -89,28 +91,45 @@ class Controls:
         return amended
 
     def await_turn(
-        self, slot: int, on_hold: Callable[[], None], now_ms: float = 0.0
+        self,
+        slot: int,
+        on_hold: Callable[[], None],
+        now_ms: float = 0.0,
+        attend: Callable[[], float] = lambda: 0.0,
     ) -> Turn | None:
-        """For the slot loop. Waits out a pause, after calling `on_hold`. None means stop."""
+        """For the slot loop. Waits out a pause, after calling `on_hold`. None means stop.
+
+        `attend` is called first and after each `wake`. It returns the seconds yet to wait.
+        """
         told = False
         with self._changed:
             self._amended = replace(self._amended, next_ms=now_ms)
         while True:
+            self._is_woken = False
+            if self._stop:
+                return None
+            seconds = attend()
             with self._changed:
                 self._begun = True
                 if self._stop:
                     return None
-                if self._step or not self._pause:
+                if self._step or not (self._pause or seconds):
                     self._amended = replace(self._amended, last_ms=now_ms)
                     turn = Turn(self._amended.faults, self._amended.protocol, self._step)
                     self._next_slot, self._step, self._holding = slot + 1, False, False
                     return turn
-                if told:
-                    self._holding = True
-                    self._changed.wait(WAKE_SECONDS)
+                if told or not self._pause:
+                    self._holding = self._pause
+                    if not self._is_woken:
+                        self._changed.wait(min(seconds or WAKE_SECONDS, WAKE_SECONDS))
                     continue
             on_hold()
             told = True
+
+    def wake(self) -> None:
+        with self._changed:
+            self._is_woken = True
+            self._changed.notify()
 
     def end(self) -> None:
         with self._changed:

@@ -24,7 +24,14 @@ def render(experiment: Experiment, name: str, runtime: str, more: dict[str, Any]
         setup.rules.keep_slots > 0,
         setup.rules.has_ranks,
     )
-    data |= {"jobs": experiment.workload.has_jobs, "samples": [], "faults": [], **more}
+    has_jobs = experiment.workload.has_jobs or experiment.is_endless
+    data |= {
+        "jobs": has_jobs,
+        "is_served": experiment.is_endless,
+        "samples": [],
+        "faults": [],
+        **more,
+    }
     return (
         report.environment()
         .from_string(_asset("watch.html"))

@@ -69,7 +69,7 @@ class Watch:
         self._original = experiment.scenario
         self._idle_warnings = idle_warnings(run)
         keeps = experiment.setup.rules.keep_slots > 0
-        names = series_in_use(experiment.workload.has_jobs, keeps)
+        names = series_in_use(experiment.workload.has_jobs or experiment.is_endless, keeps)
         self._history = History(names)
         self._episodes = Episodes(experiment.scenario, experiment.network, experiment.notes)
         self._news = NO_NEWS
@@ -78,7 +78,7 @@ class Watch:
         self._reporting: set[int] = set()
         self._map: dict[str, Any] | None = None
         self._explained: set[int] = set()
-        self._publish_at = 0.0
+        self._publish_at, self._has_news = 0.0, True
         self._awaits_scrapers = False
         self._rendering, self._page = threading.Lock(), b""
 
@@ -138,10 +138,11 @@ class Watch:
     def admits(self, slot: int) -> bool:
         experiment = self._experiment
         self._count()
-        if time.monotonic() >= self._publish_at:
-            self._publish()
-        turn = self.controls.await_turn(slot, self._publish, self._emulation.collector.clock.now_ms)
+        now_ms = self._emulation.collector.clock.now_ms
+        turn = self.controls.await_turn(slot, self._publish, now_ms, self._attend)
         if turn is None:
+            if experiment.is_endless:  # its length is saved however it ends
+                return False
             if not slot:
                 raise RunError("stopped from the page before the first slot")
             with uninterrupted():
@@ -161,6 +162,12 @@ class Watch:
             self._explained.add(slot)
         return True
 
+    def _attend(self) -> float:
+        """Between two slots, and again whenever the loop wakes. Returns the seconds to wait."""
+        if self._has_news and time.monotonic() >= self._publish_at:
+            self._publish()
+        return 0.0
+
     def witness(self, true: Broadcast, heard: Collection[int], played: Played) -> None:
         self._playing.append((true, played, heard))
 
@@ -169,7 +176,7 @@ class Watch:
         self._reporting = set(played.reports)
         self._history.add(result.row)
         self._episodes.add(result, set(heard) - self._reporting)
-        self._news = true.news or NO_NEWS
+        self._news, self._has_news = true.news or NO_NEWS, True
         self._latest = Latest(true, played, result, self._episodes.in_force())
 
     def _count(self) -> None:
@@ -180,7 +187,8 @@ class Watch:
         began, experiment, history = time.thread_time(), self._experiment, self._history
         state: dict[str, Any] = {
             "slots": history.slots,
-            "slots_planned": self._original.slots,
+            "slots_planned": None if experiment.is_endless else self._original.slots,
+            "headlines": self._more_headlines(),
             "warnings": self._standing_warnings() if final is None else final.warnings,
             "ending": final and progress.ending(final, self._path),
         }
@@ -190,8 +198,8 @@ class Watch:
             summary = final or summarise(self._emulation.totals, self._run.runtime, 0.0, None)
             labels = enumerate(experiment.network.labels)
             absent = [label for node, label in labels if node not in self._reporting]
+            state["headlines"][:0] = progress.headlines(summary, history, absent, final is not None)
             state |= {
-                "headlines": progress.headlines(summary, history, absent, final is not None),
                 "timelines": history.views(),
                 "faults": self._episodes.faults(),
                 "announcements": self._episodes.announcements(),
@@ -199,7 +207,10 @@ class Watch:
             }
         self.progress = (self.progress[0] + 1, _encoded(state))
         pause = max(PUBLISH_SECONDS, (time.thread_time() - began) / PUBLISHING_SHARE)
-        self._publish_at = time.monotonic() + pause
+        self._publish_at, self._has_news = time.monotonic() + pause, False
+
+    def _more_headlines(self) -> list[progress.Headline]:
+        return []
 
     def _standing_warnings(self) -> list[str]:
         """Those from before the first slot. After a change, an idle setting may be so no more."""
@@ -220,8 +231,8 @@ class Watch:
             notes = [*notes, f"Rerouting was turned on by hand, from slot {slot:,}."]
         if notes != summary.notes:
             others = [each for each in warnings if each not in self._idle_warnings]
-            warnings = [*idle_warnings(self._run_with(scenario)), *others]
-        if scenario.slots < self._original.slots:
+            warnings = list(dict.fromkeys([*idle_warnings(self._run_with(scenario)), *others]))
+        if scenario.slots < self._original.slots and not self._experiment.is_endless:
             planned = wording.counted(self._original.slots, "slot")
             notes = [
                 *notes,

@@ -157,6 +157,11 @@ class EndsTotals:
     def key_bits(self) -> float:
         return sum(sums.key_bits for sums in self._sums.values())
 
+    def key_bits_between(self, one: Label, other: Label) -> float:
+        """So far, as ends.csv would have it."""
+        sums = self._sums.get((one, other)) or self._sums.get((other, one))
+        return 0.0 if sums is None else sums.key_bits
+
     def unseen_bits(self, unseen_pairs: float) -> float:
         """How much key chance could have hidden, as `Samples.unseen` says of pairs.
 

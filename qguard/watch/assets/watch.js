@@ -71,7 +71,8 @@ class LivePage {
   take({ may_change: mayChange, controls, version, progress }) {
     this.isOver = controls.phase === "ended";
     this.showPhase(controls.phase, mayChange);
-    const onlyShows = "This page only shows the run. To change it, open the address that it printed.";
+    const address = DATA.is_served ? "called “page” in its service.json" : "that it printed";
+    const onlyShows = `This page only shows the run. To change it, open the address ${address}.`;
     this.notice(mayChange || this.isOver ? "" : onlyShows);
     this.map.takeControls(controls);
     this.levers.takeControls(controls);
@@ -116,11 +117,12 @@ class LivePage {
     if (!this.isStale || (document.hidden && !this.isOver)) return;
     this.isStale = false;
     const { slots, slots_planned: planned, headlines, warnings, ending, latest } = this.progress;
-    setText("slots", `${number(slots)} of ${counted(planned, "slot")}`);
+    const total = planned && `${number(slots)} of ${counted(planned, "slot")}`;
+    setText("slots", total ?? counted(slots, "slot"));
     fill(byId("warnings"), warnings.map((each) => html("li", {}, each))).hidden = !warnings.length;
     if (ending) showEnding(ending);
-    if (!slots) return;
     fill(byId("headlines"), headlines.map(headline));
+    if (!slots) return;
     this.drawChart();
     if (latest) this.isStale = !this.map.take(latest);
   }
@@ -141,7 +143,7 @@ class LivePage {
     const [drawing, name] = [byId("timeline"), byId("series").value];
     drawTimeline(drawing, name, null, {
       height: Math.floor(parseFloat(getComputedStyle(drawing.parentNode).minHeight)),
-      end: this.isOver ? slots : Math.max(slots, Math.min(LEAST_SLOTS_ON_AXIS, planned)),
+      end: this.isOver ? slots : Math.max(slots, Math.min(LEAST_SLOTS_ON_AXIS, planned ?? Infinity)),
       more: (x, y) => DATA.slots_per_point === 1 && drawMeans(name, x, y),
     });
   }
