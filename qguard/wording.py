@@ -211,6 +211,14 @@ def agreement(summary: Summary) -> str:
         return f"{len(found.dissent)} of {summary.agents} agents planned differently: {named}" + (
             f"; and {more} more" if more > 0 else ""
         )
+    if found.given_slots == summary.slots > 0:
+        return "not applicable: the controller gave the paths of every slot"
+    given = f"; not applicable to the {counted(found.given_slots, 'slot')} whose paths were given"
+    return _agreed(summary) + given * bool(found.given_slots)
+
+
+def _agreed(summary: Summary) -> str:
+    found = summary.agreement
     if not found.checked_slots:
         shared = summary.runtime == "virtual" and summary.slots
         return "unchecked" + (": the virtual runtime plans once for all agents" if shared else "")

@@ -122,6 +122,7 @@ class Collector:
         if true.news is not None:
             self.hindsight.judge(self.monitor.observe(reports, accord.followers))
 
+        planned_apart = played.planned_apart and true.reserved is None
         row = SlotRow(
             slot=true.slot,
             start_ms=time.start_ms,
@@ -136,7 +137,8 @@ class Collector:
             unverified=findings.unverified,
             refuted=len(findings.refuted),
             reporting_agents=len(reports),
-            agreement_checked=bool(accord.dissenters or (played.planned_apart and reports)),
+            agreement_checked=bool(accord.dissenters or (planned_apart and reports)),
+            paths_given=true.reserved is not None,
             dissenters=len(accord.dissenters),
             detour_choices=accord.detour_choices,
             split_detour_choices=len(accord.splits),
@@ -283,8 +285,8 @@ class Collector:
         self, true: Broadcast, played: Played, losses: Losses, bound: Plan, routing: Routing | None
     ) -> list[Outcome]:
         """`bound` is Phase 2's plan, where `played` has a coordinator's."""
-        rules = self.tables.rules
-        why_no_path = self.unplanned.in_slot(rules, bound, played.plan, routing)
+        rules, is_given = self.tables.rules, true.reserved is not None
+        why_no_path = self.unplanned.in_slot(rules, bound, played.plan, routing, is_given)
         paths = Counter(major.request for major in played.plan.majors)
         uses = channel_uses(self.tables, bound, played.plan)
         outcomes = []
@@ -303,7 +305,7 @@ class Collector:
             elif paths[index] and not fates["delivered"]:
                 decayed = index in losses.decayed
                 cause = losses.causes.get(index) or cause_on_paths(fates, swapped, decayed)
-                falls_short = cause in ("threshold", "decay")
+                falls_short = cause in ("threshold", "decay") and not is_given
                 if falls_short and self.unplanned.is_crowded_out(rules, bound, index):
                     cause = "other_requests"
             elif not fates["delivered"]:

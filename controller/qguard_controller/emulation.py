@@ -9,6 +9,7 @@ from time import perf_counter
 
 from qguard_controller.demand.workload import Wish
 from qguard_controller.experiment import Experiment
+from qguard_controller.given_paths import GivenPath
 from qguard_controller.inputs import Cancel, Input, Submit, read_inputs
 from qguard_controller.results import trace
 from qguard_controller.results.records import JobRow, SlotResult, Violation
@@ -18,8 +19,10 @@ from qguard_controller.results.totals import Totals
 from qguard_controller.runtimes.runtime import Runtime
 from qguard_controller.slot_loop import SlotLoop
 from qguard_controller.trials import find_causes
-from qguard_core.errors import OUT_OF_MEMORY, RunError
+from qguard_core.errors import OUT_OF_MEMORY, AlgorithmError, RunError
 from qguard_core.physics.chance import Chance
+from qguard_core.planning.plan import Reservations
+from qguard_core.planning.planner import plan_from
 
 INTERRUPTED = "interrupted"
 CRASHED = "the controller failed"
@@ -61,7 +64,6 @@ class Emulation(SlotLoop):
     ) -> None:
         super().__init__(experiment, runtime, explained_slots, trace_messages, chance)
         self.observers = observers
-        self.note_input: Callable[[Input], None] = lambda given: None  # told before it takes effect
         self.slot = 0  # the next
         self.failure: str | None = None
         self.plays_out = False
@@ -73,6 +75,7 @@ class Emulation(SlotLoop):
         path = experiment.scenario.replay
         self._saved = iter(()) if path is None else read_inputs(path)
         self._next_saved: tuple[str, Input] | None = None
+        self._saved_paths: tuple[str, Reservations] | None = None  # of the next slot
         self._renumbered: dict[int, int] = {}  # saved jobs, if a changed scenario moves them
 
     def run(self) -> Summary:
@@ -101,9 +104,19 @@ class Emulation(SlotLoop):
             self._next_saved = next(self._saved, None)
             self._repeat_inputs()
 
-    def step(self) -> SlotResult:
+    def step(self, paths: Iterable[GivenPath] | None = None) -> SlotResult:
+        """`paths` stand in for Phase 2. If they are refused, with InputError, nothing is played."""
+        reserved = None
+        if paths is not None:
+            with self._guarded():
+                inputs = self.inputs_of_plan(self.slot)
+            reserved = self.central.listed(*inputs, paths)
+            self.experiment.take_paths()
         with self._guarded():
-            result = self.play(self.slot)
+            saved, self._saved_paths = self._saved_paths, None
+            if reserved is None and saved is not None:
+                reserved = self._if_they_fit(*saved)
+            result = self.play(self.slot, reserved)
             with uninterrupted():
                 for observer in self.observers:
                     observer(result)
@@ -157,9 +170,22 @@ class Emulation(SlotLoop):
                 job = self.submit(Wish(ends, given.threshold, given.pairs, given.deadline_ms))
                 if job != given.job:
                     self._renumbered[given.job] = job
-            else:
+            elif isinstance(given, Cancel):
                 self.cancel(self._renumbered.pop(given.job, given.job))
+            else:
+                self._saved_paths = place, given.reserved
             self._next_saved = next(self._saved, None)
+
+    def _if_they_fit(self, place: str, reserved: Reservations) -> Reservations:
+        try:
+            plan_from(*self.inputs_of_plan(self.slot), reserved)
+        except AlgorithmError as error:
+            raise RunError(
+                f"{place}: the saved paths do not fit slot {self.slot} of this run: {error}. "
+                "To plan anew, take the key replay out of the scenario."
+            ) from None
+        self.experiment.take_paths()
+        return reserved
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:

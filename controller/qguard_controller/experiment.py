@@ -35,6 +35,7 @@ from qguard_wire.control import (
     CENTRAL,
     CHANGES,
     EPISODES,
+    GIVEN_PATHS,
     HARDWARE,
     JOBS,
     KEPT_PAIRS,
@@ -95,6 +96,8 @@ class Experiment:
         self.named_coordinator = root
         self.ignored_keys = ignored_by(unwrapped(instance))
         self.is_central = replaces(unwrapped(instance), "route_centrally")
+        self.plans_centrally = replaces(unwrapped(instance), "plan_centrally")
+        self.has_given_paths = self.plans_centrally  # a program's first paths make it true
         _check_clock(scenario, self.workload.has_jobs)
         if self.is_central:
             tree = tree_of(network, rules, centre(network, rules) if root is None else root)
@@ -122,7 +125,12 @@ class Experiment:
 
     @property
     def slots_depend(self) -> bool:
-        return slots_depend(self.scenario, self.setup.rules.carries_over)
+        return slots_depend(self.scenario, self.setup.rules.carries_over or self.has_given_paths)
+
+    @property
+    def has_inputs(self) -> bool:
+        """Whether the scenario alone may not repeat the run."""
+        return self.is_driven or self.plans_centrally
 
     def allow_amendments(self) -> None:
         """Before the runtime is made: take only agents that can follow a change of faults."""
@@ -139,6 +147,12 @@ class Experiment:
             self.setup = replace(
                 setup, rules=replace(setup.rules, carries_over=True), faults=faults
             )
+
+    def take_paths(self) -> None:
+        """Between two slots: paths may be given from now on. Refused if an agent is too old."""
+        if not self.has_given_paths:
+            self.needs.add(GIVEN_PATHS)
+            self.has_given_paths = True
 
     def amend(self, faults: Faults, protocol: Protocol | None = None) -> None:
         """Between two slots: take these listed faults from now on, and this start of rerouting."""
@@ -223,6 +237,7 @@ def _needs(
         SLOW_NODES: rules.compute_us or any(each.skew_us for each in faults.general),
         STRETCHES: uses_stretches(rules, unwrapped(instance)),
         NEEDED_LINK_STATE: rules.link_state != plain.link_state,
+        GIVEN_PATHS: replaces(unwrapped(instance), "plan_centrally"),
     }
     return tuple(ability for ability, is_needed in needed.items() if is_needed)
 

@@ -8,6 +8,7 @@ from msgspec import Meta, Struct
 
 from qguard_core.errors import InputError
 from qguard_core.network import Label
+from qguard_core.planning.plan import Reservations
 from qguard_core.scenario import limits
 
 Number = Annotated[int, Meta(ge=0, le=2**63 - 1)]
@@ -31,7 +32,11 @@ class Cancel(Line, tag="cancel", frozen=True):
     job: Number
 
 
-Input = Submit | Cancel
+class Paths(Line, tag="paths", frozen=True):
+    reserved: Reservations
+
+
+Input = Submit | Cancel | Paths
 _lines = msgspec.json.Decoder(Input)
 
 

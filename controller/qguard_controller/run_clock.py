@@ -64,7 +64,9 @@ class RunClock:
             planned_ms = max(heralds_leave_ms + signalling_ms, rules.least_slot_ms)
             # With jitter, a pair's ends may be sure of it only after the last agent is done.
             busy_ms = max(planned_ms, _done_ms(holders(played.reports)), delivered_ms)
-            duration_ms = max(self._empty_slot_ms(busy_ms) if is_empty else busy_ms, attempt_ms)
+            duration_ms = max(busy_ms, attempt_ms)
+            if is_empty:
+                duration_ms = max(self._empty_slot_ms(busy_ms, true), attempt_ms)
             needed_ms = max(planned_ms, attempt_ms)
         else:
             duration_ms = 0.0 if self.queue is None else NOMINAL_SLOT_MS
@@ -76,8 +78,12 @@ class RunClock:
         start_ms, self.now_ms = self.now_ms, self.now_ms + duration_ms
         return SlotTime(start_ms, duration_ms, needed_ms, is_empty)
 
-    def _empty_slot_ms(self, least_ms: float) -> float:
+    def _empty_slot_ms(self, least_ms: float, true: Broadcast) -> float:
         next_event_ms = inf if self.queue is None else self.queue.next_event_ms()
+        if next_event_ms < inf and true.reserved is not None and true.requests:
+            # Whoever gave no path may give one next time, so the clock does not skip ahead.
+            usual_ms = self._last_planned_ms or NOMINAL_SLOT_MS
+            return least_ms or min(usual_ms, next_event_ms - self.now_ms)
         if next_event_ms < inf:  # an idle queue skips ahead, unless slots have a length anyway
             return least_ms or next_event_ms - self.now_ms
         return max(least_ms, self._last_planned_ms)

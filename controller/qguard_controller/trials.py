@@ -40,6 +40,8 @@ class OutOfBudget(Exception):
 
 def find_causes(experiment: Experiment, runtime: str, starved: Iterable[Starved]) -> None:
     """Fill in the `causes` of as many requests as the budget allows."""
+    if experiment.has_given_paths:  # a trial would have other paths, and so prove nothing
+        return
     slots = max(experiment.scenario.slots, LEAST_BUDGET // len(experiment.network.nodes))
     budget = iter(range(slots))
     for each in starved:

@@ -21,11 +21,12 @@ from qguard_controller.audit.extras import EXTRA, EXTRA_UNDER_FAULTS, MALFORMED
 from qguard_controller.audit.splits import is_undisturbed
 from qguard_controller.experiment import Experiment
 from qguard_controller.results.records import WAITING_PHASES, SlotResult, SlotRow
-from qguard_controller.runtimes.runtime import Played, ReferencePlanner, Runtime
+from qguard_controller.runtimes.runtime import Played, ReferencePlanner
 from qguard_controller.runtimes.virtual_runtime import VirtualRuntime
 from qguard_controller.slot_loop import SlotLoop
 from qguard_core.errors import AlgorithmError
 from qguard_core.physics import ids
+from qguard_core.planning.plan import Reservations
 from qguard_core.planning.tables import Tables
 from qguard_core.plugins.checked import plans_its_own_way
 from qguard_core.scenario.faults import Faults
@@ -91,7 +92,7 @@ class _Watched(_Counted):
                     "than the controller for the same requests"
                 )
                 raise BrokenRule("agreement", detail, DISSENT)
-            is_stale = (broadcast.requests, broadcast.news) != (true.requests, true.news)
+            is_stale = replace(broadcast, probes=true.probes) != true
             if report.plan_digest == played.plan_digest and is_stale:
                 raise BrokenRule("agreement", f"node {label}'s digest hides its stale inputs")
         held = {pair for report in played.reports.values() for pair in report.held}
@@ -111,10 +112,25 @@ class _Reversed(_Counted):
         return super().play(true, dict(reversed(list(heard.items()))), injector)
 
 
-def _play(experiment: Experiment, runtime: Runtime, slots: range) -> list[SlotResult]:
-    loop = SlotLoop(experiment, runtime)
-    runtime.start()
-    return [loop.play(slot) for slot in slots]
+def _play(
+    loop: SlotLoop, slots: range, given: Mapping[int, Reservations | None] | None = None
+) -> list[SlotResult]:
+    loop.runtime.start()
+    return [loop.play(slot, given.get(slot) if given else None) for slot in slots]
+
+
+def _paths_to_give(experiment: Experiment, watched: _Watched) -> dict[int, Reservations | None]:
+    """For a case's second run. A central planner need not repeat itself, so its plans are given.
+
+    So are the agents' own for every other seed, since a plan must work alike whoever made it. A
+    node with stale inputs would have made another, and an empty plan lets the clock skip ahead.
+    """
+    faults, plans = experiment.scenario.faults, [played.plan for _, _, played in watched.slots]
+    if experiment.plans_centrally:
+        return {each.slot: each.reserved for each in watched.broadcasts}
+    if experiment.scenario.seed % 2 or faults.stale_requests or faults.stale_network:
+        return {}
+    return {slot: plan.reservations() for slot, plan in enumerate(plans) if plan.active}
 
 
 def _check_plans_without_memory(experiment: Experiment, broadcasts: list[Broadcast]) -> None:
@@ -141,7 +157,9 @@ def check_rules(experiment: Experiment, tally: Counter[str] | None = None) -> li
     setup, slots = experiment.setup, range(experiment.scenario.slots)
     tables = experiment.conditions.tables
     watched = _Watched(setup, tables)
-    results = _play(experiment, watched, slots)
+    loop = SlotLoop(experiment, watched)
+    central = [decisions.Recorder(loop.central.algorithm)] if experiment.plans_centrally else []
+    results = _play(loop, slots)
     _check_plans_without_memory(experiment, watched.broadcasts)
     for result, as_played in zip(results, watched.slots, strict=True):
         _check_slot(result)
@@ -151,12 +169,11 @@ def check_rules(experiment: Experiment, tally: Counter[str] | None = None) -> li
     if tally is not None:
         tally += watched.tally
         tally["slots_with_a_lone_end"] += sum([each.has_lone_ends for _, each, _ in watched.slots])
-        tally.update(
-            set().union(*[watched.recorder(n).called() for n in range(len(watched.agents))])
-        )
+        recorders = [*central, *map(watched.recorder, range(len(watched.agents)))]
+        tally.update(set().union(*[each.called() for each in recorders]))
 
     reverse = _Reversed(AgentFactory(setup, tables))
-    again = _play(experiment, reverse, slots[:-1])
+    again = _play(SlotLoop(experiment, reverse), slots[:-1], _paths_to_give(experiment, watched))
     for first, second in zip(results, again, strict=False):
         if (first.deliveries, first.jobs, first.news) != (
             second.deliveries,
@@ -181,7 +198,7 @@ def check_rules(experiment: Experiment, tally: Counter[str] | None = None) -> li
                 _check_calm(result.row, ends_may_differ=decays and bool(result.row.takes_time))
         return results
     sound = _without_faults(experiment)
-    (whole,) = _play(sound, make_runtime(sound, "virtual"), slots[-1:])
+    (whole,) = _play(SlotLoop(sound, make_runtime(sound, "virtual")), slots[-1:])
     _check_calm(whole.row)
     same_row = replace(results[-1].row, **{name: getattr(whole.row, name) for name in _MAY_DIFFER})
     if (same_row, *_off_the_clock(results[-1])) != (whole.row, *_off_the_clock(whole)):

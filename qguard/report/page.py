@@ -51,7 +51,7 @@ def render(result: Result, folder: Path) -> str:
     scenario, has_jobs = result.scenario, summary.jobs is not None
     series = series_in_use(has_jobs, summary.keeps_pairs, shown.has_rate(summary))
     in_force: dict[int, list[Episode]] = {each.slot: [] for each in samples}
-    depend = slots_depend(scenario, has_jobs or summary.keeps_pairs)
+    depend = slots_depend(scenario, summary.carries_over)
     tally = Tally(summary.slots, in_force, summary.jobs, depend, series)
     episodes = Episodes(scenario, network, summary.notes)
     # A run that is still going may have added slots since its summary was read.

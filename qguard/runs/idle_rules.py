@@ -170,7 +170,7 @@ def _listed_faults(run: Run) -> Reasons:
         side = with_repeaters_between(side, run.loaded.repeaters)
         if all(side.issuperset(network.neighbours[node]) for node in side):
             yield f"faults.partition[{index}]", "no link joins these nodes to any other"
-    rows = None if run.experiment.is_driven else scenario.requests.fixed
+    rows = None if run.experiment.has_inputs else scenario.requests.fixed
     if rows and not scenario.requests.has_jobs and all(row.slot is None for row in rows):
         for index, stale in enumerate(faults.stale_requests):
             if stale.from_slot:

@@ -1,6 +1,6 @@
 """A run that is played one slot at a time, with its folder. Every run is one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from itertools import chain
@@ -19,6 +19,7 @@ from qguard.wording import counted
 from qguard_controller.demand.workload import wish_of
 from qguard_controller.emulation import CRASHED, Emulation, uninterrupted
 from qguard_controller.experiment import Experiment
+from qguard_controller.given_paths import GivenPath
 from qguard_controller.results.records import HostRow, JobRow, SlotResult
 from qguard_controller.results.run_folder import JOBS, RunFolder
 from qguard_controller.results.summary import Summary
@@ -27,7 +28,7 @@ from qguard_controller.results.totals import Totals
 from qguard_controller.runtimes.runtime import Runtime
 from qguard_controller.runtimes.socket_runtime import SocketRuntime
 from qguard_core.errors import InputError, RunError
-from qguard_core.network import Label, Request
+from qguard_core.network import Label, Network, Request
 from qguard_core.played_slot import Slot
 from qguard_core.scenario.settings import FixedRequest
 
@@ -58,7 +59,6 @@ class LiveRun:
         prepared: Run | None = None,
     ) -> None:
         """With `prepared`, idle settings are judged again once the run's length is known."""
-        self.network = experiment.network
         self._experiment, self._watch, self._prepared = experiment, watch, prepared
         self._slots: list[SlotResult] = []  # these two stay empty if there is a folder
         self._hosts: list[HostRow] = []
@@ -118,9 +118,19 @@ class LiveRun:
         """Those of the next slot, as a planner gets them."""
         return self._call(self.emulation.requests, self.emulation.slot)
 
-    def step(self) -> Slot:
-        """Play one slot."""
-        return self._call(self.emulation.step).as_shown()
+    @property
+    def network(self) -> Network:
+        """As the nodes know it in the next slot. Only `protocol.reroute` changes it."""
+        emulation = self.emulation
+        slot, known = emulation.slot, emulation.collector.known
+        return known.in_slot(slot, self.now_ms, emulation.news_in(slot)).network
+
+    def step(self, paths: Iterable[GivenPath] | None = None) -> Slot:
+        """Play one slot. `paths` stand in for its Phase 2, each a request, nodes and a width.
+
+        Paths that do not fit raise InputError, and leave the slot to be played.
+        """
+        return self._call(self.emulation.step, paths).as_shown()
 
     def submit(
         self,
@@ -131,9 +141,9 @@ class LiveRun:
         deadline_ms: float | None = None,
     ) -> int:
         """Queue a job for the next slot, and return its number. `[requests]` has the defaults."""
-        settings = self._experiment.scenario.requests
+        settings, network = self._experiment.scenario.requests, self._experiment.network
         ends = {"source": source, "destination": destination}
-        ids = {key: self.network.nodes[self.network.find(ends[key], key)].id for key in ends}
+        ids = {key: network.nodes[network.find(ends[key], key)].id for key in ends}
         try:
             row = FixedRequest(
                 source=ids["source"],
@@ -150,7 +160,7 @@ class LiveRun:
             )
         if not (row.pairs or settings.pairs):
             raise InputError("pairs: say how many pairs the job needs, as pairs=10.")
-        return self._call(self.emulation.submit, wish_of(row, settings, self.network))
+        return self._call(self.emulation.submit, wish_of(row, settings, network))
 
     def cancel(self, job: int) -> dict[str, Any]:
         """End a job that is waiting, and return its row. One that has ended stays as it is."""
@@ -175,7 +185,7 @@ class LiveRun:
     def _saved_row(self, job: int) -> JobRow | None:
         """The queue forgets jobs that ended long ago, so that its memory is bounded."""
         if self.folder is not None:
-            rows = labelled_rows(self.folder.path / JOBS, JobRow, self.network)
+            rows = labelled_rows(self.folder.path / JOBS, JobRow, self._experiment.network)
         else:
             rows = (row for each in self._slots for row in each.jobs)
         return next((row for row in chain(rows, self.emulation.waiting) if row.job == job), None)
@@ -242,7 +252,7 @@ class LiveRun:
         self._result = Result(
             summary,
             experiment.scenario,
-            self.network,
+            self._experiment.network,
             self._slots if folder is None else folder.path,
             emulation.waiting,
             self._hosts,

@@ -18,7 +18,7 @@ from qguard.runs.idle_settings import idle_settings, sentences
 from qguard.runs.light import faster_than_light
 from qguard.wording import counted
 from qguard_controller.experiment import Experiment
-from qguard_controller.inputs import Cancel, Submit, read_inputs
+from qguard_controller.inputs import Cancel, Paths, Submit, read_inputs
 from qguard_core.errors import InputError
 from qguard_core.network import Network
 from qguard_core.physics.attempts import FIBRE_US_PER_KM, Attempts
@@ -72,9 +72,12 @@ def _check_inputs(path: str, experiment: Experiment) -> None:
                 raise InputError(f"{place}: the job goes from node {given.source!r} to itself.")
     if Submit in counts and not experiment.workload.has_jobs:
         experiment.needs.add(LATE_JOBS)
-    nouns = {Submit: "submitted job", Cancel: "cancellation"}
+    if counts[Paths]:
+        experiment.take_paths()
+    nouns = {Submit: "submitted job", Cancel: "cancellation", Paths: "plan"}
     if told := [counted(counts[kind], noun) for kind, noun in nouns.items() if counts[kind]]:
-        experiment.notes += (f"Repeated from {Path(path).name}: {', '.join(told)}.",)
+        instead = " Those plans stand in for the algorithm's Phase 2." * bool(counts[Paths])
+        experiment.notes += (f"Repeated from {Path(path).name}: {', '.join(told)}.{instead}",)
 
 
 def idle_warnings(run: Run) -> tuple[str, ...]:

@@ -110,8 +110,7 @@ class Result:
         for each in self._results():
             totals.add(each)
         totals.include((job.source, job.destination) for job in waiting_jobs(self) if job.slot)
-        carries_over = self.summary.jobs is not None or self.summary.keeps_pairs
-        depend = slots_depend(self.scenario, carries_over)
+        depend = slots_depend(self.scenario, self.summary.carries_over)
         return [asdict(row) for row in totals.rows(depend)]
 
     @cached_property
@@ -245,6 +244,7 @@ def _added_up(folder: Path, first: Summary, scenario: Scenario, loaded: LoadedNe
     totals = Totals(experiment)
     for result in read_slots(folder, loaded.network, scenario):
         totals.add(result)
+        experiment.has_given_paths |= result.row.paths_given
     rebuilt = summarise(totals, first.runtime, 0.0, UNFINISHED)
     notes = list(dict.fromkeys(rebuilt.notes))
     return replace(rebuilt, notes=notes, qguard_version=first.qguard_version)

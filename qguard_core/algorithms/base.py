@@ -10,6 +10,7 @@ from qguard_core.planning.nesting import ranks_of
 from qguard_core.planning.plan import Candidate, Path, Reserved
 from qguard_core.planning.planner import Planner, Score
 from qguard_core.planning.scores import Ext
+from qguard_core.played_slot import Slot
 from qguard_core.portable import power
 from qguard_core.purification import by_fidelity, couple_best_first, couple_worst_first
 from qguard_core.recovery import exg
@@ -18,6 +19,7 @@ from qguard_core.view import Age, HopView, View
 METHODS = (
     "score_path",
     "reserve",
+    "plan_centrally",
     "swap_ranks",
     "route_centrally",
     "targets",
@@ -55,6 +57,7 @@ class Algorithm:
     """Subclass this and replace any of its methods. Each node has an object of its own.
 
     Nodes agree without messages only if each method's result depends on its arguments alone.
+    Only `plan_centrally` is free of that.
     """
 
     # Settings that no decision depends on, so that a run can warn of them. Not inherited.
@@ -72,6 +75,13 @@ class Algorithm:
         score: Score = self.score_path if replaces(self, "score_path") else self._compiled_score
         planner.reserve_major_paths(score)
         planner.reserve_recovery_paths()
+
+    def plan_centrally(self, planner: Planner, last: Slot | None) -> None:
+        """Replace this to reserve the paths once, at the controller, which broadcasts them.
+
+        It may use a solver, chance and its memory. `last` is the slot before, if there was one.
+        """
+        self.reserve(planner)
 
     def swap_ranks(self, planner: Planner, path: Reserved) -> Sequence[int]:
         """A rank for each repeater of a major path, from the source. Lower ranks swap first.

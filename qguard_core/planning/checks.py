@@ -8,6 +8,7 @@ from operator import index as whole
 
 from qguard_core.errors import AlgorithmError
 from qguard_core.network import Network, Request
+from qguard_core.planning.plan import Plan
 
 MOST_NOTE_ENTRIES = 10_000
 
@@ -27,6 +28,17 @@ def links_along(network: Network, route: tuple[int, ...], ends: tuple[int, int])
             raise AlgorithmError(f"path {route} has no link from {node} to {neighbour}")
         links.append(network.neighbours[node][neighbour])
     return tuple(links)
+
+
+def check_channels(plan: Plan) -> None:
+    """No channel serves two paths, and those of a link are its first."""
+    reserved, taken = plan.reserved_channels(), set()
+    for path in plan.paths():
+        for link, pool in zip(path.links, path.channels, strict=True):
+            for channel in pool:
+                if (link, channel) in taken or not 0 <= channel < reserved[link]:
+                    raise AlgorithmError(f"path {path.nodes} cannot have channel {channel}")
+                taken.add((link, channel))
 
 
 def as_note(note: Iterable[float]) -> tuple[float, ...]:

@@ -33,6 +33,14 @@ class Path(Struct, frozen=True, array_like=True, gc=False):
         return self.index != self.major
 
 
+class Reservations(Struct, frozen=True, array_like=True):
+    """All that Phase 2 has decided. The rest of a plan follows from it."""
+
+    majors: tuple[Path, ...]
+    bound: tuple[tuple[int, int], ...] = ()
+    k: int | None = None
+
+
 class Plan(Struct, frozen=True):
     requests: tuple[Request, ...]
     majors: tuple[Path, ...]
@@ -45,6 +53,9 @@ class Plan(Struct, frozen=True):
     heard_ms: tuple[tuple[float, ...], ...] = ()  # empty while nothing is delayed
     nestings: tuple[Nesting, ...] = ()  # one for each major path, if they have ranks
     most_nodes: int = 0  # of any such path
+
+    def reservations(self) -> Reservations:
+        return Reservations(self.majors, self.bound, self.k)
 
     def paths_through(self, node: int) -> tuple[Path, ...]:
         """Each major path comes before its detours."""

@@ -26,9 +26,14 @@ cdef class Planner:
     cpdef int free_qubits(self, int node) except -1
     cpdef int free_channels(self, int link) except -1
     cpdef int bindable(self, int link) except -1
+
+    @cython.locals(major=Draft)
+    cpdef _adopt(self, given)
     cdef Ext _scorer(self, score)
     cdef Draft _major(self, path)
     cdef Draft _draft(self, request, nodes, ends, width)
+
+cdef _renumber(Draft path, tuple channels)
 
 @cython.final
 cdef class Planning:
@@ -37,4 +42,4 @@ cdef class Planning:
     cdef tuple _last
 
     @cython.locals(planner=Planner)
-    cpdef plan(self, tables, tuple requests)
+    cpdef plan(self, tables, tuple requests, given=*)

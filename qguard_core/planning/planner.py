@@ -10,9 +10,9 @@ from qguard_core.errors import AlgorithmError
 from qguard_core.network import Request
 from qguard_core.planning import major_paths, recovery_paths
 from qguard_core.planning.cheapest import LinkCost, cheapest_path
-from qguard_core.planning.checks import as_note, ends_of, links_along
+from qguard_core.planning.checks import as_note, check_channels, ends_of, links_along
 from qguard_core.planning.nesting import with_ends
-from qguard_core.planning.plan import Candidate, Plan, Reserved
+from qguard_core.planning.plan import Candidate, Plan, Reservations, Reserved
 from qguard_core.planning.reservations import Draft, Ledger
 from qguard_core.planning.scores import Callback, Ext
 from qguard_core.planning.spread import LinkStateSpread
@@ -228,11 +228,55 @@ class Planner:
             )
         self._ledger.widen(self._ledger.majors[path.index], hop, channels)
 
+    def _adopt(self, given: Reservations) -> Plan:
+        """Reserve what was planned elsewhere, with every check that an algorithm's calls get."""
+        if given.k is not None:
+            self.limit_link_state(given.k)
+        for path in given.majors:
+            reserved = self.reserve_path(path.request, path.nodes, path.width)
+            for hop, pool in enumerate(path.channels):
+                if len(pool) != path.width:
+                    self.widen(reserved, hop, len(pool) - path.width)
+            major = self._ledger.majors[reserved.index]
+            major.note = as_note(path.note) if path.note else ()
+            if self.rules.has_ranks != (len(path.ranks) == len(path.nodes)):
+                raise AlgorithmError(f"the ranks of path {path.nodes} are for another swap order")
+            if self.rules.has_ranks:
+                major.ranks = with_ends(path.ranks[1:-1])
+                self.limit_purification(reserved, path.rounds)
+            _renumber(major, path.channels)
+            for detour in path.detours:
+                if not self.reserve_detour(reserved, detour.nodes, detour.width, detour.note):
+                    raise AlgorithmError(f"link state does not reach around detour {detour.nodes}")
+                _renumber(major.detours[-1], detour.channels)
+        for link, channels in given.bound:
+            self.bind(link, channels)
+        plan: Plan = self._ledger.close()
+        check_channels(plan)
+        if plan.reservations() != given:
+            raise AlgorithmError("their links or their numbers do not follow from their nodes")
+        return plan
+
     def _scorer(self, score: Score) -> Ext:
         if isinstance(score, type):
             compiled: Ext = score(self._tables)
             return compiled
         return Callback(self._tables, partial(_checked, score))
+
+
+def _renumber(path: Draft, channels: tuple[tuple[int, ...], ...]) -> None:
+    """Which channels a path has depends on the order in which all were reserved."""
+    if list(map(len, channels)) != list(map(len, path.channels)):
+        raise AlgorithmError(f"the channels of path {path.nodes} do not fit its width")
+    path.channels = list(channels)
+
+
+def plan_from(tables: Tables, requests: tuple[Request, ...], given: Reservations) -> Plan:
+    """Raises AlgorithmError unless the reservations fit the network and the requests."""
+    try:
+        return Planner(tables, requests)._adopt(given)
+    except OverflowError:
+        raise AlgorithmError("one of their numbers is out of range") from None
 
 
 def _checked(score: Callable[[Candidate], object], path: Candidate) -> float:
@@ -253,7 +297,14 @@ class Planning:
         self._has_memory = has_memory
         self._last: tuple[object, Plan] | None = None
 
-    def plan(self, tables: Tables, requests: tuple[Request, ...]) -> Plan:
+    def plan(
+        self, tables: Tables, requests: tuple[Request, ...], given: Reservations | None = None
+    ) -> Plan:
+        if given is not None:
+            try:
+                return plan_from(tables, requests, given)
+            except AlgorithmError:  # as last slot's paths may. The empty plan shows as a dissent
+                return plan_from(tables, requests, Reservations(()))
         # The other tables follow from these. A plan that has read the clock is not kept.
         inputs = (requests, tables.rules, tables.network, tables.physics, tables.control)
         if self._last is not None and self._last[0] == inputs:

@@ -14,6 +14,7 @@ from qguard_core.network import Request
 from qguard_core.physics.pairs import Couple, Pair
 from qguard_core.planning.plan import Path, Reserved
 from qguard_core.planning.planner import Planner, Planning
+from qguard_core.played_slot import Slot
 from qguard_core.plugins.calls import Caller
 from qguard_core.scenario.limits import MAX_CHANNELS
 from qguard_core.view import Age, HopView, View
@@ -33,6 +34,9 @@ class CheckedPlugin(Algorithm):
 
     def reserve(self, planner: Planner) -> None:
         self.caller.call(self.planning, "reserve", _nothing, planner)
+
+    def plan_centrally(self, planner: Planner, last: Slot | None) -> None:
+        self.caller.call(self.planning, "plan_centrally", _nothing, planner, last)
 
     def swap_ranks(self, planner: Planner, path: Reserved) -> Sequence[int]:
         return self.caller.call(self.planning, "swap_ranks", partial(_ranks, path), planner, path)
@@ -107,12 +111,13 @@ def unwrapped(algorithm: Algorithm) -> Algorithm:
     return algorithm.planning if isinstance(algorithm, CheckedPlugin) else algorithm
 
 
-def planning_of(algorithm: Algorithm) -> Planning:
+def planning_of(algorithm: Algorithm, reserve: Callable[[Planner], None] | None = None) -> Planning:
+    """`reserve` stands in for the algorithm's own."""
     methods = "fidelity_to_hold", "purify_stretch"
     purifies_its_own_way = any(replaces(unwrapped(algorithm), each) for each in methods)
 
     def phase_2(planner: Planner) -> None:
-        algorithm.reserve(planner)
+        (reserve or algorithm.reserve)(planner)
         rules = planner.rules
         if rules.has_ranks:
             purifies = purifies_its_own_way or rules.working_fidelity

@@ -155,6 +155,11 @@ def to_agent():
     yield broadcast("reroute", "Nothing has failed", lambda b: True)
     yield broadcast("reroute", "A link is down, and is probed", lambda b: b.probes)
     yield broadcast("reroute", "Every kind of news", lambda b: True, news=news)
+    plan, rules = run_with(None).plan(0), run_with(None).setup.rules
+    given = Broadcast(0, plan.requests, pace=PACE, reserved=plan.reservations())
+    yield example("to_agent", "given_paths", "With its plan", codec.encode_broadcast(given, rules))
+    late = control.Amend(replace(rules, carries_over=True), run_with(None).setup.faults)
+    yield told("A job has been submitted", late, "late_jobs")
     yield amended("episodes", "Loss and latency from the next slot on")
     yield amended("changes", "Link 0 is cut, and link 2 has got worse", links=worn)
     yield told("Before the broadcast", control.Lockstep(3), "lockstep")

@@ -6,7 +6,7 @@ from msgspec import Meta, Struct
 
 from qguard_core.network import Network, Request
 from qguard_core.news import News
-from qguard_core.planning.plan import Path
+from qguard_core.planning.plan import Path, Reservations
 from qguard_core.plugins.spec import AlgorithmSpec
 from qguard_core.rules import Rules
 from qguard_wire.faults import FaultPlan
@@ -21,8 +21,8 @@ NO_EVENTS, DECISIONS, MESSAGES = range(3)
 HARDWARE, TIME, JOBS, KEPT_PAIRS, PLUS = "hardware", "time", "jobs", "kept_pairs", "plus"
 CENTRAL, OPTIONS, BURSTS, EPISODES = "central", "options", "bursts", "episodes"
 CHANGES, REROUTE, SLOW_NODES, STRETCHES = "changes", "reroute", "slow_nodes", "stretches"
-LATE_JOBS = "late_jobs"
 NEEDED_LINK_STATE = "needed_link_state"
+LATE_JOBS, GIVEN_PATHS = "late_jobs", "given_paths"
 ABILITIES = {
     HARDWARE: "DEJMPS, dephasing, noisy gates or measurements, or nodes that differ",
     TIME: "physics.generation_ms or physics.operation_us",
@@ -39,6 +39,7 @@ ABILITIES = {
     STRETCHES: "protocol.swaps, working_fidelity or cutoff_ms, or an algorithm that sets them",
     LATE_JOBS: "jobs that are submitted to a run that began without any",
     NEEDED_LINK_STATE: 'protocol.link_state = "needed"',
+    GIVEN_PATHS: "paths that are planned at the controller",
 }
 
 LOCKSTEP = "lockstep"  # no run needs it, but it is used only if all agents have it
@@ -128,6 +129,7 @@ class Broadcast(Record, tag="broadcast", frozen=True):
     now_ms: Annotated[float, Meta(ge=0, le=1e18)] = 0.0  # when it leaves, on the run's clock
     news: News | None = None  # set while the controller reroutes. Agents then report on their links
     probes: tuple[tuple[Index, Index], ...] = ()  # links to try if idle, each with its channels
+    reserved: Reservations | None = None  # in place of the agents' own Phase 2
 
     @property
     def known_down(self) -> frozenset[int]:

@@ -7,7 +7,7 @@ from qguard_agents.core.timing cimport Timing
 
 cdef class Agent:
     cdef public object node, tables, network, rules, algorithm, device
-    cdef public object known, planning, measuring, last_plan, news
+    cdef public object known, planning, measuring, last_plan, news, reserved
     cdef public object keeping, leftovers
     cdef public frozenset neighbours
     cdef public Mailbox mailbox

@@ -19,7 +19,7 @@ from qguard_core.algorithms.base import Algorithm
 from qguard_core.network import Request
 from qguard_core.news import News
 from qguard_core.planning.known import KnownNetwork
-from qguard_core.planning.plan import Plan
+from qguard_core.planning.plan import Plan, Reservations
 from qguard_core.planning.tables import Tables
 from qguard_core.plugins.checked import note_slot, planning_of
 from qguard_core.rules import Rules
@@ -52,6 +52,7 @@ class Agent:
         self.plan_digest = b""
         self.last_plan = Plan((), (), 0)
         self.news: News | None = None
+        self.reserved: Reservations | None = None  # by the controller, for the current slot
         self.keeping: Keeping | None = None
         self.leftovers = Leftovers()
         self.measuring: Measuring | None = None
@@ -69,7 +70,7 @@ class Agent:
 
     def plan(self, requests: tuple[Request, ...]) -> tuple[Plan, bytes]:
         """Phase 2, and the digest of its result."""
-        plan = self.planning.plan(self.tables, requests)
+        plan = self.planning.plan(self.tables, requests, self.reserved)
         return plan, plan_digest(plan, self.rules, self.news)
 
     def explain(self) -> Explanation:
@@ -107,6 +108,7 @@ class Agent:
             return []
         self.tables = self.known.in_slot(broadcast.slot, broadcast.now_ms, broadcast.news)
         self.rules, self.news = self.tables.rules, broadcast.news
+        self.reserved = broadcast.reserved
         self.log.slot = broadcast.slot
         note_slot(self.algorithm, broadcast.slot)
         self.log.decisions = broadcast.detail >= DECISIONS

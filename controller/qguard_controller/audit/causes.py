@@ -100,20 +100,21 @@ class Unplanned:
         self._reaches = lru_cache(maxsize=10_000)(self._is_in_reach)
 
     def in_slot(
-        self, rules: Rules, plan: Plan, routed: Plan, routing: Routing | None
+        self, rules: Rules, plan: Plan, routed: Plan, routing: Routing | None, is_given: bool
     ) -> Callable[[Request], str]:
         """`plan` is Phase 2's. The other two are the coordinator's, if there is one."""
 
         def cause(request: Request) -> str:
             alone = self._alone(_bare(request), rules.delay_bounds_ms)
-            if self.tables.control.coordinator is not None:
-                return self._cause_at_coordinator(request, alone, plan, routed, routing)
+            is_central = self.tables.control.coordinator is not None
             if (
-                self.stands_in
+                (is_given or (self.stands_in and not is_central))
                 and alone == "other_requests"
                 and self._has_route(request, plan.paths())
             ):
-                return "algorithm"
+                alone = "algorithm"
+            if is_central:
+                return self._cause_at_coordinator(request, alone, plan, routed, routing)
             return alone
 
         return cause

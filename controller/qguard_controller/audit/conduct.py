@@ -48,7 +48,8 @@ class Conduct:
             return Judged([], [], 0)
         told = explanations(runtime, true.slot, accord.dissenters, reports)
         reasons = {
-            node: explained(each, due.plan, true.news, network) for node, each in told.items()
+            node: explained(each, due.plan, true.news, network, true.reserved is not None)
+            for node, each in told.items()
         }
         found = [(node, "dissent", reason) for node, reason in reasons.items()]
         found += [

@@ -27,11 +27,18 @@ def explanations(
     return {node: by_digest[reports[node].plan_digest] for node in dissenters}
 
 
-def explained(told: Explanation | None, plan: Plan, news: News | None, network: Network) -> str:
+def explained(
+    told: Explanation | None,
+    plan: Plan,
+    news: News | None,
+    network: Network,
+    is_given: bool = False,
+) -> str:
     if told is None:
         return UNTOLD
     words = Words(network)
-    inputs = next(words.inputs(told, plan, news or NO_NEWS), "it had the same inputs")
+    same = "it did not follow the slot's given paths" if is_given else "it had the same inputs"
+    inputs = next(words.inputs(told, plan, news or NO_NEWS), same)
     result = next(words.results(told, plan), "its paths are the same, but not its digest")
     version = f"it runs qguard {told.version}, and the controller {VERSION}; "
     return f"{version * (told.version != VERSION)}{inputs}; {result}"

@@ -124,6 +124,7 @@ class SlotRow(Struct, frozen=True, kw_only=True):
     bytes_report: int | None = None
     bytes_orders: int | None = None
     pairs_expired: int = 0
+    paths_given: bool = False  # by the controller, so that agents had nothing to agree on
 
 
 class Delivery(Struct, frozen=True):

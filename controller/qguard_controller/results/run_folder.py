@@ -109,7 +109,7 @@ def scenario_toml(experiment: Experiment, **changed: Any) -> str:
         values["faults"]["changes"] = CHANGES
     if scenario.faults.from_files.delays:  # the saved network has them
         values["faults"]["file_delays"] = True
-    if experiment.is_driven:
+    if experiment.has_inputs:
         values["replay"] = INPUTS
     requests = values["requests"]
     if not experiment.workload.is_random:
@@ -160,7 +160,7 @@ class RunFolder:
             algorithm = experiment.setup.algorithm
             if algorithm.carries_code:
                 (path / algorithm.file).write_bytes(algorithm.code)
-            if experiment.is_driven:
+            if experiment.has_inputs:
                 self._inputs = self._files.enter_context((path / INPUTS).open("xb"))
             self._write_summary(first)
             self._slots = self._table(SLOTS, SlotRow)

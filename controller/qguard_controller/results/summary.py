@@ -43,6 +43,7 @@ class Agreement(Struct, frozen=True):
     extra_messages_without_faults: int | None = None
     extra_senders: list[Offender] = []  # the twenty with most
     dissent_cost: int | None = None  # in pairs. None if it is not known for some slot
+    given_slots: int = 0  # whose paths the controller gave. Agreement does not apply to them
 
 
 class Audit(Struct, frozen=True):
@@ -180,3 +181,8 @@ class Summary(Struct, frozen=True, kw_only=True):
     def keeps_pairs(self) -> bool:
         """By a key of the scenario, or by the algorithm's own choice."""
         return "waiting" in self.pair_fates
+
+    @property
+    def carries_over(self) -> bool:
+        """Whether jobs, pairs or what a planner remembers outlived a slot."""
+        return self.jobs is not None or self.keeps_pairs or self.agreement.given_slots > 0

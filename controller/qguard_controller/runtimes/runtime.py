@@ -33,7 +33,7 @@ class ReferencePlanner:
     def plan(self, broadcast: Broadcast) -> tuple[Plan, bytes]:
         note_slot(self.algorithm, broadcast.slot)
         self.tables = self.known.in_slot(broadcast.slot, broadcast.now_ms, broadcast.news)
-        plan = self.planning.plan(self.tables, broadcast.requests)
+        plan = self.planning.plan(self.tables, broadcast.requests, broadcast.reserved)
         if plan is not self._last[0] or broadcast.news != self._last[1]:  # or else it was reused
             self._last = plan, broadcast.news, plan_digest(plan, self.tables.rules, broadcast.news)
         return plan, self._last[2]
