@@ -10,7 +10,7 @@ from tests.places import ROOT
 
 PAGE = (ROOT / "docs/plugins.md").read_text(encoding="utf-8")
 EXAMPLE = ROOT / "examples/plugin"
-TUTORIAL, COMPARISON, IGNORING, STRETCHES, CENTRAL = re.findall(
+TUTORIAL, COMPARISON, IGNORING, STRETCHES, AT_CONTROLLER, CENTRAL = re.findall(
     r"```python\n(.*?)```", PAGE, re.DOTALL
 )
 
@@ -38,6 +38,11 @@ def test_the_comparison_shows_a_gain(tmp_path):
 
 def test_the_central_example_delivers(tmp_path):
     assert float(python("-c", CENTRAL, cwd=tmp_path).stdout) > 0
+
+
+def test_the_example_that_plans_at_the_controller_delivers(capsys):
+    exec(AT_CONTROLLER, {})
+    assert float(capsys.readouterr().out) > 0
 
 
 def test_the_example_with_stretches_delivers(tmp_path):
