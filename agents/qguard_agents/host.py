@@ -31,6 +31,7 @@ CONNECTION_EVENTS = (
     | zmq.EVENT_DISCONNECTED
     | zmq.EVENT_CONNECT_RETRIED
 )
+OBJECTS_PER_AGENT = 4_000  # more than it makes in a slot of the reference network
 LAST_WORDS_SECONDS = 0.5  # a stop or a refusal may still be queued when the connection closes
 KNOCK_PAUSE_SECONDS = 0.2
 CALL_BACK_SECONDS = 5.0  # for a controller that hung up: if it lives, it answers at once
@@ -112,7 +113,8 @@ class Host:
                 "If you trust the controller, start `qguard agent` with --allow-plugins."
             )
         factory = AgentFactory(setup)
-        gc.set_threshold(50_000)  # a slot's objects die without help from the cycle collector
+        # A slot's objects die without help from the cycle collector, so a slot must not start it.
+        gc.set_threshold(50_000 + OBJECTS_PER_AGENT * len(self.settings.nodes))
         gc.freeze()  # what exists by now lives to the end, so the collector need not visit it
         return factory
 

@@ -43,7 +43,7 @@ class Neighbours:
             if peer.node not in self.peers:
                 self.peers[peer.node] = peer
                 self._pushes[peer.node] = self._sockets.caller(zmq.PUSH)
-                self._pushes[peer.node].connect(f"tcp://{peer.address}")
+                self._pushes[peer.node].connect(self._sockets.endpoint(peer.address))
                 self._push(peer.node, encode_envelope(self._run, self._node, 0.0, None))
 
     def send(self, send: Send, injector: Injector, sent: list[tuple[int, float]] | None) -> None:

@@ -49,6 +49,7 @@ class Sockets:
         self._context.setsockopt(zmq.LINGER, 0)
         if local:
             self._context.setsockopt(zmq.HANDSHAKE_IVL, 0)
+        self._inboxes: set[str] = set()  # the addresses of a local worker's own agents
         self._keys: Keys | None = None
         if secret is not None:
             from qguard_wire import security
@@ -86,7 +87,15 @@ class Sockets:
             socket.bind(f"tcp://{host}:{port or '*'}")
         except zmq.ZMQError as error:
             raise RunError(f"cannot listen on {host}:{port}: {error.strerror}") from None
-        return socket, int(socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
+        port = int(socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
+        if self._local and kind == zmq.PULL:
+            self._inboxes.add(f"{host}:{port}")
+            socket.bind(f"inproc://{host}:{port}")
+        return socket, port
+
+    def endpoint(self, address: str) -> str:
+        """Within one worker, frames skip the kernel's TCP, which took a fifth of a slot's time."""
+        return f"inproc://{address}" if address in self._inboxes else f"tcp://{address}"
 
     def caller(self, kind: int) -> Socket:
         """A socket that is ready to connect."""

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from contextlib import ExitStack
+from itertools import chain
 from typing import IO
 
 from qguard_core.build import PACKAGES, package_folder
@@ -58,10 +59,21 @@ def ending(code: int) -> str:
     return f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
 
 
+def regions(network: Network, count: int) -> list[list[int]]:
+    """Equal shares of the nodes, such that most neighbours are in the same one."""
+    size = len(network.nodes)
+    order: dict[int, None] = {}
+    for node in range(size):
+        if node not in order:  # each connected part, from its rim to the other side
+            rim = network.rings(node, size)[-1][0]
+            order |= dict.fromkeys(chain.from_iterable(network.rings(rim, size)))
+    nodes = list(order)
+    return [nodes[size * part // count : size * (part + 1) // count] for part in range(count)]
+
+
 class Workers:
     def __init__(self, network: Network, processes: int) -> None:
-        nodes = range(len(network.nodes))
-        self.shares = [nodes[first::processes] for first in range(processes)]
+        self.shares = regions(network, processes)
         self.network = network
         self.processes: list[subprocess.Popen[bytes]] = []
         self.errors = tempfile.TemporaryFile()  # noqa: SIM115 - closed by `stop`
