@@ -187,7 +187,7 @@ def main() -> bool:
     parts = {"lines": four_lines, "held-out": held_out}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
-    parser.add_argument("--first", type=int, default=2001, help="the first held-out seed")
+    parser.add_argument("--first", type=int, default=3001, help="the first held-out seed")
     parser.add_argument("--cases", type=int, default=12, help="held-out scenarios")
     parser.add_argument("--scale", type=float, default=1, help="multiplies every run's slots")
     options = parser.parse_args()

@@ -12,7 +12,8 @@ from matplotlib import pyplot
 import qguard
 
 SCENARIO = Path(__file__).with_suffix(".toml")
-LOCAL = ["greedy", "q-cast", "q-cast-pur", "q-guard", "q-guard-ws", "q-guard-fp", "q-guard-plus"]
+LOCAL = ["greedy", "q-cast", "q-cast-pur", "q-guard", "q-guard-ws", "q-guard-fp"]
+LOCAL += ["q-guard-plus", "q-guard-far"]
 CENTRAL = ["slmp", "q-leap", "q-path", "central-plus"]
 RANGES = {"faults.latency_ms": (0, 10), "faults.loss": (0, 0.8)}
 MEASURES = {"qualified_per_slot": "pairs per slot", "qualified_per_second": "pairs per second"}
@@ -36,7 +37,7 @@ def main(folder):
                 goal=f"{measure}>=50%",
                 vary={"algorithm": LOCAL + CENTRAL},
                 precision="10%",
-                budget=2_000,
+                budget=6_000,
                 out=folder / key,  # the second measure reuses the runs of the first
             )
             found.plot(axes).set(title=f"Halves the {words}", xlabel="")

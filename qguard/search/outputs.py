@@ -46,7 +46,6 @@ def answers_plot(key: str, found: list[Found], answers: Plotted) -> Plot:
         answers.unset,
         starts_at_zero=found[0].curve.scale.low == 0,
         is_invalid=answers.is_invalid,
-        is_y_log=True if found[0].curve.scale.is_log else None,
     )
 
 
@@ -81,7 +80,7 @@ def _point(curve: Curve, value: float) -> dict[str, float | None]:
     found, point = all_repeats[worst].mean(measure), dict.fromkeys(("mean", "low", "high", BOUND))
     if found is not None and not aim.is_relative:
         point |= {"mean": found.mean, "low": found.low, "high": found.high}
-        if measure.name == "key_bits_per_second":
+        if measure.name == "key_bits_per_second" and len(all_repeats) == 1:  # or ends take turns
             point[BOUND] = all_repeats[worst].figure(BOUND)
     elif found is not None and curve.reference is not None:
         count = curve.count(value, Seeds.SCAN)

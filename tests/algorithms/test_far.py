@@ -154,8 +154,17 @@ def test_a_target_lies_between_the_pairs_of_one_round_and_of_none():
 
 
 def test_under_noise_only_the_worse_link_pairs_are_purified():
-    path = path_over(line(8, 6, 0.1, 0.98), 0.87, fidelity_noise=0.01)
+    path = path_over(line(8, 6, 0.1, 0.98), 0.88, fidelity_noise=0.01)
     assert 0.97 < order_for(path, 0, 1).target <= 0.98  # so the better half passes as it is
+
+
+def test_that_must_promise_clearly_more_than_a_plainer_design(monkeypatch):
+    def target():
+        return order_for(path_over(line(8, 6, 0.1, 0.98), 0.87, fidelity_noise=0.01), 0, 1).target
+
+    assert target() == 0
+    monkeypatch.setattr(routes.tuning, "SIEVE_TRUST", 1.0)
+    assert target() > 0.97
 
 
 def test_under_noise_the_ends_save_pairs_that_fall_short():

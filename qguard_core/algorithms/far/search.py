@@ -42,8 +42,12 @@ def best_design(chain: Chain, is_quick: bool = False) -> Design:
             plain = search.plain(0, chain.hops)
             best = _best_of(chain, [plain], trust, best)
             least = best.per_ms * chain.lasts_ms(plain.ready_ms) / trust
-            if least < tuning.WORTH_PURIFYING * plain.rate:
-                best = _best_of(chain, search.stages(0, chain.hops, least), trust, best)
+            if least >= tuning.WORTH_PURIFYING * plain.rate:
+                continue
+            best = _best_of(chain, search.stages(0, chain.hops, least), trust, best)
+            if chain.rules.fidelity_noise and not is_quick:
+                tops = search._replace(sieves=tuning.SIEVES).stages(0, chain.hops, least)
+                best = _best_of(chain, tops, trust * tuning.SIEVE_TRUST, best)
     return best
 
 
@@ -70,6 +74,7 @@ class _Search(NamedTuple):
     split: Split
     wait_share: float
     choices: int
+    sieves: tuple[tuple[float, float, float], ...] = ()
 
     def plain(self, start: int, end: int) -> Stage:
         """With no purification."""
@@ -99,8 +104,8 @@ class _Search(NamedTuple):
     def purified(self, raw: Stage, least: float) -> Iterator[Stage]:
         """Rounds of like pairs, and after each, rounds with pairs of the kind before."""
         chain, stage = self.chain, raw
-        if raw.hops == 1 < chain.hops and raw.variance and (once := chain.purified(raw, raw, 1)):
-            yield from (sieved(raw, once, *sieve) for sieve in tuning.SIEVES)
+        if self.sieves and raw.hops == 1 < chain.hops and (once := chain.purified(raw, raw, 1)):
+            yield from (sieved(raw, once, *sieve) for sieve in self.sieves)
         enough = tuning.CLEAN_ENOUGH * chain.budget * raw.hops / chain.hops
         for rounds in range(1, tuning.MOST_ROUNDS + 1):
             below, may_gain = stage, stage.loss > enough and stage.rate > 2.0 * least

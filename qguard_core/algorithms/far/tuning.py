@@ -39,6 +39,7 @@ WAIT_SHARES = (0.5, 0.15)  # of its loss, that a pair may add by waiting. A thir
 SLOWNESS_POWER = 0.6  # fitted: a link of a third of the rate weighs as much as two links
 MOST_SEQUENTIAL_HOPS = 24  # beyond, failed swaps make a sequential order hopeless
 SEQUENTIAL_TRUST = 0.97  # the model overrates that order by about as much
+SIEVE_TRUST = 0.88  # fitted: it overrates designs with sieves by about as much
 WORTH_PURIFYING = 0.97  # no search for purifications if this share of pairs qualifies without
 
 # The orders to the nodes
