@@ -75,6 +75,16 @@ class Served(Client):
     def headlines(self) -> dict[str, dict[str, Any]]:
         return {each["id"]: each for each in self.state()["progress"]["headlines"]}
 
+    def await_idle(self) -> int:
+        """Returns the slots. The page's figures lag, so they count only if they have the last."""
+
+        def is_idle(state: dict[str, Any]) -> bool:
+            shown = state["progress"]
+            is_current = shown and shown["slots"] == state["controls"]["next_slot"] > 0
+            return is_current and any(each["figure"] == "Idle" for each in shown["headlines"])
+
+        return self.await_state(is_idle)["progress"]["slots"]
+
     def slots(self) -> int:
         return self.state()["controls"]["next_slot"]
 

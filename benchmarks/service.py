@@ -54,8 +54,7 @@ def idle() -> bool:
             if is_cut:
                 client.send("cut", **{"from": "Delft", "to": "Leiden"})
             client.key(ends[0], f"{ends[1]}/status")
-            while not client.slots() or client.headlines()["speed"]["figure"] != "Idle":
-                time.sleep(0.5)
+            client.await_idle()
             before = _used(process, log)
             time.sleep(IDLE_SECONDS)
             seconds, size = (b - a for a, b in zip(before, _used(process, log), strict=True))

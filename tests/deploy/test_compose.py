@@ -9,6 +9,7 @@ import pytest
 
 import qguard
 from benchmarks.compose import Stack, docker
+from benchmarks.served import Served
 from benchmarks.watched import Client, await_address
 from tests.deploy.roles import (
     NODES,
@@ -19,6 +20,7 @@ from tests.deploy.roles import (
     free_port,
     rows,
     summary,
+    until,
 )
 
 pytestmark = pytest.mark.skipif(
@@ -161,6 +163,25 @@ def test_the_watch_file_publishes_the_page_on_loopback_and_nothing_else(stack, t
     client.send("stop")
     assert client.await_phase("ended")["progress"]["ending"]["verdict"] == "valid"
     assert exit_codes(running, "controller") == exit_codes(running, "agent") == {0}
+    again = qguard.run(out / "scenario.toml", runtime="virtual")
+    assert again.summary.deliveries_digest == summary(out)["deliveries_digest"]
+
+
+def test_the_serve_file_gives_key_on_loopback_until_it_is_stopped(stack, tmp_path):
+    ports, out = {"watch_port": free_port(), "key_port": free_port()}, tmp_path / "runs/small"
+    options = "--set requests.count=0 --set network.fidelity=0.99 --pool-keys 1 --speed 0"
+    running = stack(options=options, **ports).watched("docker-compose.serve.yml")
+    client = Served(out, running.start("up", "--no-build"))
+    published = docker("port", *running.containers("controller")).splitlines()
+    assert set(published) == {f"{port}/tcp -> 127.0.0.1:{port}" for port in ports.values()}
+    assert client.folder.stat().st_uid == tmp_path.stat().st_uid
+
+    sent = until(lambda: client.key("0", "1/enc_keys?size=64")[1].get("keys"), "a key")
+    assert client.key("1", f"0/dec_keys?key_ID={sent[0]['key_ID']}") == (200, {"keys": sent})
+    running.ask("stop", "controller")
+    assert exit_codes(running, "controller") == exit_codes(running, "agent") == {0}
+    assert not client.folder.exists()
+    assert client.facts["token"] not in running.log.read_text()
     again = qguard.run(out / "scenario.toml", runtime="virtual")
     assert again.summary.deliveries_digest == summary(out)["deliveries_digest"]
 

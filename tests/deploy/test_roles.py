@@ -170,7 +170,8 @@ from qguard.__main__ import main
 try:
     main()
 finally:
-    print(*{"numpy", "networkx", "rich", "matplotlib", "pydantic"} & sys.modules.keys())
+    large = {"numpy", "networkx", "rich", "matplotlib", "pydantic", "aiohttp", "cryptography"}
+    print(*large & sys.modules.keys())
     assert "qguard_agents.host" in sys.modules
 """
     arguments = ["agent", "--controller", f"127.0.0.1:{free_port()}", "--wait", "1"]

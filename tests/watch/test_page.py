@@ -9,6 +9,7 @@ import pytest
 
 from tests.deploy.roles import rows, summary
 from tests.report.runs import NAMES
+from tests.service.support import FAST, await_keys, end, serve
 from tests.watch.support import VIRTUAL, replayed, step, stop
 
 DECAYING = """
@@ -246,3 +247,18 @@ def test_the_map_shows_the_stretches_of_the_latest_slot(roles, watched, visit):
     assert page.locator("[data-node] .rank").all_text_contents() == ["1", "2", "1"]
     assert "longest stretch spans 2 of 4 hops" in page.inner_text("#panel")
     stop(role, client)
+
+
+@pytest.mark.slow
+def test_a_services_page_shows_that_it_idles_and_the_key_that_it_gave(roles, visit):
+    role, client = serve(roles, *FAST, "--pool-keys", 1)
+    page = visit(client.address)
+    page.wait_for_selector("#speed >> text=Idle")
+    assert page.inner_text("#slots") == "0 slots"
+    await_keys(client, "A", "C", 1)
+    client.key("A", "C/enc_keys")
+    assert client.await_idle() == 64  # 8 bits per slot, for two keys
+    page.wait_for_selector("#key >> text=256 bits in 1 pool; 1 key uncollected")
+    assert page.inner_text("#key .figure") == "256 bits given"
+    end(role)
+    page.wait_for_selector("#verdict.valid")

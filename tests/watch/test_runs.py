@@ -213,7 +213,8 @@ def test_an_unwatched_run_and_an_agent_load_none_of_it(tmp_path):
 import sys, qguard.hosts.agent_command, qguard_agents.host
 from qguard.cli import app
 app(["run", "small.toml", "--runtime", "virtual", "--slots", "1"], standalone_mode=False)
-print([m for m in sys.modules if m.startswith(("qguard.watch", "prometheus", "http.server"))])
+servers = ("qguard.watch", "qguard.service.session", "prometheus", "aiohttp", "cryptography")
+print([m for m in sys.modules if m.startswith(servers)])
 """
     done = subprocess.run(
         [sys.executable, "-c", program], cwd=tmp_path, env=environment(), capture_output=True
