@@ -228,12 +228,13 @@ def _agreed(summary: Summary) -> str:
         else f"the plans of the {counted(found.checked_slots, 'slot')} checked"
     )
     messages = counted(max(found.planning_messages, found.extra_messages or 0), "message")
-    if found.absences:
-        return (
-            f"all agents that reported agreed on {plans}, with {messages}; "
-            f"{counted(found.absences, 'report')} never came"
-        )
-    return f"{summary.agents} of {summary.agents} agents agreed on {plans}, with {messages}"
+    absent = f"; {counted(found.absences, 'report')} never came" * bool(found.absences)
+    compared = found.plans_compared
+    if compared and compared + found.absences < summary.agents * found.checked_slots:
+        agreed = f"the {counted(compared, 'plan')} that were compared all agreed"
+        return f"plans were shared, and {agreed}, with {messages}{absent}"
+    who = "all agents that reported" if absent else f"{summary.agents} of {summary.agents} agents"
+    return f"{who} agreed on {plans}, with {messages}{absent}"
 
 
 def first_dissent(summary: Summary) -> str:

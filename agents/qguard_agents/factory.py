@@ -1,7 +1,10 @@
 """Makes a run's agents from its setup."""
 
+from functools import cached_property
+
 from qguard_agents.core.agent import Agent
 from qguard_agents.core.device import Device
+from qguard_agents.shared_plans import SharedPlans
 from qguard_agents.watchdog import start_watchdog
 from qguard_core.physics.chance import Chance
 from qguard_core.physics.hardware import physics_of, with_links
@@ -28,6 +31,10 @@ class AgentFactory:
         self._true_links = setup.faults.links
         if setup.algorithm.is_plugin:
             start_watchdog()
+
+    @cached_property
+    def shared_plans(self) -> SharedPlans:
+        return SharedPlans(self.setup, self.tables)
 
     def amend(self, agent: Agent, rules: Rules, faults: FaultPlan) -> None:
         """Give an agent a new timetable, and its device the links as they now truly are."""

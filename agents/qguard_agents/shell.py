@@ -13,9 +13,11 @@ from qguard_agents.factory import AgentFactory
 from qguard_agents.lockstep import Follower
 from qguard_agents.pauses import Pauses
 from qguard_core.errors import RunError
+from qguard_core.planning.plan import Plan
 from qguard_wire import codec
 from qguard_wire.control import (
     ABILITIES,
+    BORROWED_PLAN,
     EXPLAIN,
     LOCKSTEP,
     Abilities,
@@ -129,6 +131,8 @@ class Shell:
             case Amend():
                 self.faults = message.faults
                 self.factory.amend(self.agent, message.rules, message.faults)
+                if self.factory.setup.shares_plans:
+                    self.factory.shared_plans.amend(message.rules, message.faults)
             case Hurry():
                 self.broadcast = replace(self.broadcast, pace=message.pace)
                 follower, self.follower = self.follower, None
@@ -178,12 +182,21 @@ class Shell:
         )
         self.witness = Witness()
         self.end_slot()
+        planned = self.shared_plan(broadcast) if setup.shares_plans else None
         if self.follower is None:
             self.plan_timer = self.loop.call_later(LONG_SLOT_SECONDS, self.tell_plan)
-            self.dispatch(self.agent.start(broadcast))
+            self.dispatch(self.agent.start(broadcast, planned))
         else:
-            self.dispatch(self.agent.start(broadcast, in_order=True))
+            self.dispatch(self.agent.start(broadcast, planned, in_order=True))
             self.follower.rest()
+
+    def shared_plan(self, broadcast: Broadcast) -> tuple[Plan, bytes] | None:
+        shared = self.factory.shared_plans
+        if self.agent.node in shared.on_their_own(broadcast.slot):
+            return None
+        if (planned := shared.known(broadcast)) is not None:
+            self.agent.count(BORROWED_PLAN)
+        return planned or shared.plan(broadcast)
 
     def tell_oddities(self) -> None:
         if found := self.agent.oddities():

@@ -122,7 +122,7 @@ class Collector:
         if true.news is not None:
             self.hindsight.judge(self.monitor.observe(reports, accord.followers))
 
-        planned_apart = played.planned_apart and true.reserved is None
+        plans_compared = played.plans_compared if true.reserved is None else 0
         row = SlotRow(
             slot=true.slot,
             start_ms=time.start_ms,
@@ -137,7 +137,8 @@ class Collector:
             unverified=findings.unverified,
             refuted=len(findings.refuted),
             reporting_agents=len(reports),
-            agreement_checked=bool(accord.dissenters or (planned_apart and reports)),
+            agreement_checked=bool(accord.dissenters or plans_compared),
+            plans_compared=plans_compared,
             paths_given=true.reserved is not None,
             dissenters=len(accord.dissenters),
             detour_choices=accord.detour_choices,

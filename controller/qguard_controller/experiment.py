@@ -137,6 +137,10 @@ class Experiment:
         needs = tuple(dict.fromkeys((*(self.setup.needs or ()), EPISODES)))
         self.setup = replace(self.setup, needs=needs)
 
+    def share_plans(self) -> None:
+        """Before the runtime is made."""
+        self.setup = replace(self.setup, shares_plans=True)
+
     def take_jobs(self) -> None:
         """Between two slots: from now on the run has jobs. Refused if an agent is too old."""
         self.needs.add(LATE_JOBS)

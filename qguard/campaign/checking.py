@@ -17,11 +17,12 @@ from qguard.campaign.stretch_cases import stretch_case
 from qguard.campaign.watching import WatchedAgent, WatchedFactory
 from qguard.runs.emulate import make_runtime
 from qguard_agents.factory import AgentFactory
+from qguard_agents.shared_plans import ReferencePlanner
 from qguard_controller.audit.extras import EXTRA, EXTRA_UNDER_FAULTS, MALFORMED
 from qguard_controller.audit.splits import is_undisturbed
 from qguard_controller.experiment import Experiment
 from qguard_controller.results.records import WAITING_PHASES, SlotResult, SlotRow
-from qguard_controller.runtimes.runtime import Played, ReferencePlanner
+from qguard_controller.runtimes.runtime import Played
 from qguard_controller.runtimes.virtual_runtime import VirtualRuntime
 from qguard_controller.slot_loop import SlotLoop
 from qguard_core.errors import AlgorithmError
@@ -274,6 +275,7 @@ _MAY_DIFFER = (
     "new_faults",
     "duration_ms",
     "agreement_checked",
+    "plans_compared",
     # What an agent does after a report is counted in its next one.
     "messages_purify",
     "messages_swap",

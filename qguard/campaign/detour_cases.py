@@ -7,8 +7,8 @@ for no second path, and leaves the wide links on either side of each hop to deto
 from typing import Any
 
 from qguard.campaign.cases import FIRST_SIX, Dice, draw_faults, draw_hardware
+from qguard_agents.shared_plans import ReferencePlanner
 from qguard_controller.experiment import Experiment
-from qguard_controller.runtimes.runtime import ReferencePlanner
 from qguard_core.errors import AlgorithmError
 from qguard_core.network import Link, Network, Node
 from qguard_core.scenario.settings import Scenario

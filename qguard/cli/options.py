@@ -30,8 +30,8 @@ AlgorithmName = Annotated[
     typer.Option(
         "--algorithm",
         metavar="NAME",
-        help="q-guard (the default), q-cast, q-cast-pur, q-guard-ws, q-guard-fp, q-guard-plus or "
-        "greedy; with a coordinator, slmp, q-leap, q-path or central-plus; "
+        help="q-guard (the default), q-cast, q-cast-pur, q-guard-ws, q-guard-fp, q-guard-plus, "
+        "q-guard-far or greedy; with a coordinator, slmp, q-leap, q-path or central-plus; "
         "or your own, as FILE.py:CLASS or the name of an installed plug-in.",
     ),
 ]
@@ -49,6 +49,15 @@ Processes = Annotated[
         "--processes",
         metavar="N",
         help="Worker processes for zmq, up to one an agent. Default: one a core.",
+    ),
+]
+Plans = Annotated[
+    str | None,
+    typer.Option(
+        "--plans",
+        metavar="each|shared",
+        help="each: every agent plans for itself, the default on sockets. "
+        "shared: one plan per process, which three agents check in each slot.",
     ),
 ]
 Topology = Annotated[

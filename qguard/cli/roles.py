@@ -57,6 +57,7 @@ def controller(
     progress: Annotated[
         bool, typer.Option("--progress", help="Log a line of progress every few seconds.")
     ] = False,
+    plans: options.Plans = None,
     algorithm: options.AlgorithmName = None,
     topology: options.Topology = None,
     slots: options.SlotCount = None,
@@ -88,6 +89,7 @@ def controller(
     """Run a scenario with agents that others start, and write a run folder."""
     process.stop_on_sigterm()
     from qguard.cli.closing import run_and_exit
+    from qguard.runs.emulate import choose_plans
     from qguard.runs.prepare import prepare_run
     from qguard_controller.runtimes import host_limits
     from qguard_controller.runtimes.roster import Listening, turn_away
@@ -103,6 +105,7 @@ def controller(
         given = options.scenario_from(scenario, settings, algorithm, topology, slots, seed)
         prepared = prepare_run(given, is_endless=service is not None)
         experiment = prepared.experiment
+        choose_plans(experiment, plans)
         nodes = len(experiment.network.nodes)
         if agents not in (None, nodes):
             raise InputError(

@@ -8,6 +8,7 @@ def run(
     algorithm: options.AlgorithmName = None,
     runtime: options.RuntimeName = "zmq",
     processes: options.Processes = None,
+    plans: options.Plans = None,
     topology: options.Topology = None,
     slots: options.SlotCount = None,
     seed: options.Seed = None,
@@ -29,5 +30,5 @@ def run(
         options.scenario_from(scenario, settings, algorithm, topology, slots, seed), runtime=runtime
     )
     with options.watch_from(prepared, watch, watch_port, watch_bind, watch_hosts) as watcher:
-        chosen = make_runtime(prepared.experiment, runtime, processes)
+        chosen = make_runtime(prepared.experiment, runtime, processes, plans)
         run_and_exit(prepared, chosen, scenario, out, as_json, trace, watch=watcher)

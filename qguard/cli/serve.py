@@ -49,6 +49,7 @@ def serve(
     algorithm: options.AlgorithmName = None,
     runtime: options.RuntimeName = "zmq",
     processes: options.Processes = None,
+    plans: options.Plans = None,
     topology: options.Topology = None,
     slots: Annotated[
         int | None,
@@ -74,5 +75,5 @@ def serve(
     prepared = prepare_run(given, runtime=runtime, is_endless=True)
     place = options.place_from(port, bind, hosts, "--")
     with options.served(prepared, place, service, slots, settings) as watcher:
-        chosen = make_runtime(prepared.experiment, runtime, processes)
+        chosen = make_runtime(prepared.experiment, runtime, processes, plans)
         run_and_exit(prepared, chosen, scenario, out, as_json, trace, watch=watcher)

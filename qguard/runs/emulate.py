@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from qguard.inputs import load_scenario
 from qguard.runs.idle_facts import Run
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     import networkx
 
 RuntimeName = Literal["zmq", "virtual"]
+Plans = Literal["each", "shared"]
 
 
 def run(
@@ -37,14 +38,17 @@ def run(
     network: "networkx.Graph[Any] | Network | None" = None,
     out: str | Path | None = None,
     trace: bool = False,
+    plans: Plans | None = None,
 ) -> Result:
     """Emulate a scenario, a scenario file, or with neither the paper's reference setting.
 
     `network` stands in for the scenario's. With `out`, the run is also written to that folder.
+    With `plans="shared"`, a process computes one plan for its agents, and only a few check it.
     Raises InputError for bad input and RunError for a run that cannot finish. A run that ends
     with a refuted pair or with plans that differ is returned, with the verdict "invalid".
     """
-    result = _live(scenario, runtime, processes, network, out, trace, is_endless=False).play_out()
+    live = _live(scenario, runtime, processes, network, out, trace, plans, is_endless=False)
+    result = live.play_out()
     raise_failure(result.summary)
     return result
 
@@ -57,12 +61,13 @@ def start(
     network: "networkx.Graph[Any] | Network | None" = None,
     out: str | Path | None = None,
     trace: bool = False,
+    plans: Plans | None = None,
 ) -> LiveRun:
     """Start the agents of a run that the caller plays slot by slot, best in a `with` block.
 
     The arguments are those of `run`. The run lasts until it is closed, whatever `slots` says.
     """
-    live = _live(scenario, runtime, processes, network, out, trace, is_endless=True)
+    live = _live(scenario, runtime, processes, network, out, trace, plans, is_endless=True)
     live.begin()
     return live
 
@@ -74,24 +79,36 @@ def _live(
     network: "networkx.Graph[Any] | Network | None",
     out: str | Path | None,
     trace: bool,
+    plans: str | None,
     is_endless: bool,
 ) -> LiveRun:
     if trace and out is None:
         raise InputError("trace: a trace is written to the run folder, so give `out` too.")
     given = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     prepared = prepare_run(given, network, runtime, is_endless)
-    chosen = make_runtime(prepared.experiment, runtime, processes)
+    chosen = make_runtime(prepared.experiment, runtime, processes, plans)
     notice_if_interpreted()
     folder = None if out is None else Path(out)
     return LiveRun(prepared.experiment, chosen, folder, trace, prepared=prepared)
 
 
-def make_runtime(experiment: Experiment, name: str, processes: int | None = None) -> Runtime:
+def choose_plans(experiment: Experiment, plans: str | None) -> None:
+    if plans not in (None, *get_args(Plans)):
+        raise InputError(f"plans: {plans!r:.100} is neither each nor shared.")
+    if plans == "shared":
+        experiment.share_plans()
+
+
+def make_runtime(
+    experiment: Experiment, name: str, processes: int | None = None, plans: str | None = None
+) -> Runtime:
+    choose_plans(experiment, plans)
     agents = len(experiment.network.nodes)
     if name == "virtual":
         if processes not in (None, 1):
             raise InputError("processes: the virtual runtime has one process. Leave this out.")
-        return VirtualRuntime(AgentFactory(experiment.setup, experiment.conditions.tables))
+        factory = AgentFactory(experiment.setup, experiment.conditions.tables)
+        return VirtualRuntime(factory, plan_apart=plans == "each")
     if name != "zmq":
         raise InputError(f"runtime: there is no runtime {name!r}. Choose zmq or virtual.")
     if processes is not None and not 1 <= processes <= agents:

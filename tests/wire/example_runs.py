@@ -5,7 +5,7 @@ from functools import cache
 import qguard
 from qguard.runs.prepare import prepare
 from qguard_agents.core.agent import Agent
-from qguard_controller.runtimes.runtime import ReferencePlanner
+from qguard_agents.shared_plans import ReferencePlanner
 from qguard_wire.control import Broadcast
 from qguard_wire.messages import Send
 from tests.core.harness import network_of, play, request

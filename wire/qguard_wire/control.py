@@ -45,6 +45,8 @@ ABILITIES = {
 LOCKSTEP = "lockstep"  # no run needs it, but it is used only if all agents have it
 EXPLAIN = "explain"  # nor this. An agent that has it is asked for its plan after a dissent
 
+BORROWED_PLAN = "borrowed_plan"  # counted by an agent that took a plan from its process
+
 Due = Annotated[float, Meta(ge=0)]
 Text = Annotated[str, Meta(max_length=20_000)]
 
@@ -59,6 +61,7 @@ class Setup(Struct, frozen=True):
     fidelity_noise: float
     seed: int
     needs: tuple[str, ...] | None = None  # abilities. None from a controller that knows of none
+    shares_plans: bool = False  # among the agents of a process. One that cannot plans for itself
 
 
 class Abilities(Record, tag="abilities", frozen=True):

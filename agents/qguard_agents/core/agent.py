@@ -100,7 +100,7 @@ class Agent:
     ) -> Output:
         """Begin a slot. If the one before is not over, its pairs are lost.
 
-        Only the virtual runtime passes `planned`, to spare each agent the same computation.
+        `planned` spares the agents of a process the same computation, where plans are shared.
         `in_order` promises messages and ticks in the order of their emulated times.
         """
         if broadcast.slot <= self.mailbox.slot:

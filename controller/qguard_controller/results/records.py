@@ -125,6 +125,7 @@ class SlotRow(Struct, frozen=True, kw_only=True):
     bytes_orders: int | None = None
     pairs_expired: int = 0
     paths_given: bool = False  # by the controller, so that agents had nothing to agree on
+    plans_compared: int | None = None  # None in older run folders
 
 
 class Delivery(Struct, frozen=True):

@@ -44,6 +44,7 @@ class Agreement(Struct, frozen=True):
     extra_senders: list[Offender] = []  # the twenty with most
     dissent_cost: int | None = None  # in pairs. None if it is not known for some slot
     given_slots: int = 0  # whose paths the controller gave. Agreement does not apply to them
+    plans_compared: int | None = None  # computed apart, and held against the controller's
 
 
 class Audit(Struct, frozen=True):

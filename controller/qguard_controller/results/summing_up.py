@@ -85,6 +85,7 @@ def summarise(totals: Totals, runtime: str, startup_seconds: float, failure: str
             extra_senders=offences.worst(EXTRA, EXTRA_UNDER_FAULTS),
             dissent_cost=None if sums["cost_unknown"] else sums["dissent_cost"],
             given_slots=sums["paths_given"],
+            plans_compared=sums.get("plans_compared"),
         ),
         audit=Audit(
             confirmed=sums["qualified"],

@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 
+from qguard_agents.shared_plans import ReferencePlanner
 from qguard_controller.experiment import Experiment
 from qguard_controller.results.records import HostRow
 from qguard_controller.runtimes.launcher import Workers, usable_cores
 from qguard_controller.runtimes.lockstep import Conductor
 from qguard_controller.runtimes.pacer import Pacer
 from qguard_controller.runtimes.roster import Listening, Member, Roster, new_run
-from qguard_controller.runtimes.runtime import Played, ReferencePlanner
+from qguard_controller.runtimes.runtime import Played
 from qguard_controller.runtimes.socket_slot import SocketSlot
 from qguard_controller.runtimes.wall_clock import Clock
 from qguard_core.errors import RunError
@@ -20,6 +21,7 @@ from qguard_core.planning.tables import Tables
 from qguard_core.schedule import slot_windows
 from qguard_wire import codec
 from qguard_wire.control import (
+    BORROWED_PLAN,
     EXPLAIN,
     Amend,
     Broadcast,
@@ -132,7 +134,7 @@ class SocketRuntime:
 
     def amend(self, setup: Setup) -> None:
         self.setup = setup
-        self.planner.amend(setup)
+        self.planner.amend(setup.rules)
         self.roster.amend(Amend(setup.rules, setup.faults))
 
     def play(self, true: Broadcast, heard: Mapping[int, Broadcast], injector: Injector) -> Played:
@@ -163,7 +165,7 @@ class SocketRuntime:
             broadcasts_sent=len(slot.present),
             plan=plan,
             plan_digest=digest,
-            planned_apart=True,
+            plans_compared=sum([BORROWED_PLAN not in each.counts for each in reports.values()]),
             out_of_step=injected and not in_step,
             sizes=slot.sizes(true, reports),
         )

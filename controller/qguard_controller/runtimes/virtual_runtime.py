@@ -6,8 +6,8 @@ from msgspec.structs import replace
 
 from qguard_agents.core.agent import Agent
 from qguard_agents.factory import AgentFactory
-from qguard_controller.runtimes.runtime import Played, ReferencePlanner
-from qguard_core.plugins.checked import plans_its_own_way
+from qguard_agents.shared_plans import ReferencePlanner, SharedPlans
+from qguard_controller.runtimes.runtime import Played
 from qguard_wire.control import NO_EVENTS, Broadcast, Closing, Explanation, Setup
 from qguard_wire.faults import Injector
 from qguard_wire.oddities import Oddity
@@ -19,8 +19,7 @@ class VirtualRuntime:
     """Unless `plan_apart`, agents with equal requests share a plan, and agreement is unchecked.
 
     A plug-in's own Phase 2 is not taken on trust. All agents plan apart in the first slot. Later a
-    second object plans too, and all plan apart in any slot in which the two differ. It may also
-    remember earlier slots, so a node that faults may give another past always plans for itself.
+    second object plans too, and all plan apart in any slot in which the two differ.
     """
 
     name = "virtual"
@@ -35,42 +34,38 @@ class VirtualRuntime:
         setup, tables = self.factory.setup, self.factory.tables
         nodes = range(len(setup.network.nodes))
         self.agents = [self.factory.agent(node) for node in nodes]
-        self.planner = ReferencePlanner(setup, tables)
+        self.shared = SharedPlans(setup, tables)
+        self.planner = self.shared.planner
         self.second_planner: ReferencePlanner | None = None
-        self.loners: set[int] = set()
-        if plans_its_own_way(self.planner.algorithm) and not self.plan_apart:
+        if self.shared.may_remember and not self.plan_apart:
             self.second_planner = ReferencePlanner(setup, tables)
-            self.loners = setup.faults.may_miss_requests(len(nodes))
 
     def amend(self, setup: Setup) -> None:
-        self.planner.amend(setup)
+        self.shared.amend(setup.rules, setup.faults)
         for agent in self.agents:
             self.factory.amend(agent, setup.rules, setup.faults)
         if self.second_planner is not None:
-            self.second_planner.amend(setup)
-            self.loners |= setup.faults.may_miss_requests(len(self.agents))
+            self.second_planner.amend(setup.rules)
 
     def keeps_order(self, true: Broadcast, injector: Injector) -> bool:
         """Where sockets would keep lockstep."""
         return injector.may_keep_waiting(self.planner.tables.rules, true.known_down)
 
     def play(self, true: Broadcast, heard: Mapping[int, Broadcast], injector: Injector) -> Played:
-        plan, digest = self.planner.plan(true)
-        apart = self.plan_apart
+        plan, digest = self.shared.plan(true)
+        apart, alone = self.plan_apart, self.shared.on_their_own(true.slot)
         if self.second_planner is not None:
             apart = self.second_planner.plan(true)[1] != digest
-            apart = apart or true.slot == 0 or self.loners.issuperset(heard)
-        plans = {true: (plan, digest)}  # a broadcast holds all that a plan depends on in this slot
+            apart = apart or true.slot == 0 or alone.issuperset(heard)
         in_order = self.keeps_order(true, injector)
         slot = VirtualSlot(self.agents, injector, in_order)
         for node, broadcast in heard.items():
-            shared = None
-            if not apart and node not in self.loners:
-                if broadcast not in plans:
-                    plans[broadcast] = self.planner.plan(broadcast)
-                shared = plans[broadcast]
+            shared = None if apart or node in alone else self.shared.plan(broadcast)
             slot.dispatch(node, self.agents[node].start(broadcast, shared, in_order))
         reports = slot.run(list(heard))
+        compared = len(reports) if apart else 0
+        if self.factory.setup.shares_plans and not apart:
+            compared = len(alone & reports.keys())
         for agent in self.agents:
             if found := agent.oddities():
                 self._oddities += [(agent.node, each) for each in found]
@@ -80,7 +75,7 @@ class VirtualRuntime:
             broadcasts_sent=len(self.agents),
             plan=plan,
             plan_digest=digest,
-            planned_apart=apart,
+            plans_compared=compared,
         )
 
     def oddities(self) -> list[tuple[int | None, Oddity]]:
