@@ -300,14 +300,15 @@ class Planning:
     def plan(
         self, tables: Tables, requests: tuple[Request, ...], given: Reservations | None = None
     ) -> Plan:
+        # The other tables follow from these. A plan that has read the clock is not kept.
+        inputs = (requests, given, tables.rules, tables.network, tables.physics, tables.control)
+        if self._last is not None and self._last[0] == inputs:
+            return self._last[1]
         if given is not None:
             try:
-                return plan_from(tables, requests, given)
-            except AlgorithmError:  # as last slot's paths may. The empty plan shows as a dissent
-                return plan_from(tables, requests, Reservations(()))
-        # The other tables follow from these. A plan that has read the clock is not kept.
-        inputs = (requests, tables.rules, tables.network, tables.physics, tables.control)
-        if self._last is not None and self._last[0] == inputs:
+                self._last = inputs, plan_from(tables, requests, given)
+            except AlgorithmError:  # last slot's may not fit. An empty plan shows as a dissent
+                self._last = inputs, plan_from(tables, requests, Reservations(()))
             return self._last[1]
         planner = Planner(tables, requests)
         self._reserve(planner)
