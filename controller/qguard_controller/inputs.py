@@ -12,7 +12,7 @@ from qguard_core.planning.plan import Reservations
 from qguard_core.scenario import limits
 
 Number = Annotated[int, Meta(ge=0, le=2**63 - 1)]
-MOST_LINE_BYTES = 64 * 2**20  # as much as a broadcast may have
+MOST_LINE_CHARACTERS = 64 * 2**20  # as much as a broadcast may have
 
 
 class Line(Struct, frozen=True, tag_field="input", omit_defaults=True, forbid_unknown_fields=True):
@@ -44,15 +44,16 @@ def read_inputs(path: str) -> Iterator[tuple[str, Input]]:
     """Each with its place in the file. A last line that a kill cut short is left out."""
     slot = 0
     try:
-        with open(path, "rb") as file:
-            for number, line in enumerate(iter(lambda: file.readline(MOST_LINE_BYTES), b""), 1):
-                place, text = f"{path}, line {number}", line.removeprefix(b"\xef\xbb\xbf").strip()
-                if not text:
+        with open(path, encoding="utf-8-sig", errors="replace") as file:
+            for number, line in enumerate(iter(lambda: file.readline(MOST_LINE_CHARACTERS), ""), 1):
+                place = f"{path}, line {number}"
+                if line.isspace():
                     continue
                 try:
-                    found: Input = _lines.decode(text)
-                except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-                    if not line.endswith(b"\n") and not file.read(1):
+                    found: Input = _lines.decode(line)
+                except (msgspec.DecodeError, RecursionError) as error:
+                    is_last = not (line.endswith("\n") or file.read(1))
+                    if is_last and "truncated" in str(error):
                         return
                     raise InputError(f"{place}: this is not as qguard wrote it ({error})") from None
                 if found.slot < slot:

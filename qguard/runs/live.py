@@ -1,5 +1,6 @@
 """A run that is played one slot at a time, with its folder. Every run is one."""
 
+import atexit
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
@@ -8,6 +9,7 @@ from numbers import Integral
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Protocol, Self, TypeVar
+from weakref import WeakSet
 
 from msgspec.structs import asdict
 
@@ -215,6 +217,7 @@ class LiveRun:
 
     def begin(self) -> None:
         """Start the agents."""
+        _begun.add(self)
         self._call(self.emulation.start)
 
     def _call(self, action: Callable[..., T], *arguments: object) -> T:
@@ -278,3 +281,13 @@ class LiveRun:
                     f"The program played {counted(slots, 'slot')}. It decides that, and the "
                     f"scenario's slots = {prepared.given.slots} does not.",
                 )
+
+
+_begun: WeakSet[LiveRun] = WeakSet()
+
+
+@atexit.register
+def _end_open_runs() -> None:
+    """A script may end, or fail, with no `with` block around its run."""
+    for live in list(_begun):
+        live.__exit__(RunError, RunError("the program ended without closing the run"), None)

@@ -2,6 +2,8 @@
 
 import asyncio
 import shutil
+import subprocess
+import sys
 
 import psutil
 import pytest
@@ -10,6 +12,7 @@ import qguard
 from qguard import wording
 from qguard_controller.demand import jobs
 from tests.programs.support import DIAMOND, LINK, SMALL, assert_repeats, story, sure
+from tests.sweeps.support import ENV
 
 A_TO_B = {"source": "A", "destination": "B"}
 
@@ -240,6 +243,17 @@ def test_a_slot_that_fails_ends_the_run_without_a_with_block():
     assert live.result.summary.verdict == "incomplete"
 
 
+@pytest.mark.slow
+def test_a_script_that_never_closes_its_run_leaves_it_saved(tmp_path):
+    script = """import qguard
+live = qguard.start(qguard.Scenario(network={"nodes": 8}), out="run")
+live.step()"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=ENV, check=True)
+    opened = qguard.load_run(tmp_path / "run")
+    assert opened.summary.failure == "the program ended without closing the run"
+    assert opened.scenario.slots == opened.summary.slots == 1
+
+
 def test_the_folder_of_a_killed_run_opens_and_repeats(tmp_path):
     scenario = sure(requests={"fixed": [A_TO_B]})
     with qguard.start(scenario, network=LINK, out=tmp_path / "run") as live:
@@ -274,3 +288,16 @@ def test_damaged_inputs_are_refused_before_the_run(tmp_path, line, said):
     with pytest.raises(qguard.InputError, match=said):
         qguard.run(sure(replay=tmp_path / "inputs.jsonl"), network=LINK, out=tmp_path / "run")
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize("end", ["\r\n", "\r"])
+def test_inputs_may_have_any_line_ends(tmp_path, end):
+    lines = [
+        '{"input":"submit","slot":0,"job":0,"source":"A","destination":"B","pairs":9,'
+        '"threshold":1}',
+        '{"input":"cancel","slot":1,"job":0}',
+    ]
+    (tmp_path / "inputs.jsonl").write_bytes(end.join(lines).encode("utf-8-sig"))
+    scenario = sure(slots=2, replay=tmp_path / "inputs.jsonl")
+    result = qguard.run(scenario, network=LINK, runtime="virtual")
+    assert story(result.jobs, "outcome", "slot") == [("cancelled", 1)]
