@@ -1,4 +1,4 @@
-"""`python -m benchmarks.link_state_cost`: the table of docs/studies/link-state-cost.md."""
+"""`python -m benchmarks.link_state_cost`: the first table of docs/studies/link-state-cost.md."""
 
 import qguard
 from benchmarks.yardstick import REFERENCE

@@ -1,8 +1,7 @@
 """The metrics collector: from a slot's reports to its audited rows."""
 
-from collections import Counter
-from collections.abc import Mapping
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
+from functools import lru_cache, partial
 from itertools import accumulate
 from time import perf_counter
 from typing import Any
@@ -18,8 +17,9 @@ from qguard_controller.audit.causes import Unplanned, cause_on_paths, cut_off_by
 from qguard_controller.audit.claims import Confirmed, Findings, audit
 from qguard_controller.audit.conduct import Conduct
 from qguard_controller.audit.extras import EXTRA_UNDER_FAULTS, Timetable
-from qguard_controller.audit.losses import Losses, shared_chains
+from qguard_controller.audit.losses import ALL_FATES, Losses, shared_chains
 from qguard_controller.audit.replay import Replay
+from qguard_controller.audit.splits import route_text
 from qguard_controller.audit.truth import Bounds, Carried
 from qguard_controller.changes.hindsight import Hindsight
 from qguard_controller.changes.monitor import Monitor
@@ -47,6 +47,7 @@ from qguard_wire.control import NO_EVENTS, Broadcast, Setup
 from qguard_wire.faults import Injector
 from qguard_wire.reports import PHASES, Routing
 
+FATE_COLUMNS = tuple(f"pairs_{fate}" for fate in ALL_FATES)
 PHASE_COLUMNS = [f"{phase}_end_ms" for phase in PHASES]
 
 
@@ -61,6 +62,7 @@ class Collector:
         self.tables = experiment.conditions.tables  # as known in the slot that is being collected
         self.known = KnownNetwork(self.tables)
         self.hops_between = lru_cache(maxsize=10_000)(setup.network.hops_between)
+        self.route_text = lru_cache(maxsize=1_000)(partial(route_text, setup.network))
         self.unplanned = Unplanned(setup, self.tables)
         self.experiment = experiment
         self.fates = trace.Fates()
@@ -109,7 +111,7 @@ class Collector:
         columns |= _phase_columns(true, played, self.setup.rules.generation_ms)
 
         deliveries = self.deliveries(true, findings, losses, time)
-        columns |= {f"pairs_{fate}": count for fate, count in losses.close().items()}
+        columns.update(zip(FATE_COLUMNS, losses.close().values(), strict=True))
         outcomes = self.outcomes(true, played, losses, bound, routing)
         if self.setup.rules.keep_slots:
             unheard = heard.keys() - reports.keys()
@@ -271,7 +273,7 @@ class Collector:
             destination=labels[request.destination],
             threshold=request.threshold,
             fidelity=pair.pair.fidelity,
-            path=" > ".join([str(labels[node]) for node in pair.route]),
+            path=self.route_text(pair.route),
             hops=len(pair.route) - 1,
             made_from=pair.made_from,
             stored_ms=pair.stored_ms,
@@ -288,8 +290,12 @@ class Collector:
         """`bound` is Phase 2's plan, where `played` has a coordinator's."""
         rules, is_given = self.tables.rules, true.reserved is not None
         why_no_path = self.unplanned.in_slot(rules, bound, played.plan, routing, is_given)
-        paths = Counter(major.request for major in played.plan.majors)
-        uses = channel_uses(self.tables, bound, played.plan)
+        paths = [0] * len(played.plan.requests)
+        for major in played.plan.majors:
+            paths[major.request] += 1
+        uses: Sequence[tuple[int | None, float | None]] = [(None, None)] * len(paths)
+        if self.experiment.fibre_losses_db:  # for the repeaterless bound
+            uses = channel_uses(self.tables, bound, played.plan)
         outcomes = []
         for index, request in enumerate(played.plan.requests):
             hops = self.hops_between(request.source, request.destination)

@@ -35,6 +35,7 @@ SETTINGS = {
         "requests": request("A", "D", 0.85),
         "protocol": {"swaps": "doubling", "keep_slots": 9, "working_fidelity": 0.88, "k": 0},
     },
+    "needed_link_state": {"protocol": {"link_state": "needed"}},
     "episodes": {"faults": {"episodes": [{"from_slot": 1, "loss": 0.2, "latency_ms": 1}]}},
 }
 

@@ -104,6 +104,8 @@ class Injector:
     def hears_broadcast(self, node: int) -> bool:
         if node in self.crashed:
             return False
+        if not self._broadcast_loss:
+            return True
         key = chance.stream(self._seed, chance.BROADCAST, self.slot)
         return chance.uniform(key, node) >= self._broadcast_loss
 

@@ -108,7 +108,9 @@ class EndsTotals:
         self._emulated_ms += result.row.duration_ms
         self._has_rates = self._has_rates and bool(result.row.takes_time)
         self._add_requests(result)
-        self.include([*[(job.source, job.destination) for job in result.jobs], *result.newcomers])
+        for job in result.jobs:
+            self._of(job.source, job.destination)
+        self.include(result.newcomers)
         changed = {}
         for pair in result.deliveries:
             sums = changed[pair.request] = self._of(pair.source, pair.destination)
@@ -137,9 +139,10 @@ class EndsTotals:
         for outcome in result.outcomes:
             sums = self._of(outcome.source, outcome.destination)
             sums.requests += 1
-            channels[id(sums)] = channels.get(id(sums), 0) + (outcome.channels or 0)
-            sums.channels = max(sums.channels, channels[id(sums)])
-            sums.attempt_ms = min(sums.attempt_ms, outcome.attempt_ms or inf)
+            if outcome.channels:
+                channels[id(sums)] = channels.get(id(sums), 0) + outcome.channels
+                sums.channels = max(sums.channels, channels[id(sums)])
+                sums.attempt_ms = min(sums.attempt_ms, outcome.attempt_ms or inf)
             self.burst = max(self.burst, outcome.swapped)
 
     def include(self, clients: Iterable[tuple[Label, Label]]) -> None:

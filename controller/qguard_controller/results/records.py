@@ -161,7 +161,7 @@ class Outcome(Struct, frozen=True):
     qualified: int
     cause: str | None = None  # of getting nothing
     job: int | None = None
-    channels: int | None = None  # that the plan gave it at its source. None in older run folders
+    channels: int | None = None  # that the plan gave it at its source. None without fibre loss
     attempt_ms: float | None = None  # the shortest attempt interval on its paths
 
 

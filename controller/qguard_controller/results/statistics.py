@@ -251,8 +251,8 @@ class Histogram:
         self._counts: Counter[float] = Counter()
         self._worst: float | None = None
 
-    def add(self, value: float) -> None:
-        self._counts[value and float(f"{value:.4g}")] += 1
+    def add(self, value: float, times: int = 1) -> None:
+        self._counts[value and float(f"{value:.4g}")] += times
         if self._worst is None or value > self._worst:
             self._worst = value
 

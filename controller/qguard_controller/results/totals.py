@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from hashlib import sha256
 
 from msgspec import Struct
-from msgspec.structs import asdict
+from msgspec.structs import astuple, fields
 
 from qguard_controller.audit.losses import FATES, JOB_FATES
 from qguard_controller.experiment import Experiment
@@ -18,6 +18,7 @@ from qguard_controller.results.records import (
     Ends,
     JobRow,
     SlotResult,
+    SlotRow,
     Violation,
     byte_columns,
     count_columns,
@@ -30,6 +31,8 @@ from qguard_wire.reports import PHASES
 
 HEADLINES = ("swapped", "qualified", "served")
 BYTE_COLUMNS = {kind: f"bytes_{kind}" for kind in MESSAGE_KINDS}
+COUNTED = {f.name for f in fields(SlotRow) if f.type in (int, bool, int | None, bool | None)}
+ROWS_AT_ONCE = 100
 MOST_LISTED = 20
 MOST_DISSENT_SLOTS = 100
 
@@ -64,11 +67,12 @@ class Totals:
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
         self.slots = 0
-        self.sums: Counter[str] = Counter()
-        self.unsized: set[str] = set()  # the columns of bytes that were unknown at some time
+        self._rows: list[SlotRow] = []  # not yet in the three below
+        self._sums: Counter[str] = Counter()
+        self._unsized: set[str] = set()  # the columns that were unknown at some time
+        self._phase_ends = {phase: Histogram() for phase in PHASES}
         self.samples = {name: Samples() for name in HEADLINES}
         self.wall_seconds = self.emulated_ms = self.longest_slot_ms = self.last_start_ms = 0.0
-        self.phase_ends = {phase: Histogram() for phase in PHASES}
         self.stored = Histogram()
         self.digest = sha256()
         self.dissent: dict[Label, list[int]] = {}
@@ -100,22 +104,17 @@ class Totals:
             self.ends.include([(job.source, job.destination) for job in last if self.slots])
 
     def add(self, result: SlotResult) -> SlotAmounts:
-        row = asdict(result.row)
+        row = result.row
         self.slots += 1
-        sums = self.sums
-        for name, value in row.items():  # most are 0, which matters only for the first slot's keys
-            if (value or self.slots == 1) and isinstance(value, int):
-                sums[name] += value
-        self.unsized.update([name for name in BYTE_COLUMNS.values() if row[name] is None])
-        self.sums["disagreeing"] += result.row.dissenters > 0
-        self.sums["out_of_step"] += result.out_of_step
-        self.wall_seconds += result.row.wall_seconds
+        self._rows.append(row)
+        if len(self._rows) == ROWS_AT_ONCE:
+            self._add_rows()
+        if result.out_of_step:
+            self._sums["out_of_step"] += 1
+        self.wall_seconds += row.wall_seconds
         for name in HEADLINES:
-            self.samples[name].add(row[name])
-        for name, batches in self.batches.items():
-            batches.add(row[name], 1)
-        for phase, histogram in self.phase_ends.items():
-            histogram.add(row[f"{phase}_end_ms"])
+            self.samples[name].add(getattr(row, name))
+            self.batches[name].add(getattr(row, name), 1)
         for each in result.deliveries:
             self.stored.add(each.stored_ms)
             line = (
@@ -134,8 +133,6 @@ class Totals:
         self.unserved.add(result)
         self.periods.add(result)
         self.offences.add(result.violations)
-        self.sums["cost_unknown"] += result.row.dissenters > 0 and result.row.dissent_cost is None
-        self.sums["slots_through_dead"] += result.row.dead_links_planned > 0
         amounts = SlotAmounts(
             swapped=result.row.swapped,
             qualified=result.row.qualified,
@@ -152,6 +149,37 @@ class Totals:
         self.longest_slot_ms = max(self.longest_slot_ms, result.row.duration_ms)
         return amounts
 
+    def _add_rows(self) -> None:
+        """A column at a time, which takes a small slot far less time than a row at a time."""
+        rows, self._rows, sums = self._rows, [], self._sums
+        if not rows:
+            return
+        by_column = zip(*map(astuple, rows), strict=True)
+        columns = dict(zip(SlotRow.__struct_fields__, by_column, strict=True))
+        for name, column in columns.items():
+            if None in column:
+                self._unsized.add(name)
+                column = tuple([value for value in column if value is not None])
+            if column and name in COUNTED:
+                sums[name] += sum(column)
+        for phase, histogram in self._phase_ends.items():
+            for value, times in Counter(columns[f"{phase}_end_ms"]).items():
+                histogram.add(value, times)
+        costs = [row.dissent_cost for row in rows if row.dissenters]
+        sums.update(disagreeing=len(costs), cost_unknown=costs.count(None))
+        sums["slots_through_dead"] += len(rows) - columns["dead_links_planned"].count(0)
+
+    @property
+    def sums(self) -> Counter[str]:
+        """Of each column of whole numbers. One that no slot knew is missing."""
+        self._add_rows()
+        return self._sums
+
+    @property
+    def phase_ends(self) -> dict[str, Histogram]:
+        self._add_rows()
+        return self._phase_ends
+
     @property
     def burst(self) -> int:
         return self.ends.burst
@@ -165,16 +193,17 @@ class Totals:
         self.sums.update(count_columns(closing.counts))
         for name, size in byte_columns([closing.counts]).items():
             if size is None:
-                self.unsized.add(name)
+                self._unsized.add(name)
             else:
                 self.sums[name] += size
 
     def message_bytes(self) -> dict[str, int | None] | None:
         """None without sockets. With them, the controller knows at least its own broadcasts."""
-        if not self.slots or BYTE_COLUMNS["requests"] in self.unsized:
+        self._add_rows()
+        if not self.slots or BYTE_COLUMNS["requests"] in self._unsized:
             return None
         return {
-            kind: None if BYTE_COLUMNS[kind] in self.unsized else self.sums[BYTE_COLUMNS[kind]]
+            kind: None if BYTE_COLUMNS[kind] in self._unsized else self.sums[BYTE_COLUMNS[kind]]
             for kind in self.in_use(MESSAGE_KINDS)
         }
 
