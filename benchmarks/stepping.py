@@ -70,11 +70,15 @@ def main() -> bool:
         live.step()
 
     def give(live):
-        live.step([(0, [0, 1, 2, 3], 6)])
+        [request] = live.requests
+        way = 1 if request.source < request.destination else -1
+        live.step([(0, range(request.source, request.destination + way, way), 6)])
 
     line = {"network": LINE | {"channels": 6}, "requests": END_TO_END}
     met = ratio("A step on a line of 4 nodes", "virtual", line, 1_500, look_and_step)
     met &= ratio("  with its path given", "virtual", line, 1_500, give)
+    changing = line | {"requests": {"count": 1}}
+    met &= ratio("  with another path in each slot", "virtual", changing, 1_500, give)
     met &= ratio("A step on the reference network", "virtual", REFERENCE, 40, look_and_step)
     met &= ratio("  on zmq", "zmq", REFERENCE, 12, look_and_step)
     short, long = (

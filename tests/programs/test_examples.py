@@ -29,9 +29,11 @@ def test_the_linear_programme_finds_the_best_shares():
 
 
 def test_the_linear_programme_gives_a_lossy_link_more_channels():
-    result = planned({"AB": (8, 0.25), "BC": (8, 1.0)}, ("AC", {}))
-    assert story(result.outcomes, "channels") == [(8,)]
-    assert result.summary.pairs_planned == 2
+    scenario = sure(algorithm=FLOWS, requests={"fixed": [{"source": "A", "destination": "C"}]})
+    with qguard.start(scenario, network=network_of({"AB": (8, 0.25), "BC": (8, 1.0)})) as live:
+        live.step()
+        [path] = live.emulation.last_broadcast.reserved.majors
+    assert (path.width, [len(pool) for pool in path.channels]) == (2, [8, 2])
 
 
 def test_the_linear_programmes_scenario_runs_and_repeats(tmp_path):
