@@ -61,6 +61,10 @@ def idle() -> bool:
             share = seconds / IDLE_SECONDS
             print(f"idle, {name}: {share:.2%} of a core, {size} bytes written in {IDLE_SECONDS} s")
             passed &= share <= MOST_IDLE_SHARE and not size
+            if is_cut:
+                client.send("mend", **{"from": "Delft", "to": "Leiden"})
+            with client.pairs(client.submit(*ends, 3)) as stream:  # it has only rested
+                passed &= stream.read().count(b"\n") == 3
     return passed
 
 

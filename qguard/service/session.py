@@ -98,7 +98,7 @@ class Service(Watch):
             self._credentials = credentials = Credentials(self._path)
             hosts = {*self._guards.names, self._port.host} - {EVERYWHERE}
             self._key_port.tls = self._key_port.tls or credentials.certify(
-                self._live.network, hosts
+                self._experiment.network, hosts
             )
             self._server.serve(self._key_port)
             for number in SIGNALS:

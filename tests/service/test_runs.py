@@ -8,6 +8,7 @@ import sys
 import time
 from base64 import b64decode
 from concurrent.futures import ThreadPoolExecutor
+from http.client import IncompleteRead
 
 import pytest
 from etsi_qkd_014_client import QKD014Client
@@ -248,6 +249,44 @@ def test_it_may_end_unused_or_after_the_slots_on_its_command_line(roles, slots):
     else:
         end(role)
     assert (summary(roles.out)["slots"], client.folder.exists()) == (slots or 0, False)
+
+
+@pytest.mark.slow
+def test_a_reader_that_stalls_is_cut_off_and_a_second_signal_does_not_wait(roles):
+    planted = """
+import socket, time
+from qguard.service import jobs
+from qguard.watch import server
+from qguard_controller.slot_loop import SlotLoop
+jobs.MOST_STREAMS, jobs.MOST_KEPT_PAIRS = 1, 100
+server.REPLY_SECONDS, listen, play = 0.5, socket.create_server, SlotLoop.play
+def with_small_buffers(*place, **how):
+    made = listen(*place, **how)
+    made.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
+    return made
+def hang_if_asked(loop, *more):
+    if loop.queue.waiting(1):
+        print("hanging", flush=True)
+        time.sleep(600)
+    return play(loop, *more)
+socket.create_server, SlotLoop.play = with_small_buffers, hang_if_asked
+"""
+    role, client = serve(roles, *FAST, planted=planted)
+    client.pause()
+    with client.pairs(job := client.submit("A", "B", 10**9)) as stream:
+        client.send("resume")
+        until(lambda: client.job(f"{job}/pairs")[0] != 503, "its place to be free")
+        with pytest.raises((IncompleteRead, ConnectionError)):
+            stream.read()
+    assert client.job(job)[1]["outcome"] == "waiting"
+    client.submit("A", "B", 1)
+    role.await_saying("hanging")
+    role.process.terminate()
+    client.await_phase("stopping")
+    time.sleep(1.1)
+    role.process.terminate()
+    role.exits(130, "interrupted")
+    assert not client.folder.exists()
 
 
 @pytest.mark.slow

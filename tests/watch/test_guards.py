@@ -4,6 +4,7 @@ import json
 import socket
 import time
 from contextlib import ExitStack, closing, suppress
+from select import select
 
 import psutil
 import pytest
@@ -183,7 +184,7 @@ def test_idle_callers_take_a_bounded_number_of_descriptors(paused, client):
             stack.enter_context(socket.create_connection(place))
             for _ in range(MOST_CONNECTIONS + 20)
         ]
-        assert callers[-1].recv(1) == b""
+        until(lambda: len(select(callers, [], [], 0)[0]) >= 20, "20 to be turned away", seconds=8)
         assert process.num_fds() <= before + MOST_CONNECTIONS
     until(lambda: process.num_fds() <= before, "the connections to end")
 
