@@ -22,8 +22,8 @@ VIRTUAL = ("--runtime", "virtual")
 IDLE_SECONDS = 30
 MOST_IDLE_SHARE = 0.01  # of one core, for the controller and its workers together
 SLOTS = 100_000
-SETTLED_SLOTS = 20_000  # by now the bounded stores of ended jobs and of pairs are full
-MOST_GROWTH_MB = 3.0
+SETTLED_SLOTS = 50_000  # by now the bounded stores of ended jobs and of pairs are full
+MOST_GROWTH_MB = 1.5
 
 
 @contextmanager
@@ -41,8 +41,8 @@ def idle() -> bool:
     """After work, with a full pool or with one that cannot fill."""
     passed = True
     for name, options, ends, is_cut in (
-        ("4 nodes, virtual", (EXAMPLE, *VIRTUAL), ("Delft", "Utrecht"), False),
-        ("4 nodes, zmq, route cut", (EXAMPLE,), ("Delft", "Utrecht"), True),
+        ("4 nodes, zmq", (EXAMPLE,), ("Delft", "Utrecht"), False),
+        ("4 nodes, virtual, route cut", (EXAMPLE, *VIRTUAL), ("Delft", "Utrecht"), True),
         (
             "100 nodes, zmq",
             ("--set", "requests.count=0", "--set", "network.fidelity=0.99"),

@@ -16,6 +16,14 @@ def paused(client):
     client.send("resume")
 
 
+@pytest.fixture
+def quiet(client):
+    """No job of another test, or of its pools, still takes channels or a place in the queue."""
+    with client.pairs(client.submit("A", "B", 1)) as stream:
+        stream.read()
+    client.await_idle()
+
+
 def as_in_csv(row):
     return {key: "" if value is None else str(value) for key, value in row.items()}
 
@@ -24,7 +32,7 @@ def saved(shared, table, job):
     return [row for row in rows(shared[0].out, table) if row["job"] == str(job)]
 
 
-def test_a_job_and_its_pairs_are_those_of_the_run_folder(shared, client):
+def test_a_job_and_its_pairs_are_those_of_the_run_folder(shared, client, quiet):
     status, row = client.job("", JOB | {"threshold": 0.9})
     assert (status, row["outcome"], row["delivered"], row["threshold"]) == (201, "waiting", 0, 0.9)
     job = row["job"]
@@ -67,9 +75,7 @@ def test_a_stream_that_would_lack_pairs_is_refused(client):
     assert (status, "deliveries.csv" in answer["error"]) == (410, True)
 
 
-def test_jobs_and_streams_are_limited_and_their_places_come_back(client):
-    client.submit("A", "B", 1)
-    client.await_idle()
+def test_jobs_and_streams_are_limited_and_their_places_come_back(client, quiet):
     client.pause()
     jobs = [client.submit("A", "B", 5) for _ in range(6)]
     status, answer = client.job("", JOB)

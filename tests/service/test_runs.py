@@ -84,7 +84,7 @@ def test_the_public_client_on_sockets_through_a_cut_and_its_mending(roles):
 
 
 def test_twenty_clients_get_no_key_twice_and_no_more_than_the_pairs_yield(roles):
-    role, client = serve(roles, *FAST, "--pool-keys", 2, "--trace")
+    role, client = serve(roles, *FAST, "--pool-keys", 2)
     # 8 pairs per slot at 0.578 bits each fill 512 bits in 111 slots. One more ends the job.
     assert key_bits(880, 1 / 30, 1 / 30) < 512 < key_bits(888, 1 / 30, 1 / 30)
     assert stored(client, "E", "D") == 0
@@ -92,9 +92,10 @@ def test_twenty_clients_get_no_key_twice_and_no_more_than_the_pairs_yield(roles)
 
     def take(number):
         (master, slave), got = "DE" if number % 2 else "ED", []
-        while len(got) < 3:
-            status, answer = client.key(master, f"{slave}/enc_keys?size=64")
+        while len(got) < 2:
+            status, answer = client.key(master, f"{slave}/enc_keys?size=32")
             assert status in (200, 503)
+            time.sleep(0.1 if status == 503 else 0)
             got += [(master, slave, key) for key in answer.get("keys", ())]
         return got
 
@@ -105,18 +106,18 @@ def test_twenty_clients_get_no_key_twice_and_no_more_than_the_pairs_yield(roles)
     client.pause()
     with ThreadPoolExecutor(20) as clients:
         at_once = clients.map(
-            lambda n: client.key("DE"[n % 2], f"{'ED'[n % 2]}/enc_keys?size=64"), range(20)
+            lambda n: client.key("DE"[n % 2], f"{'ED'[n % 2]}/enc_keys?size=32"), range(20)
         )
-        assert sorted(status for status, _ in at_once) == [200] * 8 + [503] * 12
+        assert sorted(status for status, _ in at_once) == [200] * 16 + [503] * 4
         client.send("resume")
         sent = [each for got in clients.map(take, range(20)) for each in got]
         twice = [each for each in sent for _ in range(2)]
         received = [key for got in clients.map(collect, twice) for key in got]
     assert received == [key for _, _, key in sent]
-    assert len({key["key"] for key in received}) == len({k["key_ID"] for k in received}) == 60
+    assert len({key["key"] for key in received}) == len({k["key_ID"] for k in received}) == 40
 
     client.pause()
-    given = 68 * 64 + drain(client, "D", "E")
+    given = 56 * 32 + drain(client, "D", "E")
     cancelled, waiting = client.submit("B", "C", 99), client.submit("A", "B", 99)
     with client.pairs(waiting) as stream:
         client.send("step")

@@ -257,7 +257,7 @@ def test_a_services_page_shows_that_it_idles_and_the_key_that_it_gave(roles, vis
     assert page.inner_text("#slots") == "0 slots"
     await_keys(client, "A", "C", 1)
     client.key("A", "C/enc_keys")
-    assert client.await_idle() == 64  # 8 bits per slot, for two keys
+    page.wait_for_selector("#slots >> text=64 slots")  # 8 bits per slot, for two keys
     page.wait_for_selector("#key >> text=256 bits in 1 pool; 1 key uncollected")
     assert page.inner_text("#key .figure") == "256 bits given"
     end(role)
