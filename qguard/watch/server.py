@@ -122,25 +122,26 @@ class Port:
                 except OSError:  # it has left already, or the process is out of descriptors
                     await asyncio.sleep(GRACE_SECONDS / 10)
                     continue
-                if len(self.connections) < MOST_CONNECTIONS or self._drop_slow(GRACE_SECONDS):
+                if len(self.connections) < MOST_CONNECTIONS or self._drop_slow():
                     Connection(self, runner.server, caller)
                 else:
                     caller.close()
                 await asyncio.sleep(0)  # `sock_accept` does not yield while callers queue
         finally:
             self.listener.close()
-            while self._drop_slow(0.0):
-                pass
+            for each in [each for each in self.connections if each.is_asking]:
+                each.has_asked()  # it is not to blame, so it gets no 408
+                each.hang_up()
             until = time.monotonic() + DRAIN_SECONDS
             while self.connections and time.monotonic() < until:
                 await asyncio.sleep(0.01)
             for each in list(self.connections):
                 each.hang_up()
 
-    def _drop_slow(self, after_seconds: float) -> bool:
-        """Whether one had been sending its request for that long."""
+    def _drop_slow(self) -> bool:
+        """Whether one had been sending its request for too long, and has given way."""
         oldest = next((each for each in self.connections if each.is_asking), None)
-        if oldest is None or time.monotonic() - oldest.since < after_seconds:
+        if oldest is None or time.monotonic() - oldest.since < GRACE_SECONDS:
             return False
         oldest.hang_up()
         return True
