@@ -1,6 +1,6 @@
 """Every constant of q-guard-far, with its reason.
 
-"Fitted" ones were fitted to simulated chains, none of which is in `benchmarks/far.py`.
+"Fitted" ones were fitted to simulated chains, none of which `benchmarks/far.py` holds out.
 """
 
 # The model of a stretch
