@@ -92,7 +92,8 @@ def spans(experiment: Experiment, runtime: str) -> list[range]:
 def pack(experiment: Experiment, span: range, agent_processes: int | None) -> bytes:
     """A batch's order. It holds the network and the algorithm, so a worker needs no file."""
     scenario = experiment.scenario.model_copy(update={"algorithm": experiment.setup.algorithm})
-    return pickle.dumps((scenario, experiment.network, span, agent_processes))
+    network, losses_db = experiment.network, experiment.fibre_losses_db
+    return pickle.dumps((scenario, network, losses_db, span, agent_processes))
 
 
 def play(senders_software: str, order: bytes) -> bytes | str:
@@ -111,9 +112,16 @@ def play(senders_software: str, order: bytes) -> bytes | str:
         return OUT_OF_MEMORY
 
 
-def _play(scenario: Scenario, network: Network, span: range, agent_processes: int | None) -> Batch:
+def _play(
+    scenario: Scenario,
+    network: Network,
+    losses_db: tuple[float | None, ...],
+    span: range,
+    agent_processes: int | None,
+) -> Batch:
     began = perf_counter()
     experiment = Experiment(scenario, network)
+    experiment.fibre_losses_db = losses_db
     runtime: Runtime
     if agent_processes is None:
         runtime = VirtualRuntime(AgentFactory(experiment.setup))

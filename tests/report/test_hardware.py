@@ -41,7 +41,7 @@ def test_rates_key_causes_and_hardware_are_those_of_the_run(result, visit):
         wanted = [float(row[name]) for name in names]
         wanted += [100 * float(row["qber_x"]), 100 * float(row["qber_z"])]
         wanted.append(float(row["key_bits_per_second"]))
-        numbers = [float(cell.replace(",", "").rstrip("%")) for cell in cells]
+        numbers = [float(cell.split()[0].replace(",", "").rstrip("%")) for cell in cells]
         assert numbers == pytest.approx(wanted, rel=0.01)
     causes = Counter(row["cause"] for row in result.outcomes if row["cause"])
     assert len(causes) > 1

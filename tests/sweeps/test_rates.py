@@ -81,9 +81,7 @@ def test_ends_are_left_out_only_of_random_requests(command, monkeypatch):
 
 
 def test_an_old_folder_has_none_of_the_new_figures():
-    manifests = list((Path(__file__).parents[1] / "formats" / "1").rglob("sweep.json"))
-    assert manifests
-    old = qguard.load_sweep(manifests[0].parent)
+    old = qguard.load_sweep(Path(__file__).parents[1] / "formats" / "1" / "sweep")
     assert old.ends == []
     for row in old.points + old.means:
         assert row.pop("mean_fidelity") > 0.5

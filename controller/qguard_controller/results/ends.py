@@ -1,5 +1,6 @@
 """What each pair of ends got over a run: pairs, error rates and secret key."""
 
+from array import array
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from math import hypot, inf
@@ -36,12 +37,12 @@ class _Amounts(Struct, gc=False):
 
     per_slot: Rate = field(default_factory=Rate)
     per_second: Rate = field(default_factory=Rate)
-    by_stretch: dict[int, float] = {}
+    by_stretch: "array[float]" = field(default_factory=lambda: array("d"))
 
-    def add(self, amount: float, seconds: float, stretch: int) -> None:
+    def add(self, amount: float, seconds: float, slots: Batches) -> None:
         self.per_slot.add(amount, 1)
         self.per_second.add(amount, seconds)
-        self.by_stretch[stretch] = self.by_stretch.get(stretch, 0.0) + amount
+        slots.note(amount, self.by_stretch)
 
 
 class _Sums(Struct, gc=False):
@@ -120,7 +121,7 @@ class EndsTotals:
             sums.qber_z += pair.qber_z
             if pair.qber_x + pair.qber_z < sum(sums.best_errors):
                 sums.best_errors = (pair.qber_x, pair.qber_z)
-        added, stretch = 0.0, self._slots.in_batches.stretch_began
+        added, slots = 0.0, self._slots.in_batches
         for sums in changed.values():
             if new := sums.pairs - int(sums.errors.size):  # two requests may share their ends
                 sums.errors.add(sums.qber_x + sums.qber_z - sums.errors.total, new)
@@ -128,8 +129,8 @@ class EndsTotals:
                 bits, sums.key_bits = sums.pairs * rate - sums.key_bits, sums.pairs * rate
                 sums.slots_by_pairs[new] += 1
                 sums.slots_with_key += bits > 0
-                sums.new_pairs.add(new, seconds, stretch)
-                sums.new_key.add(bits, seconds, stretch)
+                sums.new_pairs.add(new, seconds, slots)
+                sums.new_key.add(bits, seconds, slots)
                 added += bits
         self._slots_with_key += added > 0
         return added

@@ -1,9 +1,10 @@
 """Statistics that are kept up as slots end, in memory that does not grow with the run."""
 
+from array import array
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from copy import copy
-from itertools import pairwise
+from itertools import chain, pairwise
 from math import inf, sqrt
 from typing import TypeVar
 
@@ -156,17 +157,26 @@ class Batches:
         self._stretches.append((total, size))
         self._slots += 1
 
-    @property
-    def stretch_began(self) -> int:
-        """The first slot of the latest stretch."""
-        return (self._slots - 1) // self._slots_each * self._slots_each
+    def note(self, total: float, sparse: "array[float]") -> None:
+        """Add the latest slot to totals that are mostly 0: slots and their totals, in turn."""
+        began = (self._slots - 1) // self._slots_each * self._slots_each
+        if sparse and sparse[-2] >= began:
+            sparse[-1] += total
+            return
+        sparse.extend((began, total))
+        if len(sparse) > 3 * MOST_STRETCHES:  # some of its stretches have been joined since
+            starts = range(0, self._slots, self._slots_each)
+            sparse[:] = array("d", chain(*zip(starts, self._totals_of(sparse), strict=True)))
 
-    def with_totals(self, totals: Mapping[int, float]) -> "Batches":
-        """The same slots with other totals, each under what `stretch_began` was when it came."""
+    def _totals_of(self, sparse: "array[float]") -> list[float]:
         sums = [0.0] * len(self._stretches)
-        for slot, total in totals.items():
-            sums[slot // self._slots_each] += total
-        other = copy(self)
+        for slot, total in zip(sparse[::2], sparse[1::2], strict=True):
+            sums[int(slot) // self._slots_each] += total
+        return sums
+
+    def with_totals(self, sparse: "array[float]") -> "Batches":
+        """The same slots with the totals that were noted."""
+        sums, other = self._totals_of(sparse), copy(self)
         other._stretches = list(zip(sums, (size for _, size in self._stretches), strict=True))
         return other
 
