@@ -92,6 +92,13 @@ def test_one_that_remembers_earlier_slots_is_not_blamed_for_the_turns(tmp_path):
     assert (found.verdict, found.agreement.checked_slots) == ("valid", SLOTS)
 
 
+@pytest.mark.parametrize("nodes", [3, 4])
+def test_it_is_said_if_every_agent_planned_all_the_same(nodes):
+    line = small("q-guard", network={"generator": "line", "nodes": nodes}, requests={"count": 1})
+    warnings = summary(line, "virtual", "shared").warnings
+    assert any("--plans shared had no effect" in each for each in warnings) == (nodes == 3)
+
+
 def test_another_word_is_refused():
     with pytest.raises(qguard.InputError, match="neither each nor shared"):
         summary(small("q-guard"), "virtual", "some")

@@ -79,6 +79,13 @@ def on_key(totals: Totals) -> list[str]:
     return [f"{which} secret key: {why}."]
 
 
+def on_shared_plans(totals: Totals) -> list[str]:
+    sums, is_asked = totals.sums, totals.experiment.setup.shares_plans
+    if is_asked and sums["plans_compared"] == sums["reporting_agents"] > 0:
+        return ["--plans shared had no effect: no agent shared a process with enough others."]
+    return []
+
+
 def on_mishaps(totals: Totals) -> list[str]:
     """Warnings of harm that no injected fault explains."""
     sums, warnings = totals.sums, []

@@ -116,6 +116,7 @@ def summarise(totals: Totals, runtime: str, startup_seconds: float, failure: str
             *experiment.warnings,
             *remarks.on_rates(totals),
             *remarks.on_mishaps(totals),
+            *remarks.on_shared_plans(totals),
             *remarks.on_failures(totals),
             *remarks.on_kept_pairs(totals),
             *remarks.on_requests(totals, unserved),
