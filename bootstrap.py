@@ -56,8 +56,9 @@ def install(extra: str | None) -> None:
     if not done and subprocess.call([sys.executable, "-m", "venv", VENV]):
         sys.exit("Could not make .venv. On Debian or Ubuntu: sudo apt install python3-venv")
     stamp.write_text("\n".join(sorted(done & {build, *requirements("dev")})))  # no older build
-    # Python writes bytecode for the few modules that are used, when they first are.
-    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--no-compile", "--disable-pip-version-check"]
+    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    if extra is None:  # the demo writes bytecode for the few modules that it uses
+        pip.append("--no-compile")
     steps = [missing] * bool(missing) + [["--no-deps", "-e", "."]] * (build not in done)
     running = [subprocess.Popen([*pip, *step], cwd=ROOT) for step in steps]
     if any([each.wait() for each in running]):  # noqa: C419 - it must wait for both
@@ -73,6 +74,7 @@ def main() -> None:
     extra, command = TASKS[sys.argv[1]]
     install(extra)
     if sys.argv[1] == "demo":  # uncompiled, a slot takes seconds
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # pip left the bytecode to this run
         compiled = any(ROOT.glob("qguard_core/_built.*"))
         command = [*command, "--slots", "50" if compiled else "3"]
     with subprocess.Popen([PYTHON, "-m", *command, *sys.argv[2:]], cwd=ROOT) as task:

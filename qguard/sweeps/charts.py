@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from math import ceil, floor, log10
+from math import ceil, floor, inf, log10
 from typing import Any, Literal
 
 import matplotlib.style
@@ -104,15 +104,22 @@ def algorithm_look(name: str) -> dict[str, Any]:
     return look(list(ALGORITHMS).index(name))
 
 
-def draw_series(axes: Axes, marks: Sequence[Mark], style: dict[str, Any]) -> Any:
-    """Intervals are a band around a line, or bars on lone marks. Returns the line."""
+def draw_series(
+    axes: Axes, marks: Sequence[Mark], style: dict[str, Any], least: float = -inf
+) -> Any:
+    """Intervals are a band around a line, or bars on lone marks. Returns the line.
+
+    One that reaches below `least`, where a log axis ends, is a bar too: a band would fan out.
+    """
     ranged = [(m.x, m.low, m.high) for m in marks if m.low is not None and m.high is not None]
+    band = [each for each in ranged if each[1] >= least]
+    if len(band) > 1 and style["linestyle"] != "none":
+        axes.fill_between(*zip(*band, strict=True), color=style["color"], alpha=0.11, linewidth=0)
+        ranged = [each for each in ranged if each[1] < least]
     if ranged:
         places, lows, highs = zip(*ranged, strict=True)
-        if len(ranged) > 1 and style["linestyle"] != "none":
-            axes.fill_between(places, lows, highs, color=style["color"], alpha=0.11, linewidth=0)
-        else:
-            axes.vlines(places, lows, highs, color=style["color"], linewidth=1.0)
+        lows = tuple([max(low, least) for low in lows])
+        axes.vlines(places, lows, highs, color=style["color"], linewidth=1.0)
     plain: dict[str, Any] = {"linewidth": 1.1, "markersize": 3.8, "clip_on": False, "zorder": 3}
     return axes.plot([mark.x for mark in marks], [mark.y for mark in marks], **plain | style)[0]
 

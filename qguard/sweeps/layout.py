@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise, product
-from math import ceil
+from math import ceil, inf
 from textwrap import fill
 from typing import Any
 
@@ -157,12 +157,14 @@ class Plot:
             placed.sort(key=lambda each: each[0])
             drawn = [(at, row) for at, row in placed if row[mean] is not None]
             marks = [Mark(at, row[mean], row.get(low), row.get(high)) for at, row in drawn]
-            zeros = [mark for mark in marks if self._log_limits and mark.y < self._log_limits[0]]
+            least = self._log_limits[0] if self._log_limits else -inf
+            zeros = [mark for mark in marks if mark.y < least]
             style = look if on_scale else look | {"linestyle": "none", "markersize": 5}
             name = ", ".join(map(self._name, line_keys, values))
             while name in lines and axes is lines[name].axes:  # two values that read alike
                 name += " "
-            lines[name] = charts.draw_series(axes, [m for m in marks if m not in zeros], style)
+            seen = [mark for mark in marks if mark not in zeros]
+            lines[name] = charts.draw_series(axes, seen, style, least)
             for mark in zeros:  # a log axis has no place for 0
                 others["None seen: upper limit"] = charts.upper_limit(axes, mark, look)
             if self.decorate:
