@@ -15,6 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+COMPILED_IN = ("qguard_core", "agents", "controller", "wire")
 TASKS = {
     "demo": (None, ["qguard", "run"]),
     "test": ("dev", ["pytest", "-n", "2", "--dist", "loadfile"]),
@@ -34,11 +35,7 @@ def requirements(extra: str | None) -> list[str]:
 
 
 def build_inputs() -> list[Path]:
-    typed = sorted(
-        each
-        for top in ("qguard_core", "agents", "controller", "wire")
-        for each in (ROOT / top).rglob("*.pxd")
-    )
+    typed = sorted(each for top in COMPILED_IN for each in (ROOT / top).rglob("*.pxd"))
     sources = [path.with_suffix(".py") for path in typed]
     return [ROOT / "pyproject.toml", ROOT / "setup.py", *typed, *sources]
 
@@ -77,6 +74,8 @@ def main() -> None:
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # pip left the bytecode to this run
         compiled = any(ROOT.glob("qguard_core/_built.*"))
         command = [*command, "--slots", "50" if compiled else "3"]
+    else:  # the tests start hundreds of processes, which may not be allowed to write bytecode
+        subprocess.call([PYTHON, "-m", "compileall", "-q", "qguard", *COMPILED_IN], cwd=ROOT)
     with subprocess.Popen([PYTHON, "-m", *command, *sys.argv[2:]], cwd=ROOT) as task:
         try:
             task.wait()

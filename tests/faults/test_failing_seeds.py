@@ -136,6 +136,7 @@ def test_a_failing_seeds_folder_is_small_and_invalid_and_so_is_its_run_on_socket
     assert f",{kind}," in first
 
 
+@pytest.mark.slow
 def test_what_only_a_check_can_see_is_repeated_by_a_check(tmp_path):
     run, repeat = saved("Targets", tmp_path)
     assert run.summary.verdict == "invalid"

@@ -83,6 +83,7 @@ def test_the_public_client_on_sockets_through_a_cut_and_its_mending(roles):
     assert_it_repeats(roles.out)
 
 
+@pytest.mark.slow
 def test_twenty_clients_get_no_key_twice_and_no_more_than_the_pairs_yield(roles):
     role, client = serve(roles, *FAST, "--pool-keys", 2)
     # 8 pairs per slot at 0.578 bits each fill 512 bits in 111 slots. One more ends the job.

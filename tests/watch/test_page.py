@@ -128,6 +128,7 @@ def test_break_a_run_on_sockets_heal_it_and_replay_it(roles, watched, visit):
     assert replayed(roles.out).deliveries_digest == digest
 
 
+@pytest.mark.slow
 def test_cut_a_link_reroute_and_mend_it(roles, watched, visit):
     roles.scenario.write_text(DECAYING)
     role, client = watched(*VIRTUAL)
