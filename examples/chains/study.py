@@ -35,7 +35,7 @@ def measure(options, rival, swap_success):
     fixed, choices = RIVALS[rival]
     name, fixed = f"{rival}-{swap_success}", fixed | {"physics.swap_success": swap_success}
     trial = sweep(options, f"{name}-trial", fixed | {"slots": options.slots // 6}, choices)
-    best = max(trial.rows, key=lambda row: row["key_bits_per_second"])
+    best = max(trial.points, key=lambda row: row["key_bits_per_second"])
     chosen = {key: best[key] for key in choices}
     swept = sweep(options, name, fixed | chosen | {"slots": options.slots}, {"seed": [2]})
     return chosen, swept.summaries[0]

@@ -141,7 +141,7 @@ class _Confirmation:
         while probes is not None and (yield from curve.sample(probes, Seeds.CONFIRM, self._count)):
             self._probed.update(probes)
             margins = {value: self._margins(value) for value in self._tried()}
-            sides = {value: side_of(each) for value, each in margins.items()}
+            sides = self._sides_of(margins)
             known = {**self._scanned, **sides}
             if self._contradicts(sides):
                 return Answer(notes=[_no_single_crossing(known)])
@@ -159,6 +159,14 @@ class _Confirmation:
             probes = yield from self._next(margins, centre, (left, right), (low, high))
         answer.notes.append(curve.out_of_budget())
         return answer
+
+    def _sides_of(self, margins: Margins) -> Sides:
+        """A turn between two values too close to tell apart is chance, so neither is sure."""
+        sides = {value: side_of(each) for value, each in margins.items()}
+        for left, right in _flips(sides):
+            if sides[left] == -self._start and self._scale.is_narrow(left, right, right):
+                return sides | {left: 0, right: 0}
+        return sides
 
     def _contradicts(self, sides: Sides) -> bool:
         """Whether the fresh seeds themselves show a second crossing, or none."""
