@@ -10,7 +10,7 @@ from tests.places import ROOT
 
 PAGE = (ROOT / "docs/plugins.md").read_text(encoding="utf-8")
 EXAMPLE = ROOT / "examples/plugin"
-TUTORIAL, COMPARISON, IGNORING, STRETCHES, AT_CONTROLLER, CENTRAL = re.findall(
+TUTORIAL, COMPARISON, STRETCHES, AT_CONTROLLER, CENTRAL, IGNORING = re.findall(
     r"```python\n(.*?)```", PAGE, re.DOTALL
 )
 
