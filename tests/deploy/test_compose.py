@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 from contextlib import ExitStack, closing
 
@@ -11,6 +12,7 @@ import qguard
 from benchmarks.compose import Stack, docker
 from benchmarks.served import Served
 from benchmarks.watched import Client, await_address
+from tests.api.walkthroughs import assert_shows, steps
 from tests.deploy.roles import (
     NODES,
     SCENARIO,
@@ -56,6 +58,7 @@ def stack(tmp_path):
     def make(**variables):
         made = Stack(tmp_path, **{"scenario": "small.toml", "agents": NODES} | variables)
         stacks.enter_context(closing(made))
+        made.log.touch()
         stacks.callback(lambda: print(made.log.read_text()))
         return made
 
@@ -67,7 +70,18 @@ def exit_codes(stack, service):
     return {int(code) for code in docker("wait", *stack.containers(service)).split()}
 
 
-def test_up_runs_a_scenario_with_its_own_files_and_exits(stack, tmp_path):
+def never_build(stack):
+    """For commands without --no-build: with no `build`, Compose takes the image as it is."""
+    (stack.folder / "compose.override.yml").write_text(
+        "services: {agent: {build: !reset null, pull_policy: never}}"
+    )
+    stack.command += ["-f", "docker-compose.yml", "-f", "compose.override.yml"]
+    return stack
+
+
+def test_the_walkthrough_runs_a_scenario_with_its_own_files_and_exits(stack, tmp_path):
+    """The page's commands, on a small scenario whose name gives the page's run folder."""
+    up, compare, down = steps("Run 100 agents in 100 containers")
     study = tmp_path / "my study"
     study.mkdir()
     network = qguard.run(
@@ -78,26 +92,32 @@ def test_up_runs_a_scenario_with_its_own_files_and_exits(stack, tmp_path):
     assert network.summary.agents == NODES
     shutil.move(study / "a/network.json", study)
     (study / "mine.py").write_text(PLUGIN)
-    (study / "own.toml").write_text(
+    (study / "q-guard.toml").write_text(
         f'algorithm = "mine.py:Mine"\nnetwork.file = "network.json"\n{DEMAND}{FAULTS}'
     )
     secret = "a secret that only this test knows"
-    running = stack(scenario="my study/own.toml", slots=10, options="--seed 5", secret=secret)
+    running = stack(scenario="my study/q-guard.toml", slots=10, options="--seed 5", secret=secret)
 
-    assert running.start("up", "--no-build").wait(300) == 0
+    output = up.run(tmp_path, stack=never_build(running))
 
     assert exit_codes(running, "controller") == exit_codes(running, "agent") == {0}
-    assert f"10 of 10 slots, {NODES} agents reporting" in running.log.read_text()
+    assert f"10 of 10 slots, {NODES} agents reporting" in output
+    assert_shows(output, up.shown, any_numbers=True)
     assert secret not in running.ask("logs")
-    out = tmp_path / "runs/own"
+    out = tmp_path / "runs/q-guard"
     owners = {path.stat().st_uid for path in (out.parent, out, *out.iterdir())}
     assert owners == {tmp_path.stat().st_uid}
-    scenario = qguard.load_scenario(study / "own.toml", {"slots": 10, "seed": 5})
+    scenario = qguard.load_scenario(study / "q-guard.toml", {"slots": 10, "seed": 5})
     virtual = qguard.run(scenario, runtime="virtual")
     assert virtual.summary.jobs.completed > 0
     assert any(row["kept_pairs"] for row in virtual.slots)
     assert summary(out)["deliveries_digest"] == virtual.summary.deliveries_digest
     assert qguard.load_run(out).jobs == virtual.jobs
+    assert (out / "report.html").exists()
+    digests = re.findall(r"[0-9a-f]{64}", compare.run(tmp_path))
+    assert digests == [virtual.summary.deliveries_digest] * 2
+    down.run(tmp_path, stack=running)
+    assert not running.containers("agent")
 
 
 def test_a_killed_node_is_routed_around_and_rejoins_and_down_keeps_the_slots(stack, tmp_path):
@@ -195,13 +215,8 @@ def test_agents_exit_when_the_controller_is_killed(stack, tmp_path):
     assert running.ask("logs", "agent").count("lost the controller") == NODES
 
 
-def test_run_returns_the_exit_code_and_a_wrong_count_is_no_wait(stack, tmp_path):
-    running = stack(agents=2)
-    # Without `build`, Compose takes the image as it is: `run` has no --no-build.
-    (tmp_path / "compose.override.yml").write_text(
-        "services: {agent: {build: !reset null, pull_policy: never}}"
-    )
-    running.command += ["-f", "docker-compose.yml", "-f", "compose.override.yml"]
+def test_run_returns_the_exit_code_and_a_wrong_count_is_no_wait(stack):
+    running = never_build(stack(agents=2))
     assert running.start("run", "--rm", "--use-aliases", "controller").wait(120) == 2
     assert f"QGUARD_AGENTS={NODES}" in running.log.read_text()
     assert exit_codes(running, "agent") == {3}
