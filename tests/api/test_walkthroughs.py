@@ -21,9 +21,10 @@ def checkout(tmp_path):
 @pytest.mark.slow
 def test_the_figures_shown_for_100_containers_are_those_of_the_reference_setting(tmp_path):
     up, _, _ = steps("Run 100 agents in 100 containers")
-    output = Step("qguard run --runtime virtual", []).run(tmp_path)
-    # The virtual runtime plans once for all agents, so it has no agreement to show.
-    assert_shows(output, [line for line in up.shown if not line.startswith("Agreement")])
+    verdict, agreement, audit = up.shown
+    assert_shows(Step("qguard run --runtime virtual", []).run(tmp_path), [verdict, audit])
+    one_slot = Step("qguard run --runtime virtual --plans each --slots 1", [])  # 100 take too long
+    assert_shows(one_slot.run(tmp_path), [agreement])
     summary = qguard.load_run(tmp_path / "runs/q-guard").summary
     assert (summary.agents, summary.slots) == (100, 100)
 

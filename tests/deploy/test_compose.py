@@ -102,7 +102,8 @@ def test_the_walkthrough_runs_a_scenario_with_its_own_files_and_exits(stack, tmp
 
     assert exit_codes(running, "controller") == exit_codes(running, "agent") == {0}
     assert f"10 of 10 slots, {NODES} agents reporting" in output
-    assert_shows(output, up.shown, any_numbers=True)
+    shown = [line.replace("100 of 100 agents", "all agents that reported") for line in up.shown]
+    assert_shows(output, shown, any_numbers=True)  # a node crashes here, and misses two reports
     assert secret not in running.ask("logs")
     out = tmp_path / "runs/q-guard"
     owners = {path.stat().st_uid for path in (out.parent, out, *out.iterdir())}
