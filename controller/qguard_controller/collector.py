@@ -39,6 +39,7 @@ from qguard_controller.run_clock import RunClock, SlotTime, holders
 from qguard_controller.runtimes.runtime import Played, Runtime
 from qguard_controller.runtimes.virtual_runtime import in_agreement
 from qguard_core.errors import AlgorithmError
+from qguard_core.news import NO_NEWS
 from qguard_core.physics.chance import Chance
 from qguard_core.physics.hardware import physics_of, with_links
 from qguard_core.planning.known import KnownNetwork
@@ -103,8 +104,7 @@ class Collector:
             self.dissent_cost(true, played, injector, findings) if accord.dissenters else None
         )
         time = self.clock.close_slot(self.tables, true, played, delivered_ms)
-        bound = played.plan
-        played = self.as_routed(played)
+        bound, played = played.plan, self.as_routed(played)
         confirmed = {each.pair.id for each in findings.confirmed}
         losses = Losses(played.plan, accord.followers, replay, confirmed)
         columns: dict[str, Any] = _message_columns(played)
@@ -113,11 +113,10 @@ class Collector:
         deliveries = self.deliveries(true, findings, losses, time)
         columns.update(zip(FATE_COLUMNS, losses.close().values(), strict=True))
         outcomes = self.outcomes(true, played, losses, bound, routing)
-        if self.setup.rules.keep_slots:
-            unheard = heard.keys() - reports.keys()
-            self.carried = carry(replay, self.setup.rules, time.duration_ms, unheard)
-        jobs = [] if self.queue is None else self.queue.close(self.clock.now_ms)
         gone, now = heard.keys() - reports.keys(), (true.slot, time.start_ms)
+        if self.setup.rules.keep_slots:
+            self.carried = carry(replay, self.setup.rules, time.duration_ms, gone)
+        jobs = [] if self.queue is None else self.queue.close(self.clock.now_ms)
         news = self.hindsight.announced(true.news, now)
         faults = self.experiment.conditions.faults
         new_faults = self.hindsight.see(faults, self.setup, injector, gone, now)
@@ -156,16 +155,15 @@ class Collector:
         )
         # A coordinator that is absent or dissents may have given orders that nobody here knows.
         is_known = self.tables.control.coordinator in (None, *accord.followers)
-        followed, is_smooth = played.plan if is_known else None, not losses.is_disturbed
         due = Timetable(
-            self.setup.network,
-            self.tables,
-            true,
-            injector,
-            bound,
-            followed,
-            {*accord.followers},
-            is_smooth,
+            static=self.setup.network,
+            tables=self.tables,
+            true=true,
+            injector=injector,
+            plan=bound,
+            followed=played.plan if is_known else None,
+            followers={*accord.followers},
+            is_smooth=not losses.is_disturbed,
         )
         before = replay.bounds.carried
         judged = self.conduct.judge(due, heard, reports, accord, findings, before, runtime)
@@ -202,11 +200,7 @@ class Collector:
         return more | trace.news_facts(true, self.hindsight.links, changed)
 
     def dissent_cost(
-        self,
-        true: Broadcast,
-        played: Played,
-        injector: Injector,
-        findings: Findings,
+        self, true: Broadcast, played: Played, injector: Injector, findings: Findings
     ) -> int | None:
         """Plays the slot again with one plan for all. Kept pairs cannot be had a second time."""
         if self.setup.rules.keep_slots:
@@ -303,20 +297,16 @@ class Collector:
             fates, cause = losses.fates[index], None
             if hops is None:
                 cause = "no_route"
-            elif (
-                true.news
-                and not paths[index]
-                and (failure := cut_off_by(true.news, self.tables, request))
-            ):
-                cause = failure
-            elif paths[index] and not fates["delivered"]:
+            elif not paths[index]:
+                cause = cut_off_by(true.news or NO_NEWS, self.tables, request)
+                if not (cause or fates["delivered"]):
+                    cause = why_no_path(request)
+            elif not fates["delivered"]:
                 decayed = index in losses.decayed
                 cause = losses.causes.get(index) or cause_on_paths(fates, swapped, decayed)
                 falls_short = cause in ("threshold", "decay") and not is_given
                 if falls_short and self.unplanned.is_crowded_out(rules, bound, index):
                     cause = "other_requests"
-            elif not fates["delivered"]:
-                cause = why_no_path(request)
             outcome = Outcome(
                 slot=true.slot,
                 request=index,

@@ -10,7 +10,7 @@ from qguard_agents.watchdog import start_watchdog
 from qguard_controller.changes.in_force import is_general_in_setup
 from qguard_controller.conditions import Conditions, fault_plan, timed
 from qguard_controller.demand.workload import Workload
-from qguard_controller.run_clock import takes_time
+from qguard_controller.run_clock import check_clock, takes_time
 from qguard_controller.runtimes.needs import Needs
 from qguard_controller.stretch_settings import (
     check_stretches,
@@ -23,7 +23,6 @@ from qguard_core.algorithms.base import Algorithm, ignored_by, replaces
 from qguard_core.algorithms.built_in import BUILT_IN
 from qguard_core.algorithms.plus import QGuardPlus
 from qguard_core.central.tree import Tree, centre, tree_of
-from qguard_core.errors import InputError
 from qguard_core.network import Network
 from qguard_core.plugins.checked import CheckedPlugin, unwrapped
 from qguard_core.plugins.spec import find_algorithm
@@ -79,14 +78,17 @@ class Experiment:
         algorithm = find_algorithm(
             scenario.algorithm, scenario.protocol.plugin_timeout_s, scenario.algorithm_options
         )
-        instance = algorithm.create()
+        created = algorithm.create()
+        instance = unwrapped(created)
         rules = _rules(scenario, network, requests_recur=len(self.workload.standing) > 1)
-        rules = with_stretches(rules, scenario, unwrapped(instance))
+        rules = with_stretches(rules, scenario, instance)
         if rules.has_ranks and self.workload.standing:
             rules = replace(rules, requests_recur=True)
-        check_stretches(rules, scenario, network, unwrapped(instance), self.workload.has_jobs)
+        check_stretches(rules, network, instance)
+        if not self.workload.has_jobs:  # jobs bring a clock of their own
+            check_clock(scenario)
         self.notes += tuple(notes_on_stretches(rules, scenario, algorithm.name))
-        self.warnings += tuple(warnings_on_stretches(rules, unwrapped(instance), algorithm.name))
+        self.warnings += tuple(warnings_on_stretches(rules, instance, algorithm.name))
         carries_over = self.workload.has_jobs or rules.keep_slots > 0
         faults = fault_plan(scenario.faults, network, carries_over and _has_run_clock(scenario))
         rules = replace(rules, carries_over=carries_over)
@@ -94,11 +96,10 @@ class Experiment:
         named = scenario.protocol.coordinator
         root = None if named is None else network.find(named, "protocol.coordinator")
         self.named_coordinator = root
-        self.ignored_keys = ignored_by(unwrapped(instance))
-        self.is_central = replaces(unwrapped(instance), "route_centrally")
-        self.plans_centrally = replaces(unwrapped(instance), "plan_centrally")
+        self.ignored_keys = ignored_by(instance)
+        self.is_central = replaces(instance, "route_centrally")
+        self.plans_centrally = replaces(instance, "plan_centrally")
         self.has_given_paths = self.plans_centrally  # a program's first paths make it true
-        _check_clock(scenario, self.workload.has_jobs)
         if self.is_central:
             tree = tree_of(network, rules, centre(network, rules) if root is None else root)
             rules = replace(rules, coordinator=tree.root, tree_height=tree.heights[tree.root])
@@ -111,7 +112,7 @@ class Experiment:
             faults=faults,
             fidelity_noise=scenario.physics.fidelity_noise,
             seed=scenario.seed,
-            needs=_needs(scenario, network, rules, instance, self.workload.has_jobs),
+            needs=_needs(scenario, network, rules, created, self.workload.has_jobs),
         )
 
     @property
@@ -188,26 +189,6 @@ def _has_run_clock(scenario: Scenario) -> bool:
     return takes_time(scenario, scenario.faults.values)
 
 
-def _check_clock(scenario: Scenario, has_jobs: bool) -> None:
-    """A clock that never moves would never bring a fault that is due at a time, nor end one."""
-    faults, rows = scenario.faults, scenario.faults.from_files.changes
-    is_unread = (faults.changes and not rows) or (
-        faults.file_delays and not faults.from_files.delays
-    )
-    if has_jobs or is_unread or not faults.follows_the_clock:  # unread: a saved run is being opened
-        return
-    starting = [each for each in [Faults(), *faults.general] if not each.from_ms]
-    if not (
-        any(takes_time(scenario, Faults().values | each.values) for each in starting)
-        or any(each.latency_ms or each.jitter_ms for each in faults.links if not each.from_ms)
-        or any(row.latency_ms or row.jitter_ms for row in rows if not row.at_ms)
-    ):
-        raise InputError(
-            "faults: some are due at a time in ms, but nothing takes time before then, so the "
-            "clock would stay at 0. Set protocol.slot_ms or a latency, or give slots instead."
-        )
-
-
 def _with_gaps_filled(network: Network, scenario: Scenario) -> Network:
     """Where some nodes have a value of their own, the others get the scenario's."""
     nodes = network.nodes
@@ -218,9 +199,9 @@ def _with_gaps_filled(network: Network, scenario: Scenario) -> Network:
 
 
 def _needs(
-    scenario: Scenario, network: Network, rules: Rules, instance: Algorithm, has_jobs: bool
+    scenario: Scenario, network: Network, rules: Rules, created: Algorithm, has_jobs: bool
 ) -> tuple[str, ...]:
-    plain, faults = Rules(), scenario.faults
+    plain, faults, instance = Rules(), scenario.faults, unwrapped(created)
     keys = ("purification", "memory", "gate_fidelity", "measurement_fidelity")
     needed = {
         HARDWARE: network.uneven_keys()
@@ -228,9 +209,9 @@ def _needs(
         TIME: rules.generation_ms or rules.operation_us,
         JOBS: has_jobs,
         KEPT_PAIRS: rules.keep_slots,
-        PLUS: isinstance(unwrapped(instance), QGuardPlus),
+        PLUS: isinstance(instance, QGuardPlus),
         CENTRAL: rules.coordinator is not None,
-        OPTIONS: scenario.algorithm_options and isinstance(instance, CheckedPlugin),
+        OPTIONS: scenario.algorithm_options and isinstance(created, CheckedPlugin),
         BURSTS: faults.loss_burst_ms,
         EPISODES: faults.episodes
         or any(each.times_ms for each in faults.ranged)
@@ -239,9 +220,9 @@ def _needs(
         CHANGES: faults.cut or faults.link_down_slots or faults.from_files.changes,
         REROUTE: scenario.protocol.reroute,
         SLOW_NODES: rules.compute_us or any(each.skew_us for each in faults.general),
-        STRETCHES: uses_stretches(rules, unwrapped(instance)),
+        STRETCHES: uses_stretches(rules, instance),
         NEEDED_LINK_STATE: rules.link_state != plain.link_state,
-        GIVEN_PATHS: replaces(unwrapped(instance), "plan_centrally"),
+        GIVEN_PATHS: replaces(instance, "plan_centrally"),
     }
     return tuple(ability for ability, is_needed in needed.items() if is_needed)
 

@@ -11,9 +11,10 @@ from qguard_controller.demand.jobs import Queue
 from qguard_controller.results.records import SlotResult
 from qguard_controller.runtimes.runtime import Played
 from qguard_controller.signalling import Signalling
+from qguard_core.errors import InputError
 from qguard_core.planning.tables import Tables
 from qguard_core.rules import NOMINAL_SLOT_MS
-from qguard_core.scenario.faults import DELAY_KEYS
+from qguard_core.scenario.faults import DELAY_KEYS, Faults
 from qguard_core.scenario.settings import Scenario
 from qguard_wire.control import Broadcast, Setup
 from qguard_wire.reports import Report
@@ -28,6 +29,30 @@ def takes_time(scenario: Scenario, faults: Mapping[str, Any]) -> bool:
         or any(link.latency_ms or link.jitter_ms for link in faults["links"])
         or any(own.latency_ms or own.jitter_ms for own in scenario.faults.from_files.delays)
     )
+
+
+def check_clock(scenario: Scenario) -> None:
+    """Refuse what is due at a time or an age, if the clock would never move."""
+    faults, rows = scenario.faults, scenario.faults.from_files.changes
+    if (faults.changes and not rows) or (faults.file_delays and not faults.from_files.delays):
+        return  # a saved run is being opened, and its files have not been read
+    starting = [each for each in [Faults(), *faults.general] if not each.from_ms]
+    if (
+        any(takes_time(scenario, Faults().values | each.values) for each in starting)
+        or any(each.latency_ms or each.jitter_ms for each in faults.links if not each.from_ms)
+        or any(row.latency_ms or row.jitter_ms for row in rows if not row.at_ms)
+    ):
+        return
+    if faults.follows_the_clock:
+        raise InputError(
+            "faults: some are due at a time in ms, but nothing takes time before then, so the "
+            "clock would stay at 0. Set protocol.slot_ms or a latency, or give slots instead."
+        )
+    if scenario.protocol.cutoff_ms:
+        raise InputError(
+            "protocol.cutoff_ms: nothing in this scenario takes time, so no pair would grow older. "
+            "Set protocol.slot_ms or a latency, or use protocol.keep_slots."
+        )
 
 
 def holders(reports: Mapping[int, Report]) -> list[Report]:

@@ -2,14 +2,12 @@
 
 from msgspec.structs import replace
 
-from qguard_controller.run_clock import takes_time
 from qguard_core.algorithms.base import Algorithm, replaces
 from qguard_core.algorithms.paper import QCast
 from qguard_core.errors import InputError
 from qguard_core.network import Network
 from qguard_core.rules import Rules
 from qguard_core.scenario.limits import MAX_SLOTS
-from qguard_core.scenario.link_values import FromFiles
 from qguard_core.scenario.settings import Scenario
 
 
@@ -37,9 +35,7 @@ def _drops_its_own(algorithm: Algorithm) -> bool:
     return replaces(algorithm, "stretches_to_keep", (Algorithm, QCast))
 
 
-def check_stretches(
-    rules: Rules, scenario: Scenario, network: Network, algorithm: Algorithm, has_jobs: bool
-) -> None:
+def check_stretches(rules: Rules, network: Network, algorithm: Algorithm) -> None:
     """Refuse what cannot work."""
     if replaces(algorithm, "route_centrally"):
         why = (
@@ -65,22 +61,6 @@ def check_stretches(
                 "protocol.working_fidelity: to purify, two nodes must hold two pairs, and every "
                 "link has one channel. Give the links more, or leave this key out."
             )
-    faults = scenario.faults
-    is_unread = (faults.changes or faults.file_delays) and faults.from_files == FromFiles()
-    if rules.cutoff_ms and not (has_jobs or is_unread or _clock_moves(scenario)):
-        raise InputError(
-            "protocol.cutoff_ms: nothing in this scenario takes time, so no pair would grow older. "
-            "Set protocol.slot_ms or a latency, or use protocol.keep_slots."
-        )
-
-
-def _clock_moves(scenario: Scenario) -> bool:
-    faults = scenario.faults
-    return (
-        any(takes_time(scenario, faults.values | each.values) for each in faults.general)
-        or any(each.latency_ms or each.jitter_ms for each in faults.links)
-        or any(row.latency_ms or row.jitter_ms for row in faults.from_files.changes)
-    )
 
 
 def notes_on_stretches(rules: Rules, scenario: Scenario, name: str) -> list[str]:

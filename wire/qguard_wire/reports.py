@@ -7,9 +7,10 @@ from msgspec import Meta
 from qguard_core.central.orders import Order
 from qguard_core.physics.pairs import Fidelity, PairId
 from qguard_core.scenario.limits import MAX_CHANNELS
-from qguard_wire.messages import Index, Instant, NodeId, Record, Route, Send, SwapRecord
+from qguard_wire.messages import KIND_NAMES, Index, Instant, NodeId, Record, Route, Send, SwapRecord
 
 PHASES = ("requests", "herald", "link_state", "purify", "swap", "final")
+MISSED = tuple(f"missed_{name}" for name in KIND_NAMES)  # counts of messages given up, by kind
 
 
 class Purification(Record, frozen=True):
@@ -124,6 +125,9 @@ class Report(Record, tag="report", frozen=True):
     routing: Routing | None = None  # from the coordinator
     measured: Measurements | None = None  # if the broadcast had news
     growth: tuple[Growth, ...] = ()
+
+    def missed_a_deadline(self) -> bool:
+        return not self.counts.keys().isdisjoint(MISSED)
 
 
 Output = list[Planned | Send | Report]  # of one step of an agent

@@ -1,7 +1,7 @@
-"""Names the messages that travel along a stretch, on a path whose repeaters have ranks.
+"""The steps that name the messages of Phase 5 which travel along a path.
 
-The step of such a message says between which two nodes of which path it goes. So a relay knows from
-the plan where to pass it on, and whom to ask for it.
+If its repeaters have ranks, the step says between which two nodes of which path the message goes.
+So a relay knows from the plan where to pass it on, and whom to ask for it.
 """
 
 from msgspec import Struct
@@ -9,6 +9,24 @@ from msgspec import Struct
 from qguard_core.planning.plan import Path, Plan
 from qguard_core.schedule import MAX_FINAL_ROUNDS
 from qguard_wire.messages import FINAL, PURIFY, SWAP
+
+
+def wave_step(path: int, is_backward: bool) -> int:
+    """Without ranks: of the swap results on a path. Backward is towards the source."""
+    return 2 * path + is_backward
+
+
+def path_of_wave(step: int) -> int:
+    return step // 2
+
+
+def final_step(request: int, round_: int, is_backward: bool) -> int:
+    """Without ranks: of a round of purification between a request's ends."""
+    return 2 * (request * MAX_FINAL_ROUNDS + round_) + is_backward
+
+
+def request_of_final(step: int) -> int:
+    return step // (2 * MAX_FINAL_ROUNDS)
 
 
 class Way(Struct, frozen=True, gc=False):

@@ -14,6 +14,7 @@ from qguard_agents.core.measuring import Measuring
 from qguard_agents.core.slot import Slot
 from qguard_agents.core.steps import Steps
 from qguard_agents.core.timing import Timing
+from qguard_agents.core.unused import unused_in
 from qguard_core import VERSION
 from qguard_core.algorithms.base import Algorithm
 from qguard_core.network import Request
@@ -84,7 +85,7 @@ class Agent:
         """What it has noticed of others' messages since the last call. For after its report."""
         for mailbox in (self.last_mailbox, self.mailbox):
             if mailbox.is_odd and (mailbox.unawaited or mailbox.rejected):
-                self.log.oddities += mailbox.unused()
+                self.log.oddities += unused_in(mailbox)
         found, self.log.oddities = self.log.oddities, []
         return found
 

@@ -18,7 +18,7 @@ from qguard_core.schedule import MAX_FINAL_ROUNDS
 from qguard_core.view import HopView, View
 from qguard_wire.messages import FINAL, Final, Purify
 from qguard_wire.reports import Claim
-from qguard_wire.ways import Way
+from qguard_wire.ways import Way, final_step
 
 
 def without_loops(route: Sequence[int]) -> tuple[int, ...]:
@@ -142,8 +142,7 @@ class RequestEnd(Rounds):
             slot.mailbox.send((route[1],), Final(slot.number, step, outputs, at_ms, ()), at_ms)
             slot.expect_along(span, FINAL, self.round, at_ms, self.hear)
             return
-        step = 2 * (self.index * MAX_FINAL_ROUNDS + self.round)
-        mine, theirs = (step, step + 1) if self.is_source else (step + 1, step)
+        mine = final_step(self.index, self.round, not self.is_source)
         slot.mailbox.send((route[1],), Final(slot.number, mine, outputs, at_ms, route), at_ms)
         window = (
             slot.mailbox.timing.swap_window
@@ -152,7 +151,7 @@ class RequestEnd(Rounds):
         )
         slot.mailbox.expect(
             FINAL,
-            step=theirs,
+            step=final_step(self.index, self.round, self.is_source),
             senders=(route[1],),
             window=window,
             since_ms=at_ms,

@@ -51,9 +51,6 @@ cdef class Mailbox:
 
     @cython.locals(wait=Wait)
     cpdef expect_probe(self, sender, then)
-
-    @cython.locals(letter=Letter)
-    cpdef tuple neighbours_heard(self)
     cdef watch(self, int kind, long long step, sender, double since_ms, then)
 
     @cython.locals(code=object, letter=Letter)

@@ -31,7 +31,7 @@ from qguard_wire.messages import (
     Send,
 )
 from qguard_wire.oddities import Unused
-from qguard_wire.reports import Output
+from qguard_wire.reports import MISSED, Output
 
 MOST_REJECTED = 500  # different messages of a slot, so that a flood cannot fill the memory
 # Gets each sender's message, or None for one that never came, and the time of the last arrival.
@@ -40,7 +40,6 @@ Then = Callable[[list[Any], float], None]
 LEAST_GAP = 0.01  # between asks, in timeouts, where messages take no time
 # Copies, which the compiled module holds as C numbers
 NEVER_MS, ROUNDING_MS = math.inf, schedule.ROUNDING_MS
-MISSED = tuple(f"missed_{name}" for name in KIND_NAMES)
 
 
 def code_of(kind: int, step: int, neighbour: int) -> int:
@@ -104,7 +103,7 @@ class Mailbox:
         self.unawaited: dict[int, Message] = {}
         self.rejected: dict[int, tuple[int, int, int]] = {}  # the kind, the step and the copies
         self.asks: dict[int, int] = {}
-        self.is_odd = False  # something has been added to the first two since `unused` was called
+        self.is_odd = False  # something has been added to the first two since `unused_in`
         self.owed: list[tuple[int, Retry, float]] = []
 
     def close(self) -> None:
@@ -168,14 +167,6 @@ class Mailbox:
             self.capacity -= 1
             self.fetching += 1
             self.enter(wait, (sender,))
-
-    def neighbours_heard(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        """Those from which a message came, and the others that were sure to send one."""
-        heard = set()
-        for letter in self.letters.values():
-            if letter.message is not None:
-                heard.add(letter.sender)
-        return tuple(sorted(heard)), tuple(sorted(self.missed - heard))
 
     def watch(self, kind: int, step: int, sender: int, since_ms: float, then: Then) -> None:
         """Call `then` if the message ever comes. It is not asked for, and holds nothing back."""
@@ -280,22 +271,6 @@ class Mailbox:
     def excuse(self, sender: int, message: Message) -> None:
         """Take a message for one that was awaited."""
         del self.unawaited[code_of(message.kind, message.step, sender)]
-
-    def unused(self) -> list[Unused]:
-        """Once the report is out: all that nothing waited for, or that came too often."""
-        found = []
-        for code in sorted(self.unawaited.keys() | self.rejected.keys()) if self.is_odd else ():
-            if code in self.rejected:
-                kind, step, copies = self.rejected[code]
-            else:
-                kind, step, copies = self.unawaited[code].kind, self.unawaited[code].step, 0
-            letter, sender, asks = self.letters.get(code), code & 0xFFFF, self.asks.get(code, 0)
-            was_awaited = letter is not None and code not in self.unawaited
-            copies += letter is not None and letter.message is not None
-            if copies > 1 + asks or not was_awaited:
-                found.append(Unused(self.slot, sender, kind, step, kind, copies, asks, was_awaited))
-        self.is_odd = False
-        return found
 
     def answer(self, asker: int, retry: Retry, at_ms: float) -> None:
         name = (code_of(retry.wanted, retry.step, asker), retry.attempt)

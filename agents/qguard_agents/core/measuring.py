@@ -46,5 +46,9 @@ class Measuring:
             self.note(link, far, channels, made)
 
     def close(self) -> Measurements:
-        heard, silent = self.slot.mailbox.neighbours_heard()
-        return Measurements(heard, silent, tuple(sorted(self.samples, key=lambda each: each.link)))
+        mailbox = self.slot.mailbox
+        heard = {each.sender for each in mailbox.letters.values() if each.message is not None}
+        samples = sorted(self.samples, key=lambda each: each.link)
+        return Measurements(
+            tuple(sorted(heard)), tuple(sorted(mailbox.missed - heard)), tuple(samples)
+        )

@@ -70,7 +70,7 @@ class Slot:
         device: Device,
         mailbox: Mailbox,
         plan: Plan,
-        broadcast_ms: float,
+        began_ms: float,
     ) -> None:
         self.now_ms = tables.now_ms  # the slot's start on the run's clock, if pairs are kept
         self.node = node
@@ -111,8 +111,8 @@ class Slot:
         self.kept: list[int] = []
         self.chosen: list[int] = []
         self.choices: list[Choice] = []
-        self.heralds_ms = broadcast_ms + tables.rules.generation_ms  # when its own leave
-        self.phase_ends_ms = [broadcast_ms] * len(PHASES)
+        self.heralds_ms = began_ms + tables.rules.generation_ms  # when its own leave
+        self.phase_ends_ms = [began_ms] * len(PHASES)
         self.bind()
 
     def bind(self) -> None:

@@ -9,7 +9,7 @@ from qguard_core.planning.tables import Tables
 from qguard_core.rules import direction
 from qguard_core.schedule import MAX_FINAL_ROUNDS
 from qguard_wire.messages import FINAL, HERALD, LINK_STATE, ORDERS, PURIFY, SWAP
-from qguard_wire.ways import Way, way_of
+from qguard_wire.ways import Way, path_of_wave, request_of_final, way_of
 
 
 class Timing:
@@ -85,10 +85,10 @@ class Timing:
         if way is not None and kind != FINAL:
             majors = [way.path]
         elif kind == SWAP:
-            here = self.plan.paths_through(self.node)
-            majors = [self.plan.majors[path.major] for path in here if path.index == step // 2]
+            here, index = self.plan.paths_through(self.node), path_of_wave(step)
+            majors = [self.plan.majors[path.major] for path in here if path.index == index]
         else:
-            request = step // (2 * MAX_FINAL_ROUNDS) if way is None else way.path.request
+            request = request_of_final(step) if way is None else way.path.request
             majors = [major for major in self.plan.majors if major.request == request]
         return [path for major in majors for path in (major, *major.detours)]
 

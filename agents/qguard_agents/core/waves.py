@@ -15,9 +15,7 @@ from qguard_agents.core.runs import follow
 from qguard_agents.core.slot import Slot, Span
 from qguard_core.planning.plan import Path, longest_way
 from qguard_wire.messages import SWAP, Holding, Swap, SwapRecord
-from qguard_wire.ways import Way
-
-FORWARD, BACKWARD = 0, 1  # from the source, and to it
+from qguard_wire.ways import Way, wave_step
 
 
 def tell(
@@ -33,7 +31,7 @@ def tell(
         step = Way(path, span.near, span.far).step(slot.plan)
         message = Swap(slot.number, step, records, holdings, slot.plan.nestings[path.index].digest)
     else:
-        message = Swap(slot.number, 2 * path.index + (span.far < span.near), records)
+        message = Swap(slot.number, wave_step(path.index, span.far < span.near), records)
     slot.mailbox.send((span.neighbour,), message, at_ms)
 
 
@@ -42,23 +40,20 @@ def listen(slot: Slot, path: Path, position: int, span: Span, since_ms: float, t
     if path.ranks:
         slot.expect_along(span, SWAP, 0, since_ms, then)
         return
-    direction = FORWARD if span.far < span.near else BACKWARD
-    step = 2 * span.path.index + direction
+    is_backward = span.near < span.far
+    step = wave_step(span.path.index, is_backward)
     if path.index != path.major:  # a wave comes only if the detour was chosen
         slot.mailbox.watch(SWAP, step, span.neighbour, since_ms, then)
         return
-    if direction == FORWARD:
-        behind = longest_way(path, 0, position)
-    else:
-        behind = longest_way(path, position, path.end)
+    hops = longest_way(path, position, path.end) if is_backward else longest_way(path, 0, position)
     upstream: tuple[int, ...] = ()
     if span.path is not path:
-        upstream = span.path.nodes[-3::-1] if direction == FORWARD else span.path.nodes[2:]
+        upstream = span.path.nodes[2:] if is_backward else span.path.nodes[-3::-1]
     slot.mailbox.expect(
         SWAP,
         step=step,
         senders=(span.neighbour,),
-        window=slot.mailbox.timing.swap_window + behind - 1 - len(upstream),
+        window=slot.mailbox.timing.swap_window + hops - 1 - len(upstream),
         since_ms=since_ms,
         then=then,
         upstream=upstream,

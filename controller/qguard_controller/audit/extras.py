@@ -15,12 +15,12 @@ from qguard_core.control import CentralControl
 from qguard_core.network import Network
 from qguard_core.planning.plan import Plan
 from qguard_core.planning.tables import Tables
-from qguard_core.schedule import MAX_FINAL_ROUNDS
+from qguard_core.rules import direction
 from qguard_wire.control import Broadcast
 from qguard_wire.faults import Injector
 from qguard_wire.messages import FINAL, HERALD, KIND_NAMES, LINK_STATE, ORDERS, PURIFY, RETRY, SWAP
 from qguard_wire.oddities import Malformed, Oddity, Unused
-from qguard_wire.ways import way_of
+from qguard_wire.ways import path_of_wave, request_of_final, way_of
 
 SLOTS_KEPT = 4  # a receiver tells of what came after its report only with its next one
 EXTRA, EXTRA_UNDER_FAULTS, MALFORMED = "extra_message", "extra_under_faults", "malformed"
@@ -76,9 +76,8 @@ class Timetable:
                 is_in_use and control.tree.parents[child] == parent and step == (kind == LINK_STATE)
             )
         if kind == LINK_STATE:
-            return 0 < step <= 64 and bool(
-                self.plan.news[2 * link + (sender > receiver)] >> step - 1 & 1
-            )
+            rounds = self.plan.news[direction(self.static, sender, receiver)]  # a bit for each
+            return 0 < step <= 64 and bool(rounds >> step - 1 & 1)
         if kind in (ORDERS, RETRY):
             return False
         if self.followed is None:
@@ -91,9 +90,10 @@ class Timetable:
         if self.followed.nestings:
             return False
         if kind == SWAP:
-            return step // 2 < len(paths) and link in paths[step // 2].links
+            index = path_of_wave(step)
+            return index < len(paths) and link in paths[index].links
         assert kind == FINAL
-        request = step // (2 * MAX_FINAL_ROUNDS)
+        request = request_of_final(step)
         # A node relays whatever it is given, and so also the rounds of ends with another plan.
         return self.has_faults or any(p.request == request and link in p.links for p in paths)
 
@@ -133,9 +133,8 @@ class Extras:
     def _judged(self, receiver: int, each: Unused) -> tuple[str, int]:
         if (timetable := self.timetables.get(each.slot)) is None:
             return EXTRA, each.copies * (each.slot >= self.slots)
-        return EXTRA_UNDER_FAULTS if timetable.has_faults else EXTRA, timetable.extra(
-            receiver, each
-        )
+        kind = EXTRA_UNDER_FAULTS if timetable.has_faults else EXTRA
+        return kind, timetable.extra(receiver, each)
 
 
 def _named(each: Unused) -> str:

@@ -82,9 +82,7 @@ class Losses:
                 self.hops.setdefault((count.path, count.hop), []).append(count)
             for record in report.swaps:
                 self.swaps[record.path, record.node] = record
-            for name in report.counts:
-                if name.startswith("missed_"):
-                    self.is_disturbed = True
+            self.is_disturbed |= report.missed_a_deadline()
             for growth in report.growth:
                 index = -1 if growth.request is None else min(growth.request, len(plan.requests))
                 self.plan_for(index, growth.dropped)

@@ -4,7 +4,7 @@ Where nobody should have to wait, the allowance is generous, for it costs nothin
 agents wait deadlines out, it follows the measured cost of a slot, and grows if it proves too short.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection
 
 from qguard_wire.control import Pace
 from qguard_wire.reports import Report
@@ -33,13 +33,13 @@ class Pacer:
         slack_ms = self.fixed_slack_ms or 40.0 * self.caution + 0.6 * work_ms
         return Pace(settle_ms=0.2 * self.agents, grace_ms=50.0 + 1.5 * work_ms, slack_ms=slack_ms)
 
-    def note_mishaps(self, reports: Iterable[Report], expected: bool) -> None:
-        counted = {name for report in reports for name in report.counts}
-        gave_up = any(name.startswith("missed_") for name in counted)
-        self.is_wary = gave_up and not expected and "host_late" not in counted
-        if "host_late" in counted:
+    def note_mishaps(self, reports: Collection[Report], expected: bool) -> None:
+        gave_up = any(report.missed_a_deadline() for report in reports)
+        is_host_late = any("host_late" in report.counts for report in reports)
+        self.is_wary = gave_up and not expected and not is_host_late
+        if is_host_late:
             self.caution = min(2 * self.caution, MOST_CAUTION)
-        self._waited = gave_up or "host_late" in counted
+        self._waited = gave_up or is_host_late
 
     def note_work(self, slot_ms: float) -> None:
         """The wall time of a slot without faults. To count waits would lengthen the next ones."""
