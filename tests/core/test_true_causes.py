@@ -82,7 +82,8 @@ def test_on_random_scenarios_the_named_causes_are_enough_and_each_is_needed():
             for cause in causes if len(causes) > 1 else ():
                 assert not is_served(without(causes - {cause}, settings, ends), ends), (seed, each)
             named.append(causes)
-    assert set().union(*named) >= {*trials.SUSPECTS, "other_requests"} - {"algorithm"}
+    not_drawn = {"algorithm", "expired", "working_fidelity"}  # the last two need stretches
+    assert set().union(*named) >= {*trials.SUSPECTS, "other_requests"} - not_drawn
     assert sum(len(causes) > 1 for causes in named) >= 10
 
 

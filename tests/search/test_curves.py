@@ -41,9 +41,9 @@ def test_the_interval_is_narrow_and_holds_the_crossing(case):
 def test_intervals_hold_the_truth_as_often_as_they_say(shared, own):
     found = (
         searched(falling, 0.0, 3.0, AT_LEAST + "15", shared=shared, own=own, trial=trial)[0]
-        for trial in range(40)
+        for trial in range(100)
     )
-    assert sum(answer.low <= 0.5 <= answer.high for answer in found) >= 36
+    assert sum(bool(answer.value) and answer.low <= 0.5 <= answer.high for answer in found) >= 90
 
 
 def test_the_interval_comes_from_fresh_seeds_and_most_go_to_one_value():
