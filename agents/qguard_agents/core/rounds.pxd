@@ -10,6 +10,7 @@ cdef class Rounds:
     cdef public object measured_ms
 
     cdef choose(self, Span span)
+    cdef chosen_by(self, method, Span span)
     cdef exchange(self, tuple outputs)
     cdef finish(self, at_ms)
 

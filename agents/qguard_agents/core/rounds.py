@@ -27,6 +27,15 @@ class Rounds:
     def choose(self, span: Span) -> Sequence[Couple]:
         raise NotImplementedError
 
+    def chosen_by(self, method: Callable[..., Sequence[Couple]], span: Span) -> Sequence[Couple]:
+        """The algorithm sees the pairs as judged, and the round takes them as they are held."""
+        judged = self.slot.as_judged(span)
+        couples = method(span.known, judged, self.most - self.round)
+        if judged is span.pairs:
+            return couples
+        held = {pair.id: pair for pair in span.pairs}
+        return [(held[first.id], held[second.id]) for first, second in couples]
+
     def exchange(self, outputs: tuple[int, ...]) -> None:
         """Tell the other end of this round, and await its half."""
         raise NotImplementedError
@@ -91,6 +100,8 @@ class Rounds:
         if reply is not None and self.slot.decays:
             for span in self.spans:
                 self.slot.age(span, self.measured_ms, reply.at_ms)
+                self.slot.note_change(span, span.near, self.measured_ms)
+                self.slot.note_change(span, span.far, reply.at_ms)
 
 
 class LinkRounds(Rounds):
@@ -101,7 +112,7 @@ class LinkRounds(Rounds):
         self.then = then  # gets the link, and the time
 
     def choose(self, span: Span) -> Sequence[Couple]:
-        return self.slot.algorithm.purify_link(span.known, span.pairs, self.most - self.round)
+        return self.chosen_by(self.slot.algorithm.purify_link, span)
 
     def exchange(self, outputs: tuple[int, ...]) -> None:
         mailbox, neighbour = self.slot.mailbox, (self.spans[0].neighbour,)
@@ -133,7 +144,7 @@ class StretchRounds(Rounds):
         self.then = then
 
     def choose(self, span: Span) -> Sequence[Couple]:
-        return self.slot.algorithm.purify_stretch(span.known, span.pairs, self.most - self.round)
+        return self.chosen_by(self.slot.algorithm.purify_stretch, span)
 
     def exchange(self, outputs: tuple[int, ...]) -> None:
         slot, span = self.slot, self.spans[0]

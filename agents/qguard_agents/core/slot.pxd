@@ -11,6 +11,7 @@ cdef class Span:
     cdef public list fresh, pairs
     cdef public int near, far, index, hops, far_rank, made_by, rounds, link_rounds, purified
     cdef public bint missed
+    cdef public double judged_ms
 
     cdef keep_all_but(self, set used)
 
@@ -43,6 +44,8 @@ cdef class Slot:
     cpdef list measure(self, couples, at_ms)
     cdef aim(self, view, Span span, target)
     cdef age(self, Span span, here_ms, there_ms)
+    cdef note_change(self, Span span, int position, double at_ms)
+    cdef list as_judged(self, Span span)
 
     @cython.locals(mailbox=Mailbox)
     cdef expect_along(self, Span span, int kind, round_, double since_ms, then)

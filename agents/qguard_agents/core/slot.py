@@ -52,6 +52,7 @@ class Span:
         self.pairs: list[Pair] = []
         self.rounds = 0
         self.missed = False
+        self.judged_ms = 0.0  # by when both ends are sure to know of the last swap or round
         # For a hop
         self.fresh: list[Pair] = []
         self.purified = 0  # the pairs that its rounds left
@@ -186,6 +187,27 @@ class Slot:
         if self.decays:
             stamp_ms = self.physics.stamp(self.node, here_ms, span.far_node, there_ms)
             span.pairs = [self.physics.aged(pair, stamp_ms) for pair in span.pairs]
+
+    def note_change(self, span: Span, position: int, at_ms: float) -> None:
+        """A node of the path has swapped or measured some of the span's pairs at this time."""
+        if self.decays and span.known.must_wait:
+            nodes, first, last = span.path.nodes, span.index, span.index + span.hops
+            for route in (nodes[first : position + 1][::-1], nodes[position : last + 1]):
+                heard_ms = at_ms + self.rules.delay_bound_ms(self.network, route)
+                span.judged_ms = max(span.judged_ms, heard_ms)
+
+    def as_judged(self, span: Span) -> list[Pair]:
+        """A span's pairs, in the same order, as they are compared with a working fidelity.
+
+        Both ends must agree, so they age them to the instant by which both can surely act on them.
+        """
+        if not (self.decays and span.known.must_wait):
+            return span.pairs
+        timing, far = self.mailbox.timing, span.far_node
+        routed_ms = max(timing.routed_ms(self.node), timing.routed_ms(far))
+        at_ms = max(span.judged_ms, self.mailbox.start_ms + routed_ms)
+        stamp_ms = self.physics.stamp(self.node, at_ms, far, at_ms)
+        return [self.physics.aged(pair, max(stamp_ms, pair.stamp_ms)) for pair in span.pairs]
 
     def expect_along(self, span: Span, kind: int, round_: int, since_ms: float, then: Then) -> None:
         """Await a message from the far end of a span, on a path with ranks."""

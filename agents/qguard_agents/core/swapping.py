@@ -165,8 +165,10 @@ class Junction:
             if self.end is not None and abs(each.far - self.position) == self.path.end:
                 self.end.take(self.path, each, side.now_ms)
                 continue
-            self.span_to(side, each.far).pairs.extend(each.pairs)
-            for _, at_ms in each.swaps:
+            span = self.span_to(side, each.far)
+            span.pairs.extend(each.pairs)
+            for position, at_ms in each.swaps:
+                self.slot.note_change(span, position, at_ms)
                 swapped_ms[each.far] = max(swapped_ms.get(each.far, 0.0), at_ms)
         for far, at_ms in swapped_ms.items():
             # Both its ends must see the same pairs, in one order and as of one instant.
@@ -211,7 +213,8 @@ class Junction:
         for span in side.partners:
             ready, known = span.pairs, span.known
             if known.must_wait:
-                ready = [pair for pair in ready if states.meets(pair.fidelity, known.target)]
+                judged = zip(ready, self.slot.as_judged(span), strict=True)
+                ready = [pair for pair, now in judged if states.meets(now.fidelity, known.target)]
             pairs += self.slot.algorithm.swap_order(known, ready)
         return pairs
 

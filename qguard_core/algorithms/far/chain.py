@@ -37,9 +37,12 @@ class Chain:
         delays_ms = [rules.delay_bound_ms(network, hop) for hop in pairwise(nodes)]
         self.reached_ms = list(accumulate(delays_ms, initial=0.0))
         ranks = (self.hops - 1).bit_length()  # the slot is taken to be that of `doubling`
-        self.slot_ms = self.lasts_ms(self.reached_ms[-1] + ranks * physics.operation_ms)
-        self.keep_slots = min(rules.keep_slots, (rules.cutoff_ms or 1e300) // self.slot_ms)
         links = [network.neighbours[near][far] for near, far in pairwise(nodes)]
+        self.least_ms = max(rules.least_slot_ms, *[physics.attempts[k].interval_ms for k in links])
+        self.begun_ms = rules.skew_ms + rules.compute_us / 1000  # until Phase 5, messages aside
+        operations_ms = ranks * physics.operation_ms
+        self.slot_ms = self.lasts_ms(self.begun_ms + self.reached_ms[-1] + operations_ms)
+        self.keep_slots = min(rules.keep_slots, (rules.cutoff_ms or 1e300) // self.slot_ms)
         self.links = [
             self._link(hop, link, network.links[link].success, widths[hop])
             for hop, link in enumerate(links)
@@ -48,7 +51,9 @@ class Chain:
     def lasts_ms(self, ready_ms: float) -> float:
         """The length of a slot whose last result is known `ready_ms` after the window."""
         busy_ms = self.physics.generation_ms + ready_ms
-        return max(self.rules.least_slot_ms, busy_ms) or NOMINAL_SLOT_MS
+        if not (busy_ms or self.rules.least_slot_ms):
+            return NOMINAL_SLOT_MS
+        return max(self.least_ms, busy_ms)
 
     def decay(self, stage: Stage) -> float:
         """The loss that a waiting pair gains per slot."""
@@ -75,7 +80,7 @@ class Chain:
         if noise:  # no fidelity is above 1, which lowers the mean and narrows the spread
             clipped = 1.0 + exp(-tuning.LOGISTIC * (1.0 - fidelity) / noise)
             fidelity, noise = fidelity - noise * ln(clipped) / tuning.LOGISTIC, noise / clipped
-        herald_ms = self.reached_ms[hop + 1] - self.reached_ms[hop]
+        herald_ms = self.begun_ms + self.reached_ms[hop + 1] - self.reached_ms[hop]
         pair = physics.werner_pair(0, max(fidelity, 0.25), 0.0)
         pair = self._stored(pair, hop, hop + 1, stored_ms + herald_ms)
         loss, spread = loss_of(pair.fidelity), noise / max(pair.fidelity - 0.25, 0.01)
