@@ -64,6 +64,11 @@ class InForce(Generic[K, V]):
                 self.winners[key] = winner
         return bool(touched)
 
+    @property
+    def next_ms(self) -> float:
+        """The next time at which an entry begins or ends."""
+        return self._events[1][-1][0] if self._events[1] else inf
+
     def runner_up(self, key: K) -> int | None:
         """The entry that would set the key if the winner were not there."""
         winner = heappop(self._rivals[key])

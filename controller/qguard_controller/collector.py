@@ -103,7 +103,8 @@ class Collector:
         dissent_cost = (
             self.dissent_cost(true, played, injector, findings) if accord.dissenters else None
         )
-        time = self.clock.close_slot(self.tables, true, played, delivered_ms)
+        turn_ms = self.experiment.conditions.next_turn_ms(with_table=bool(true.requests))
+        time = self.clock.close_slot(self.tables, true, played, delivered_ms, turn_ms)
         bound, played = played.plan, self.as_routed(played)
         confirmed = {each.pair.id for each in findings.confirmed}
         losses = Losses(played.plan, accord.followers, replay, confirmed)
@@ -112,10 +113,12 @@ class Collector:
 
         deliveries = self.deliveries(true, findings, losses, time)
         columns.update(zip(FATE_COLUMNS, losses.close().values(), strict=True))
-        outcomes = self.outcomes(true, played, losses, bound, routing)
         gone, now = heard.keys() - reports.keys(), (true.slot, time.start_ms)
         if self.setup.rules.keep_slots:
             self.carried = carry(replay, self.setup.rules, time.duration_ms, gone)
+        if self.setup.rules.cutoff_ms:
+            losses.outlived_by(self.carried.pairs.values())
+        outcomes = self.outcomes(true, played, losses, bound, routing)
         jobs = [] if self.queue is None else self.queue.close(self.clock.now_ms)
         news = self.hindsight.announced(true.news, now)
         faults = self.experiment.conditions.faults

@@ -56,6 +56,10 @@ class Conditions:
             self._in_force = self.setup if is_in_setup else self._amended(self.faults)
         return self._in_force
 
+    def next_turn_ms(self, with_table: bool) -> float:
+        """After the slot that `setup_in` was last asked for: when a fault next begins or ends."""
+        return self._cursor.next_turn_ms(with_table)
+
     def _amended(self, faults: FaultsInForce) -> Setup:
         """It has only the faults of the one slot, so that a change costs little."""
         setup, delays = self.setup, self.scenario.faults.from_files.delays

@@ -12,8 +12,9 @@ from qguard_controller.results.records import SlotResult
 from qguard_controller.runtimes.runtime import Played
 from qguard_controller.signalling import Signalling
 from qguard_core.errors import InputError
+from qguard_core.news import NO_NEWS
 from qguard_core.planning.tables import Tables
-from qguard_core.rules import NOMINAL_SLOT_MS
+from qguard_core.rules import NOMINAL_SLOT_MS, Rules
 from qguard_core.scenario.faults import DELAY_KEYS, Faults
 from qguard_core.scenario.settings import Scenario
 from qguard_wire.control import Broadcast, Setup
@@ -75,12 +76,16 @@ class RunClock:
         self.now_ms = 0.0  # the start of the slot that is not yet closed
         self.queue = queue
         self._signalling = Signalling(setup)
+        self._usual_delays_ms = setup.rules.delay_bounds_ms
         self._last_planned_ms = 0.0  # the length of the last slot whose plan was not empty
 
     def close_slot(
-        self, tables: Tables, true: Broadcast, played: Played, delivered_ms: float
+        self, tables: Tables, true: Broadcast, played: Played, delivered_ms: float, turn_ms: float
     ) -> SlotTime:
-        """Move on to the next slot. `delivered_ms` is the time of this one's last delivery."""
+        """Move on to the next slot. `delivered_ms` is the time of this one's last delivery.
+
+        The next fault begins or ends at `turn_ms` on the run's clock.
+        """
         plan, rules, needed_ms = played.plan, tables.rules, None
         is_empty = not (plan.requests and plan.active)
         heralds_leave_ms = true.at_ms + rules.skew_ms + rules.generation_ms
@@ -91,7 +96,9 @@ class RunClock:
             busy_ms = max(planned_ms, _done_ms(holders(played.reports)), delivered_ms)
             duration_ms = max(busy_ms, attempt_ms)
             if is_empty:
-                duration_ms = max(self._empty_slot_ms(busy_ms, true), attempt_ms)
+                # Skew only delays the nodes' starts, so it does not keep an idle queue waiting.
+                least_ms = busy_ms if busy_ms > rules.skew_ms or rules.least_slot_ms else 0.0
+                duration_ms = max(self._empty_slot_ms(least_ms, true, rules, turn_ms), duration_ms)
             needed_ms = max(planned_ms, attempt_ms)
         else:
             duration_ms = 0.0 if self.queue is None else NOMINAL_SLOT_MS
@@ -103,15 +110,23 @@ class RunClock:
         start_ms, self.now_ms = self.now_ms, self.now_ms + duration_ms
         return SlotTime(start_ms, duration_ms, needed_ms, is_empty)
 
-    def _empty_slot_ms(self, least_ms: float, true: Broadcast) -> float:
-        next_event_ms = inf if self.queue is None else self.queue.next_event_ms()
-        if next_event_ms < inf and true.reserved is not None and true.requests:
-            # Whoever gave no path may give one next time, so the clock does not skip ahead.
-            usual_ms = self._last_planned_ms or NOMINAL_SLOT_MS
-            return least_ms or min(usual_ms, next_event_ms - self.now_ms)
-        if next_event_ms < inf:  # an idle queue skips ahead, unless slots have a length anyway
-            return least_ms or next_event_ms - self.now_ms
-        return max(least_ms, self._last_planned_ms)
+    def _empty_slot_ms(
+        self, least_ms: float, true: Broadcast, rules: Rules, turn_ms: float
+    ) -> float:
+        """The clock skips ahead only as far as nothing can change in between."""
+        usual_ms = max(least_ms, self._last_planned_ms)
+        if true.requests and true.news not in (None, NO_NEWS):  # only slots find an outage's end
+            return usual_ms or NOMINAL_SLOT_MS
+        event_ms = inf if self.queue is None else self.queue.next_event_ms()
+        if event_ms == inf:
+            is_stuck = true.requests and not usual_ms and turn_ms < inf
+            return turn_ms - self.now_ms if is_stuck else usual_ms
+        skipped_ms = min(event_ms, turn_ms) - self.now_ms
+        has_other_delays = rules.delay_bounds_ms != self._usual_delays_ms
+        if true.requests and (true.reserved is not None or has_other_delays):
+            # The next slot may be given a path, or be the first after an episode.
+            skipped_ms = min(skipped_ms, self._last_planned_ms or NOMINAL_SLOT_MS)
+        return least_ms or skipped_ms
 
 
 def _done_ms(reports: Iterable[Report]) -> float:

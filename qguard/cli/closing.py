@@ -177,7 +177,9 @@ def print_table(summary: Summary, folder: Path) -> None:
         stored = (
             f"; the median pair was stored {wording.duration(stored_ms)} ms" if stored_ms else ""
         )
-        longest = f"the longest {wording.duration(summary.longest_slot_ms or mean_ms)} ms"
+        longest_ms = summary.longest_slot_ms or mean_ms
+        which = " with a request" if summary.jobs else ""
+        longest = f"the longest{which} {wording.duration(longest_ms)} ms"
         rows["Emulated time"] = f"{wording.duration(mean_ms)} ms per slot, {longest}{stored}"
     rows["Wall time"] = (
         f"{summary.seconds_per_slot:.3f} s a slot, after {summary.startup_seconds:.1f} s to start"

@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from msgspec.structs import replace as with_fields
+
 from qguard.inputs import read_requests
 from qguard.networks import LoadedNetwork, load_network
 from qguard.networks.changes import TableReader, load_changes, read_table_of_changes
@@ -116,7 +118,9 @@ def prepare_on(
     if physics.generation_ms and (at_one_attempt := dead_links(network, Rules())):
         warnings.remove(*at_one_attempt)
         warnings += dead_links(network, window)
-    if physics.generation_ms and all(Attempts.of(k, window).count == 1 for k in network.links):
+    weakened = {row.link for row in changes if row.success is not None and row.success < 1}
+    links = [*network.links, *[with_fields(network.links[k], success=0.5) for k in weakened]]
+    if physics.generation_ms and all(Attempts.of(k, window).count == 1 for k in links):
         notes.append(ONE_ATTEMPT)
 
     fixed = read_requests(scenario.requests, loaded.network, notes, warnings)

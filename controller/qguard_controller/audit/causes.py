@@ -27,7 +27,7 @@ CAUSES = {
     "swap": "its swaps failed",
     "threshold": "its pairs cannot reach the threshold",
     "decay": "its pairs decay below the threshold in memory",
-    "faults": "messages were lost or late, or a node was down",
+    "faults": "messages were lost or late, or a node or a link had failed",
     "end_down": "one of its ends is down",
     "cut_off": "failures have cut its ends off from each other, or from the coordinator",
     "growing": "its stretches had not yet reached both ends",

@@ -15,7 +15,7 @@ from contextlib import suppress
 
 from qguard_agents.core.runs import follow, parts_of
 from qguard_controller.audit.replay import Replay
-from qguard_controller.audit.truth import Unproven
+from qguard_controller.audit.truth import Truth, Unproven, qubit_at
 from qguard_core.network import Request
 from qguard_core.physics import ids
 from qguard_core.physics.states import meets
@@ -162,10 +162,11 @@ class Losses:
             return
         along = tuple(records)
         followed = follow([left for left, _ in along[0].joined], along, (), False)
-        swapped, runs = kept, [run for run in followed if len(run.swaps) == len(along)]
-        if self.replay.bounds.keep_slots:
-            swapped = min(kept, min([len(each.joined) + len(each.failed) for each in records]))
-            self.book(request, "waiting", kept - swapped)
+        runs = [run for run in followed if len(run.swaps) == len(along)]
+        swapped = min(kept, min([len(each.joined) + len(each.failed) for each in records]))
+        # Pairs that cannot be kept are held back only if they are below a working fidelity.
+        held_back = "waiting" if self.replay.bounds.keep_slots else "below_threshold"
+        self.book(request, held_back, kept - swapped)
         self.book(request, "swap", swapped - min(swapped, len(runs)))
         if self.is_disturbed:  # the swaps made these, but an end may never have heard
             parts = [parts_of(along, run) for run in runs]
@@ -268,6 +269,19 @@ class Losses:
             self.causes[index] = "faults"
         elif growth.kept:
             self.causes[index] = "growing"
+
+    def outlived_by(self, staying: Collection[Truth]) -> None:
+        """Nodes report what they keep before the slot ends, and `cutoff_ms` may then take it."""
+        held = {(node, qubit_at(each, node)) for each in staying for node in each.touched_ms}
+        growing = {
+            major.request
+            for major in self.plan.majors
+            for channel in major.channels[0]
+            if (major.nodes[0], ids.fresh_id(major.links[0], channel)) in held
+        }
+        for index, cause in self.causes.items():
+            if cause == "growing" and index not in growing:
+                self.causes[index] = "expired"
 
     def is_heard(self, major: Path) -> bool:
         """Whether both ends of every hop reported, and had each other's messages."""

@@ -91,6 +91,11 @@ class FaultCursor:
             has_changed = True
         return has_changed
 
+    def next_turn_ms(self, with_table: bool) -> float:
+        """An idle run leaves the table out, since it may have a row for every instant."""
+        rows = self._rows[self._rows_taken : self._rows_taken + with_table]
+        return min([self._ranges.next_ms, *[row.at_ms for row in rows if row.at_ms]])
+
     def _take(self, row: Change) -> None:
         link = self._network.links[row.link]
         values = dict(self._changed.pop(row.link, {}))

@@ -83,9 +83,10 @@ class Monitor:
         measured = {node: each.measured for node, each in followers.items() if each.measured}
         states = self._judge_messages(measured)
         for node, each in measured.items():
+            reserved = dict(followers[node].attempts) if each.samples else {}
             for sample in each.samples:
                 if self._is_between(sample.link, node, measured):
-                    self._judge_pairs(sample, states)
+                    self._judge_pairs(sample, sample.tried < reserved.get(sample.link, 0), states)
         found += [Finding(state, link=link) for link, state in sorted(states.items())]
         if found:
             self.news = self._news()
@@ -139,13 +140,14 @@ class Monitor:
                     states[link] = "down"
         return states
 
-    def _judge_pairs(self, sample: LinkSample, states: dict[int, State]) -> None:
+    def _judge_pairs(self, sample: LinkSample, holds_pairs: bool, states: dict[int, State]) -> None:
+        """While some channels hold pairs, the others' failures do not show that a link is dead."""
         link = sample.link
         if link in self._silent or (link in self._dead and not sample.made):
             return
         if (watch := self._watches.get(link)) is None:
             watch = self._watches[link] = LinkWatch(self.static, link)
-        watch.failures = 0 if sample.made else watch.failures + sample.tried
+        watch.failures = 0 if sample.made else watch.failures + sample.tried * (not holds_pairs)
         if link in self._dead:
             self._dead.remove(link)
             states[link] = "up"

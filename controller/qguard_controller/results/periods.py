@@ -1,9 +1,13 @@
 """Throughput while the faults stay the same, and how soon the network noticed their changes."""
 
+from collections.abc import Iterable
+
 from msgspec import Struct
 
 from qguard_controller.results.records import SlotResult
 from qguard_controller.results.summary import Detection, Period
+from qguard_core.scenario.faults import SlotRange
+from qguard_core.schedule import ROUNDING_MS
 
 MOST_PERIODS = 100
 MIXED = "changing"  # the faults of a last period that stands for all further ones
@@ -70,3 +74,18 @@ class PeriodTotals:
             most_slots=self._most_slots if noticed else None,
             mean_ms=self._total_ms / noticed if noticed and has_rates else None,
         )
+
+
+class MissedRanges:
+    """Finds the faults whose range in time ended before any slot had begun in it."""
+
+    def __init__(self, ranged: Iterable[SlotRange]) -> None:
+        ranges = [(k.to_ms, k.from_ms or 0.0, k.slots.first) for k in ranged if k.to_ms is not None]
+        self._unended = sorted(ranges, reverse=True)
+        self.ends_ms: list[float] = []
+
+    def add(self, slot: int, start_ms: float, last_start_ms: float) -> None:
+        while self._unended and self._unended[-1][0] <= start_ms + ROUNDING_MS:
+            to_ms, from_ms, first_slot = self._unended.pop()
+            if from_ms > last_start_ms + ROUNDING_MS or first_slot >= slot:
+                self.ends_ms.append(to_ms)

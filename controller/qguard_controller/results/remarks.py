@@ -23,12 +23,12 @@ def on_the_clock(totals: Totals) -> list[str]:
 
 def on_the_window(totals: Totals) -> list[str]:
     """Suggests a generation window where channels try once, and then mostly wait for messages."""
-    tables, slots = totals.experiment.conditions.tables, totals.slots
+    tables, slots = totals.experiment.conditions.tables, totals.busy_slots
     rules, attempts = tables.rules, sorted(tables.physics.attempts, key=attrgetter("success"))
     tries_once = all(each.count == 1 for each in attempts)
     if totals.untimed_slots or not (slots and attempts and rules.delay_bounds_ms and tries_once):
         return []
-    link, slot_ms = attempts[len(attempts) // 2], totals.emulated_ms / slots
+    link, slot_ms = attempts[len(attempts) // 2], totals.busy_ms / slots
     working_ms = max(rules.generation_ms, link.interval_ms) + 2 * rules.busy_ms
     if slot_ms <= max(2 * working_ms, rules.least_slot_ms + ROUNDING_MS):
         return []
@@ -142,6 +142,11 @@ def on_failures(totals: Totals) -> list[str]:
     faults, rows = scenario.faults, scenario.faults.from_files.changes
     if faults.stale_network and scenario.protocol.reroute and not totals.sums["disagreeing"]:
         warnings.append("faults.stale_network had no effect: its nodes had no news to miss.")
+    if missed := totals.missed_ranges.ends_ms:
+        warnings.append(
+            f"{len(missed):,} of the faults' ranges had no effect, because no slot began in them. "
+            f"The first ends at {missed[0]:g} ms. Make each at least one slot long."
+        )
     due_ms = [each.from_ms for each in faults.ranged if each.from_ms] + [r.at_ms for r in rows[:1]]
     late_ms = [at_ms for at_ms in due_ms if at_ms > totals.last_start_ms + ROUNDING_MS]
     if late_ms and totals.slots == scenario.slots:

@@ -12,7 +12,7 @@ from qguard_controller.experiment import Experiment
 from qguard_controller.results.ends import EndsTotals
 from qguard_controller.results.job_totals import JobAmounts, JobTotals
 from qguard_controller.results.offences import Offences
-from qguard_controller.results.periods import PeriodTotals
+from qguard_controller.results.periods import MissedRanges, PeriodTotals
 from qguard_controller.results.records import (
     MESSAGE_KINDS,
     Ends,
@@ -72,7 +72,10 @@ class Totals:
         self._unsized: set[str] = set()  # the columns that were unknown at some time
         self._phase_ends = {phase: Histogram() for phase in PHASES}
         self.samples = {name: Samples() for name in HEADLINES}
-        self.wall_seconds = self.emulated_ms = self.longest_slot_ms = self.last_start_ms = 0.0
+        self.wall_seconds = self.emulated_ms = self.last_start_ms = 0.0
+        # These leave out idle slots, which may last until the next arrival.
+        self.busy_slots, self.busy_ms, self.longest_slot_ms = 0, 0.0, 0.0
+        self.missed_ranges = MissedRanges(experiment.scenario.faults.ranged)
         self.stored = Histogram()
         self.digest = sha256()
         self.dissent: dict[Label, list[int]] = {}
@@ -144,9 +147,13 @@ class Totals:
         self.pairs_in_time.add(amounts.qualified, amounts.seconds)
         self.key_in_time.add(amounts.key_bits, amounts.seconds)
         self.key_in_slots.add(amounts.key_bits, 1)
+        self.missed_ranges.add(row.slot, self.emulated_ms, self.last_start_ms)
+        if row.requests:
+            self.busy_slots += 1
+            self.busy_ms += row.duration_ms
+            self.longest_slot_ms = max(self.longest_slot_ms, row.duration_ms)
         self.last_start_ms = self.emulated_ms
         self.emulated_ms += result.row.duration_ms
-        self.longest_slot_ms = max(self.longest_slot_ms, result.row.duration_ms)
         return amounts
 
     def _add_rows(self) -> None:
