@@ -42,7 +42,7 @@ class LocalControl(Struct, frozen=True, eq=False):
 
     def decided_ms(self, rules: Rules, heard_ms: HeardMs) -> float:
         """Before this nobody has decided. Under central control, the orders are given by then."""
-        return rules.compute_us / 1000
+        return rules.compute_ms
 
     def orders_ms(self, network: Network, rules: Rules, node: int, decided_ms: float) -> float:
         """By when a node has any orders that were given at `decided_ms`."""
@@ -50,7 +50,7 @@ class LocalControl(Struct, frozen=True, eq=False):
 
     def own_choice_ms(self, rules: Rules, heard_ms: HeardMs, node: int) -> float:
         """By when a node that decides for itself has done so."""
-        return (heard_ms[-1][node] if heard_ms else 0.0) + rules.compute_us / 1000
+        return (heard_ms[-1][node] if heard_ms else 0.0) + rules.compute_ms
 
     def longest_route(self, plan: Plan) -> int:
         """In hops, of all that Phase 5 may take."""
@@ -105,7 +105,7 @@ class CentralControl(Struct, frozen=True, eq=False):
         return heard_ms[1][sender]
 
     def decided_ms(self, rules: Rules, heard_ms: HeardMs) -> float:
-        return (heard_ms[1][self.tree.root] if heard_ms else 0.0) + rules.compute_us / 1000
+        return (heard_ms[1][self.tree.root] if heard_ms else 0.0) + rules.compute_ms
 
     def orders_ms(self, network: Network, rules: Rules, node: int, decided_ms: float) -> float:
         return decided_ms + rules.delay_bound_ms(network, self.tree.route_to(node))

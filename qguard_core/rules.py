@@ -62,6 +62,10 @@ class Rules(Struct, frozen=True):
     tree_height: int = 0  # the hops from it to its deepest node
 
     @property
+    def compute_ms(self) -> float:
+        return self.compute_us / 1000
+
+    @property
     def busy_ms(self) -> float:
         """The longest that a node works before it can send its next message."""
         return (self.operation_us + self.compute_us) / 1000
@@ -74,6 +78,10 @@ class Rules(Struct, frozen=True):
         signalling_ms = (1 + self.k) * max(self.delay_bounds_ms, default=0.0) + self.busy_ms
         slot_ms = max(self.least_slot_ms, self.generation_ms + signalling_ms) or NOMINAL_SLOT_MS
         return int(min(self.keep_slots, self.cutoff_ms / slot_ms))
+
+    def heralds_leave_ms(self, broadcast_ms: float) -> float:
+        """All nodes keep one timetable, which starts when the latest could send its heralds."""
+        return broadcast_ms + self.skew_ms + self.generation_ms
 
     def in_slot(self, slot: int) -> "Rules":
         """Those that are in force in a slot."""

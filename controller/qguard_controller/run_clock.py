@@ -88,7 +88,7 @@ class RunClock:
         """
         plan, rules, needed_ms = played.plan, tables.rules, None
         is_empty = not (plan.requests and plan.active)
-        heralds_leave_ms = true.at_ms + rules.skew_ms + rules.generation_ms
+        heralds_leave_ms = rules.heralds_leave_ms(true.at_ms)
         if heralds_leave_ms or rules.busy_ms or rules.least_slot_ms or rules.delay_bounds_ms:
             signalling_ms, attempt_ms = self._signalling.of(tables, plan)
             planned_ms = max(heralds_leave_ms + signalling_ms, rules.least_slot_ms)

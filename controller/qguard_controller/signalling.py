@@ -41,15 +41,12 @@ class Signalling:
         rules, operation_ms = tables.rules, tables.physics.operation_ms
         if not (rules.delay_bounds_ms or rules.busy_ms):
             return 0.0
-        if plan.k is not None:
-            tables = replace(tables, rules=replace(rules, k=plan.k))
+        tables = tables.with_k(plan.k)
         timing, orders = Timing(0, tables, plan), partial(self._orders, tables, plan, channels)
         majors = tables.control.followed(tables.network, plan, orders).majors
 
         # Nobody waits past a deadline for a link that is slower than the timeout.
-        deadline_ms = (
-            schedule.purification_window(tables) * rules.timeout_ms + rules.compute_us / 1000
-        )
+        deadline_ms = schedule.purification_window(tables) * rules.timeout_ms + rules.compute_ms
         links = tables.network.links
         routed_ms = {
             node: min(timing.routed_ms(node), deadline_ms)

@@ -114,7 +114,8 @@ def draw_series(
     ranged = [(m.x, m.low, m.high) for m in marks if m.low is not None and m.high is not None]
     band = [each for each in ranged if each[1] >= least]
     if len(band) > 1 and style["linestyle"] != "none":
-        axes.fill_between(*zip(*band, strict=True), color=style["color"], alpha=0.11, linewidth=0)
+        xs, lows, highs = zip(*band, strict=True)
+        axes.fill_between(xs, lows, highs, color=style["color"], alpha=0.11, linewidth=0)
         ranged = [each for each in ranged if each[1] < least]
     if ranged:
         places, lows, highs = zip(*ranged, strict=True)

@@ -50,3 +50,8 @@ class BellPair(Pair, frozen=True):
 
 
 Couple = tuple[Pair, Pair]
+
+
+def id_of(pair: Pair) -> int:
+    """Two nodes that sort their pairs by this have them in the same order."""
+    return pair.id

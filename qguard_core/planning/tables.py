@@ -55,6 +55,10 @@ class Tables(Struct, frozen=True, eq=False):
     slot: int = 0
     now_ms: float = 0.0  # the slot's start on the clock, in a run with jobs or kept pairs
 
+    def with_k(self, k: int | None) -> "Tables":
+        """A plan may limit link state to fewer rounds than the rules allow."""
+        return self if k is None else replace(self, rules=replace(self.rules, k=k))
+
     @classmethod
     def of(cls, network: Network, rules: Rules) -> "Tables":
         given, physics = network, physics_of(network, rules)

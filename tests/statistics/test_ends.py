@@ -11,7 +11,7 @@ import pytest
 import qguard
 from qguard.runs.results import UNFINISHED
 from qguard.sweeps.measures import BY_NAME
-from qguard_controller.results.statistics import MOST_STRETCHES, Batches, student_t
+from qguard_controller.results.statistics import MOST_BLOCKS, Batches, student_t
 
 RATES = ("qualified_per_slot", "qualified_per_second", "key_bits_per_slot", "key_bits_per_second")
 LINE = {
@@ -134,11 +134,11 @@ def test_the_last_node_follows_the_number_of_nodes_and_is_no_repeater(tmp_path):
     assert named.ends[0]["destination"] == "last"
 
 
-def test_totals_by_stretch_stay_exact_in_bounded_memory():
+def test_totals_by_block_stay_exact_in_bounded_memory():
     whole, sparse = Batches(), array("d")
     for slot in range(20_000):
         whole.add(total := float(slot % 3 == 0) * (slot % 7), 1)
         if total:
             whole.note(total, sparse)
-        assert len(sparse) <= 3 * MOST_STRETCHES
-    assert whole.with_totals(sparse).means(MOST_STRETCHES) == whole.means(MOST_STRETCHES)
+        assert len(sparse) <= 3 * MOST_BLOCKS
+    assert whole.with_totals(sparse).means(MOST_BLOCKS) == whole.means(MOST_BLOCKS)

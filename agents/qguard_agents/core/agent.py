@@ -3,8 +3,6 @@
 from collections import deque
 from math import inf
 
-from msgspec.structs import replace
-
 from qguard_agents.core import explain, relaying
 from qguard_agents.core.device import Device
 from qguard_agents.core.keeping import Keeping, Leftovers
@@ -116,17 +114,15 @@ class Agent:
         self.log.messages = broadcast.detail >= MESSAGES
         self.last_mailbox = self.mailbox
         self.last_mailbox.close()
-        # All nodes keep one timetable, which starts when the latest could send its heralds.
-        heralds_leave_ms = broadcast.at_ms + self.rules.skew_ms + self.rules.generation_ms
-        mailbox = Mailbox(broadcast.slot, heralds_leave_ms, self.network, self.rules, self.log)
+        start_ms = self.rules.heralds_leave_ms(broadcast.at_ms)
+        mailbox = Mailbox(broadcast.slot, start_ms, self.network, self.rules, self.log)
         mailbox.is_patient = not in_order
         self.mailbox = mailbox
 
         plan, self.plan_digest = planned or self.plan(broadcast.requests)
         self.last_plan = plan
         mailbox.output.append(Planned(broadcast.slot, self.plan_digest))
-        if plan.k is not None:
-            self.tables = replace(self.tables, rules=replace(self.rules, k=plan.k))
+        self.tables = self.tables.with_k(plan.k)
         mailbox.timing = Timing(self.node, self.tables, plan)
 
         began_ms = broadcast.at_ms

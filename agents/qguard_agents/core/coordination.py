@@ -78,7 +78,7 @@ class Coordination:
     def decide(self, at_ms: float) -> None:
         """The coordinator's own step."""
         slot = self.slot
-        at_ms += slot.rules.compute_us / 1000
+        at_ms += slot.rules.compute_ms
         heard = Heard(slot, self.announcements)
         on_links = {link: heard.link(link) for link in slot.plan.reserved_channels()}
         pairs = {link: found for link, found in on_links.items() if found is not None}

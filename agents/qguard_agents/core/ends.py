@@ -12,7 +12,7 @@ from qguard_agents.core.joining import Joined
 from qguard_agents.core.rounds import Rounds
 from qguard_agents.core.slot import QUALIFIED, Slot, Span
 from qguard_core.physics import states
-from qguard_core.physics.pairs import Couple, Pair
+from qguard_core.physics.pairs import Couple, Pair, id_of
 from qguard_core.planning.plan import Path, longest_route
 from qguard_core.schedule import MAX_FINAL_ROUNDS
 from qguard_core.view import HopView, View
@@ -126,7 +126,7 @@ class RequestEnd(Rounds):
             explain.judged(slot, self.index, pair.id, fidelity, at_ms)
 
     def as_agreed(self, pairs: list[Pair]) -> list[Pair]:
-        pairs.sort(key=_id_of)  # paths finish in another order at the other end
+        pairs.sort(key=id_of)  # paths finish in another order at the other end
         return [self.as_of(pair, self.agreed_ms) for pair in pairs]
 
     def choose(self, span: Span) -> Sequence[Couple]:
@@ -195,7 +195,3 @@ class RequestEnd(Rounds):
                 slot.long_spans.append(whole)
                 waiting |= wanted
         return waiting
-
-
-def _id_of(pair: Pair) -> int:
-    return pair.id

@@ -1,13 +1,12 @@
 """Phase 3 on a node's own links: heralds tell both ends which channels made a pair."""
 
 from collections.abc import Callable
-from operator import attrgetter
 
 from qguard_agents.core.keeping import Keeping
 from qguard_agents.core.measuring import Measuring
 from qguard_agents.core.slot import HERALDED, Slot
 from qguard_core.physics import ids
-from qguard_core.physics.pairs import Pair
+from qguard_core.physics.pairs import Pair, id_of
 from qguard_core.schedule import HERALD_WINDOW
 from qguard_wire.messages import HERALD, Herald, Stretch
 
@@ -73,7 +72,7 @@ class Heralding:
             busy = (*herald.busy, *self.keeping.busy.get(link, ()))
             taken = {*held, *[ids.fresh_id(link, each) for each in busy if each < channels]}
             made, channels = tuple([p for p in made if p.id not in taken]), channels - len(taken)
-            pairs = tuple(sorted([*made, *held.values()], key=attrgetter("id"))) if held else made
+            pairs = tuple(sorted([*made, *held.values()], key=id_of)) if held else made
             opened_ms = slot.now_ms + min(opened_ms, far_opened_ms)
             for pair in made:
                 born_ms = max(0.0, opened_ms + slot.device.began_ms(slot.number, pair.id))

@@ -105,7 +105,7 @@ class LinkStateExchange:
             view = View(slot.node, slot.network, slot.rules, slot.plan, heard.link, slot.physics)
             if slot.log.decisions:
                 explain.heard(slot, view, heard.origins(), heard.needed, self.now_ms)
-            self.then(view, self.now_ms + slot.rules.compute_us / 1000)
+            self.then(view, self.now_ms + slot.rules.compute_ms)
 
 
 class Heard:

@@ -16,7 +16,7 @@ from qguard_agents.core.joining import Joined, joined_by, unswapped
 from qguard_agents.core.rounds import StretchRounds
 from qguard_agents.core.slot import SWAPPED, Slot, Span
 from qguard_core.physics import states
-from qguard_core.physics.pairs import Pair
+from qguard_core.physics.pairs import Pair, id_of
 from qguard_core.planning.plan import Path
 from qguard_core.scenario.limits import MAX_CHANNELS
 from qguard_core.view import View
@@ -173,7 +173,7 @@ class Junction:
         for far, at_ms in swapped_ms.items():
             # Both its ends must see the same pairs, in one order and as of one instant.
             span = self.span_to(side, far)
-            span.pairs.sort(key=_id_of)
+            span.pairs.sort(key=id_of)
             self.slot.age(span, at_ms, at_ms)
             if self.slot.log.decisions:
                 explain.grown(self.slot, span, "joined", side.now_ms)
@@ -287,10 +287,6 @@ class Junction:
             records = (*records, record) if is_forward else (record, *records)
         for span in self.right.partners if is_forward else self.left.partners:
             waves.tell(self.slot, span, records, holdings, side.now_ms)
-
-
-def _id_of(pair: Pair) -> int:
-    return pair.id
 
 
 def _hops_of(span: Span) -> int:

@@ -38,7 +38,7 @@ class Arrivals:
     def usable_ms(self, one: int, other: int) -> dict[int, float]:
         """When each end may use a link's pairs: after its herald, and after Phase 4."""
         heralded_ms = {one: self.herald_ms(other, one), other: self.herald_ms(one, other)}
-        root, compute_ms = self._coordinator, self._rules.compute_us / 1000
+        root, compute_ms = self._coordinator, self._rules.compute_ms
         if root is None:
             return {one: heralded_ms[one] + compute_ms, other: heralded_ms[other] + compute_ms}
         if self._coordinator_ms is None:

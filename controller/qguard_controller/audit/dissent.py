@@ -81,9 +81,6 @@ class Words:
         labels = self.network.labels
         return str(labels[node]) if 0 <= node < len(labels) else f"#{node}"
 
-    def route(self, nodes: Sequence[int]) -> str:
-        return " > ".join(map(self.node, nodes[:100]))
-
     def request(self, request: Request | None) -> str:
         if request is None:
             return "none"
@@ -103,7 +100,8 @@ class Words:
         if path is None:
             return "none"
         what = f"a detour of path {path.major}" if path.is_detour else f"request {path.request}"
-        return f"{self.route(path.nodes)} for {what}, with width {path.width}"
+        route = " > ".join(map(self.node, path.nodes[:100]))
+        return f"{route} for {what}, with width {path.width}"
 
     def path_in_full(self, path: Path | None) -> str:
         if path is None:

@@ -9,7 +9,7 @@ from msgspec import Struct, field
 
 from qguard_controller.results.records import Ends, SlotResult
 from qguard_controller.results.repeaterless import FibreLosses, bits_per_use
-from qguard_controller.results.statistics import NORMAL_975, RARE, Batches, Rate, Samples
+from qguard_controller.results.statistics import NORMAL_975, RARE, Batches, Rate, Ratio, Samples
 from qguard_core.network import Label, Network
 from qguard_core.physics.key import key_bits_per_pair
 
@@ -21,28 +21,17 @@ def key_of_unseen_pair(key_bits: float, pairs: float) -> float:
     return (key_bits + 1) / (pairs + 1)
 
 
-class _Clock:
-    """The run's slots, each with its size: 1, or its length in seconds."""
-
-    def __init__(self) -> None:
-        self.apart, self.in_batches = Rate(), Batches()
-
-    def add(self, size: float) -> None:
-        self.apart.add(0.0, size)
-        self.in_batches.add(0.0, size)
-
-
 class _Amounts(Struct, gc=False):
     """Pairs or key, slot by slot. Most ends get nothing in most slots, and those are left out."""
 
     per_slot: Rate = field(default_factory=Rate)
     per_second: Rate = field(default_factory=Rate)
-    by_stretch: "array[float]" = field(default_factory=lambda: array("d"))
+    by_block: "array[float]" = field(default_factory=lambda: array("d"))
 
     def add(self, amount: float, seconds: float, slots: Batches) -> None:
         self.per_slot.add(amount, 1)
         self.per_second.add(amount, seconds)
-        slots.note(amount, self.by_stretch)
+        slots.note(amount, self.by_block)
 
 
 class _Sums(Struct, gc=False):
@@ -94,7 +83,7 @@ class EndsTotals:
         self._network, self._losses_db = network, fibre_losses_db
         self._sums: dict[tuple[Label, Label], _Sums] = {}
         self._slots_with_key = 0
-        self._slots, self._seconds = _Clock(), _Clock()
+        self._slots, self._seconds = Ratio(), Ratio()  # only their sizes: 1, or seconds
         self._emulated_ms, self._has_rates = 0.0, True
         self.burst = 1  # the most pairs that came through for one request in one slot
 
@@ -104,8 +93,8 @@ class EndsTotals:
         Key comes from the mean error rates of all of two nodes' pairs, so bad pairs take some away.
         """
         seconds = result.row.duration_ms / 1000
-        self._slots.add(1)
-        self._seconds.add(seconds)
+        self._slots.add(0.0, 1)
+        self._seconds.add(0.0, seconds)
         self._emulated_ms += result.row.duration_ms
         self._has_rates = self._has_rates and bool(result.row.takes_time)
         self._add_requests(result)
@@ -152,10 +141,10 @@ class EndsTotals:
             self._of(*ends)
 
     def _of(self, one: Label, other: Label) -> _Sums:
-        sums = self._sums.get((one, other)) or self._sums.get((other, one))
-        if sums is None:
-            sums = self._sums[one, other] = _Sums()
-        return sums
+        return self._found(one, other) or self._sums.setdefault((one, other), _Sums())
+
+    def _found(self, one: Label, other: Label) -> _Sums | None:
+        return self._sums.get((one, other)) or self._sums.get((other, one))
 
     @property
     def key_bits(self) -> float:
@@ -163,7 +152,7 @@ class EndsTotals:
 
     def key_bits_between(self, one: Label, other: Label) -> float:
         """So far, as ends.csv would have it."""
-        sums = self._sums.get((one, other)) or self._sums.get((other, one))
+        sums = self._found(one, other)
         return 0.0 if sums is None else sums.key_bits
 
     def unseen_bits(self, unseen_pairs: float) -> float:
@@ -233,9 +222,7 @@ class EndsTotals:
         found = []
         for own, clock in ((amounts.per_slot, self._slots), (amounts.per_second, self._seconds)):
             if slots_depend:
-                found.append(
-                    clock.in_batches.with_totals(amounts.by_stretch).estimate(unseen, doubt)
-                )
+                found.append(clock.in_batches.with_totals(amounts.by_block).estimate(unseen, doubt))
             else:
                 found.append(own.over(clock.apart).estimate(unseen, doubt))
         return [each.ci95 if each else None for each in found]

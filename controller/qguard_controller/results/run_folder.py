@@ -56,6 +56,10 @@ MOST_INLINE_REQUESTS = 1_000  # a scenario file has a much lower size limit than
 REPLACE_PAUSES_SECONDS = (0.01, 0.05, 0.2)
 
 
+def _unusable(path: Path, error: OSError) -> InputError:
+    return InputError(f"{path}: {error.strerror}. Choose another place with --out.")
+
+
 def fresh_folder(parent: Path, name: str) -> Path:
     """Make `parent/name`, or `name-2` and so on if that is taken."""
     for number in count(1):
@@ -63,17 +67,13 @@ def fresh_folder(parent: Path, name: str) -> Path:
         try:
             parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(
-                f"{parent}: {error.strerror}. Choose another place with --out."
-            ) from None
+            raise _unusable(parent, error) from None
         try:
             folder.mkdir()
         except FileExistsError:
             continue
         except OSError as error:
-            raise InputError(
-                f"{folder}: {error.strerror}. Choose another place with --out."
-            ) from None
+            raise _unusable(folder, error) from None
         break
     return folder
 
@@ -179,9 +179,7 @@ class RunFolder:
             ) from None
         except OSError as error:
             self.close()
-            raise InputError(
-                f"{path}: {error.strerror}. Choose another place with --out."
-            ) from None
+            raise _unusable(path, error) from None
 
     def _table(self, name: str, row_type: type[msgspec.Struct]) -> TableWriter:
         table = TableWriter(self.path / name, row_type)

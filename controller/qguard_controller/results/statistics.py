@@ -15,7 +15,7 @@ T = TypeVar("T")
 STUDENT_T_975 = (12.7062, 4.3027, 3.1824, 2.7764, 2.5706)  # for 1 to 5 degrees of freedom
 NORMAL_975 = 1.959964
 BATCHES = 10
-MOST_STRETCHES = 320
+MOST_BLOCKS = 320
 PIECES = 40  # of a run, to see how long its slots depend on each other
 # If neighbouring pieces correlate more than this, so few batches are tried as well.
 FEWER_BATCHES = {0.25: 5, 0.5: 3}
@@ -137,24 +137,24 @@ class Rate:
 
 
 class Batches:
-    """The same for slots that depend on each other, from the means of long stretches of them.
+    """The same for slots that depend on each other, from the means of long blocks of them.
 
-    Stretches are joined in twos as the run grows, so that their number stays bounded.
+    Blocks are joined in twos as the run grows, so that their number stays bounded.
     """
 
     def __init__(self) -> None:
-        self._stretches: list[tuple[float, float]] = []
+        self._blocks: list[tuple[float, float]] = []
         self._slots_each = 1
         self._slots = 0
 
     def add(self, total: float, size: float) -> None:
-        if self._slots == MOST_STRETCHES * self._slots_each:
-            self._stretches = self._joined(MOST_STRETCHES // 2)
+        if self._slots == MOST_BLOCKS * self._slots_each:
+            self._blocks = self._joined(MOST_BLOCKS // 2)
             self._slots_each *= 2
         if self._slots % self._slots_each:
-            before = self._stretches.pop()
+            before = self._blocks.pop()
             total, size = before[0] + total, before[1] + size
-        self._stretches.append((total, size))
+        self._blocks.append((total, size))
         self._slots += 1
 
     def note(self, total: float, sparse: "array[float]") -> None:
@@ -164,12 +164,12 @@ class Batches:
             sparse[-1] += total
             return
         sparse.extend((began, total))
-        if len(sparse) > 3 * MOST_STRETCHES:  # some of its stretches have been joined since
+        if len(sparse) > 3 * MOST_BLOCKS:  # some of its blocks have been joined since
             starts = range(0, self._slots, self._slots_each)
             sparse[:] = array("d", chain(*zip(starts, self._totals_of(sparse), strict=True)))
 
     def _totals_of(self, sparse: "array[float]") -> list[float]:
-        sums = [0.0] * len(self._stretches)
+        sums = [0.0] * len(self._blocks)
         for slot, total in zip(sparse[::2], sparse[1::2], strict=True):
             sums[int(slot) // self._slots_each] += total
         return sums
@@ -177,11 +177,11 @@ class Batches:
     def with_totals(self, sparse: "array[float]") -> "Batches":
         """The same slots with the totals that were noted."""
         sums, other = self._totals_of(sparse), copy(self)
-        other._stretches = list(zip(sums, (size for _, size in self._stretches), strict=True))
+        other._blocks = list(zip(sums, (size for _, size in self._blocks), strict=True))
         return other
 
     def _joined(self, count: int) -> list[tuple[float, float]]:
-        parts = _cut(self._stretches, count)
+        parts = _cut(self._blocks, count)
         return [(sum(t for t, _ in part), sum(size for _, size in part)) for part in parts]
 
     def means(self, count: int) -> list[float]:
@@ -190,7 +190,7 @@ class Batches:
     def estimate(self, unseen: float, doubt: float = 0.0) -> Estimate | None:
         if not (whole := self.size):
             return None
-        mean = max(0.0, sum(total for total, _ in self._stretches) / whole)
+        mean = max(0.0, sum(total for total, _ in self._blocks) / whole)
         if len(self.means(BATCHES)) < 2:  # one batch shows no spread
             return Estimate(mean, None)
         found = ratio_in_batches(mean, self._offsets(), whole, unseen)
@@ -198,15 +198,29 @@ class Batches:
 
     @property
     def size(self) -> float:
-        return sum(size for _, size in self._stretches)
+        return sum(size for _, size in self._blocks)
 
     def is_too_short(self) -> bool:
         """Whether even the longest batches may depend on each other."""
         return _correlation(self._offsets()) > max(FEWER_BATCHES)
 
     def _offsets(self) -> list[float]:
-        mean = sum(total for total, _ in self._stretches) / (self.size or 1)
-        return [total - mean * size for total, size in self._stretches]
+        mean = sum(total for total, _ in self._blocks) / (self.size or 1)
+        return [total - mean * size for total, size in self._blocks]
+
+
+class Ratio:
+    """Added up in both ways, since slots may begin to depend on each other midway."""
+
+    def __init__(self) -> None:
+        self.apart, self.in_batches = Rate(), Batches()
+
+    def add(self, total: float, size: float) -> None:
+        self.apart.add(total, size)
+        self.in_batches.add(total, size)
+
+    def estimate(self, slots_depend: bool, unseen: float, doubt: float = 0.0) -> Estimate | None:
+        return (self.in_batches if slots_depend else self.apart).estimate(unseen, doubt)
 
 
 def _cut(items: Sequence[T], count: int) -> list[Sequence[T]]:
@@ -218,7 +232,7 @@ def _cut(items: Sequence[T], count: int) -> list[Sequence[T]]:
 def ratio_in_batches(
     mean: float, offsets: Sequence[float], whole: float, unseen: float
 ) -> Estimate:
-    """`offsets` has total - mean * size for each stretch of a run, in their order."""
+    """`offsets` has total - mean * size for each block of a run, in their order."""
     correlation = _correlation(offsets)
     counts = [BATCHES, *(count for least, count in FEWER_BATCHES.items() if correlation > least)]
     found = (

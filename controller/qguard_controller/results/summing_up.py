@@ -42,12 +42,12 @@ def summarise(totals: Totals, runtime: str, startup_seconds: float, failure: str
     unserved = totals.unserved.listed()
     unseen_pairs = totals.samples["qualified"].unseen(totals.burst)
     unseen_bits = totals.ends.unseen_bits(unseen_pairs)
-    doubt = totals.ends.key_doubt()
-    key_per_slot = totals.key_in_slots.estimate(unseen_bits, doubt) or Estimate(0.0, None)
+    doubt, depend = totals.ends.key_doubt(), experiment.slots_depend
+    key_per_slot = totals.key_in_slots.estimate(depend, unseen_bits, doubt) or Estimate(0.0, None)
     pairs_per_second = key_per_second = None
     if not totals.untimed_slots:
-        pairs_per_second = totals.pairs_in_time.estimate(unseen_pairs)
-        key_per_second = totals.key_in_time.estimate(unseen_bits, doubt)
+        pairs_per_second = totals.pairs_in_time.estimate(depend, unseen_pairs)
+        key_per_second = totals.key_in_time.estimate(depend, unseen_bits, doubt)
     requests_per_slot = sums["requests"] / max(totals.slots, 1)
     served = totals.estimate("served").within(
         0.0, most_served(requests_per_slot, bool(totals.jobs))

@@ -23,7 +23,7 @@ from qguard_controller.results.records import (
     byte_columns,
     count_columns,
 )
-from qguard_controller.results.statistics import Batches, Estimate, Histogram, Rate, Samples
+from qguard_controller.results.statistics import Batches, Estimate, Histogram, Ratio, Samples
 from qguard_controller.results.unserved import UnservedTotals
 from qguard_core.network import Label
 from qguard_wire.control import Closing
@@ -46,21 +46,6 @@ class SlotAmounts(Struct, frozen=True):
     key_bits: float
     seconds: float
     jobs: JobAmounts
-
-
-class Ratio:
-    """Added up in both ways, since rerouting by hand makes slots depend on each other midway."""
-
-    def __init__(self, experiment: Experiment) -> None:
-        self._experiment, self._apart, self._in_batches = experiment, Rate(), Batches()
-
-    def add(self, total: float, size: float) -> None:
-        self._apart.add(total, size)
-        self._in_batches.add(total, size)
-
-    def estimate(self, unseen: float, doubt: float = 0.0) -> Estimate | None:
-        sums = self._in_batches if self._experiment.slots_depend else self._apart
-        return sums.estimate(unseen, doubt)
 
 
 class Totals:
@@ -86,9 +71,7 @@ class Totals:
         self.periods = PeriodTotals()
         self.offences = Offences()
         self._jobs: JobTotals | None = None
-        self.pairs_in_time, self.key_in_time, self.key_in_slots = (
-            Ratio(experiment) for _ in range(3)
-        )
+        self.pairs_in_time, self.key_in_time, self.key_in_slots = Ratio(), Ratio(), Ratio()
         self.batches = {name: Batches() for name in HEADLINES}
 
     @property

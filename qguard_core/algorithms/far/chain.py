@@ -39,7 +39,7 @@ class Chain:
         ranks = (self.hops - 1).bit_length()  # the slot is taken to be that of `doubling`
         links = [network.neighbours[near][far] for near, far in pairwise(nodes)]
         self.least_ms = max(rules.least_slot_ms, *[physics.attempts[k].interval_ms for k in links])
-        self.begun_ms = rules.skew_ms + rules.compute_us / 1000  # until Phase 5, messages aside
+        self.begun_ms = rules.skew_ms + rules.compute_ms  # until Phase 5, messages aside
         operations_ms = ranks * physics.operation_ms
         self.slot_ms = self.lasts_ms(self.begun_ms + self.reached_ms[-1] + operations_ms)
         self.keep_slots = min(rules.keep_slots, (rules.cutoff_ms or 1e300) // self.slot_ms)

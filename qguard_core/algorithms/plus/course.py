@@ -45,7 +45,7 @@ class Course:
         links = view.network.links
         self.fresh_losses = [1.0 / links[link].eta for link in path.links]
         if view.rules.coherence_ms is not None:
-            begun_ms = [at_ms + view.rules.compute_us / 1000 for at_ms in self._begun_ms()]
+            begun_ms = [at_ms + view.rules.compute_ms for at_ms in self._begun_ms()]
             decay = [losses.decay_per_ms(view.rules, view.physics, node) for node in path.nodes]
             self.timeline = Timeline(view.network, view.rules, path.nodes, begun_ms, decay)
             for hop in range(self.hops):

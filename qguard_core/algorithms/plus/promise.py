@@ -158,13 +158,13 @@ class Outlook:
 
     def wait_for_heralds(self) -> None:
         """From now on, each hop acts as soon as its own heralds are in."""
-        compute_ms = self.rules.compute_us / 1000
+        compute_ms = self.rules.compute_ms
         for link in range(len(self.waited)):
             self.waited[link] = (self.delay_ms[link] + compute_ms) * self.decay_per_ms[link]
 
     def wait_until(self, at_ms: list[float], links: list[int]) -> None:
         """From now on, these links' nodes have their link state at these times."""
-        compute_ms = self.rules.compute_us / 1000
+        compute_ms = self.rules.compute_ms
         for link in links:
             near, far = self.network.links[link].source, self.network.links[link].target
             self.waited[link] = (at_ms[near] + compute_ms) * self.node_decay[near]

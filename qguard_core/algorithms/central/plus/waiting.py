@@ -48,7 +48,7 @@ class Waits:
                 began_ms = max([began_ms, *[pair.stamp_ms / pace for pair in on_link]])
         self.began_ms, self.decided_ms = (
             began_ms,
-            began_ms + heard_ms + self.rules.compute_us / 1000,
+            began_ms + heard_ms + self.rules.compute_ms,
         )
 
     def delay_ms(self, *route: int) -> float:
