@@ -221,6 +221,7 @@ class Emulation(SlotLoop):
             self.last_events = self.collector.fates.given_to(events)
             # All slots are recorded by now. Ctrl-C only leaves the causes unproved.
             with suppress(KeyboardInterrupt, MemoryError):
-                if self.queue is None or not self.queue.submitted:  # a trial would lack those
+                queue = self.queue  # a trial would lack what a program did to it
+                if queue is None or not (queue.submitted or queue.cancelled):
                     find_causes(self.experiment, self.runtime.name, self.totals.unserved.doubtful())
         return summarise(self.totals, self.runtime.name, self._startup_seconds, self.failure)

@@ -117,16 +117,15 @@ class RunClock:
         usual_ms = max(least_ms, self._last_planned_ms)
         if true.requests and true.news not in (None, NO_NEWS):  # only slots find an outage's end
             return usual_ms or NOMINAL_SLOT_MS
-        event_ms = inf if self.queue is None else self.queue.next_event_ms()
-        if event_ms == inf:
+        if self.queue is None:
             is_stuck = true.requests and not usual_ms and turn_ms < inf
             return turn_ms - self.now_ms if is_stuck else usual_ms
-        skipped_ms = min(event_ms, turn_ms) - self.now_ms
-        has_other_delays = rules.delay_bounds_ms != self._usual_delays_ms
-        if true.requests and (true.reserved is not None or has_other_delays):
-            # The next slot may be given a path, or be the first after an episode.
-            skipped_ms = min(skipped_ms, self._last_planned_ms or NOMINAL_SLOT_MS)
-        return least_ms or skipped_ms
+        # The next slot may be given a path, or be the first after an episode.
+        may_differ = true.reserved is not None or rules.delay_bounds_ms != self._usual_delays_ms
+        event_ms = self.queue.next_event_ms()
+        if event_ms == inf or (true.requests and may_differ):
+            return usual_ms or NOMINAL_SLOT_MS
+        return least_ms or min(event_ms, turn_ms) - self.now_ms
 
 
 def _done_ms(reports: Iterable[Report]) -> float:

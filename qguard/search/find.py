@@ -12,12 +12,12 @@ from qguard.search.question import Aim, aim_from, range_from
 from qguard.search.results import SearchResult, drawn_from
 from qguard.search.scale import Scale
 from qguard.search.setting import search as search_setting
-from qguard.sweeps.batches import Record
+from qguard.sweeps.batches import Record, has_schedule
 from qguard.sweeps.grid import grid
 from qguard.sweeps.job import Resources
 from qguard.sweeps.points import PointMaker, Points, Wanted
 from qguard.sweeps.results import Setting, SweepResult, manifest_of, records_of
-from qguard.sweeps.rounds import FEWEST_SEEDS, budget_from, has_schedule, precision_from
+from qguard.sweeps.rounds import FEWEST_SEEDS, budget_from, precision_from
 from qguard.sweeps.seeds import SEED, seed_for
 from qguard.sweeps.sweep import sweep_into
 from qguard.sweeps.values import Cell
@@ -87,6 +87,7 @@ class Search:
         vary = _checked(vary, key)
         ends = grid(base, {**vary, key: [low, high]}, maker)
         _check_aim(aim, ends)
+        _check_no_limit(key, ends)
         is_whole = _is_whole(key, low, high, ends)
         kind = int if is_whole else float
         scale = Scale(kind(low), kind(high), is_whole, precision_from(precision))
@@ -188,6 +189,17 @@ def _check_aim(aim: Aim, ends: Points) -> None:
         raise InputError(
             "each-ends: the requests are random, so no pair of ends is listed. "
             "Set requests.fixed or requests.file."
+        )
+
+
+def _check_no_limit(key: str, ends: Points) -> None:
+    experiments = [point.experiment for point in ends.held.values()]
+    if key == "protocol.keep_slots" and any(
+        each.setup.rules.keep_slots and not each.scenario.protocol.keep_slots
+        for each in experiments
+    ):
+        raise InputError(
+            f"search: here {key}=0 means no limit, so it is not the least. Begin the range at 1."
         )
 
 

@@ -24,7 +24,7 @@ class Aim:
     measure: Measure
     sign: int  # 1 if more is better, and -1 if less is
     level: float | None  # None: as good as it gets
-    is_relative: bool = False  # the level is a share of the measure at the range's better end
+    is_relative: bool = False  # the level is a share of the measure at one end of the range
     each_ends: bool = False
 
 

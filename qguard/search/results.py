@@ -80,9 +80,17 @@ class SearchResult:
         notes = ["Some runs were INVALID."] * (not is_valid) + answer.notes
         if answer.value is not None:
             notes += doubts(curve, near)
+        elif (first := near[0].summary).keeps_pairs:
+            notes.append(
+                f"That is for runs of {first.slots:,} slots, which start with empty memories. "
+                "Longer ones may give more."
+            )
         queues = {run.summary.jobs.warning for run in near if run.summary.jobs}
         if curve.aim.measure.is_of_jobs:
             notes += [f"In some runs, {text}." for k, text in QUEUE_WARNINGS.items() if k in queues]
+        is_wait = curve.aim.measure.is_of_jobs and curve.aim.measure.name != "completion"
+        if is_wait and any(run.summary.jobs and run.summary.jobs.expired for run in near):
+            notes.append("Some jobs expired, and the wait counts only those that were completed.")
         scope = Repeats([near]).scope
         return setting | {
             "value": answer.value,
@@ -137,7 +145,7 @@ def _level(curve: Curve, key_unit: str) -> str:
     aim = curve.aim
     if not aim.is_relative:
         return f"{aim.level:.12g}{_name_and_unit(aim.measure.name)[1]}"
-    end = "the better end" if curve.reference is None else f"{curve.reference:g}{key_unit}"
+    end = "one end" if curve.reference is None else f"{curve.reference:g}{key_unit}"
     return f"{100 * (aim.level or 0):g}% of its value at {end}"
 
 

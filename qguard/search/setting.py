@@ -13,6 +13,7 @@ from qguard_core.errors import InputError
 
 NEAR_ZERO = 1e-3  # of the range: stands in for a time of 0, at which there is no rate per second
 KEYLESS_SHARE = 0.1
+TELLING_PAIRS = 10
 
 
 def search(curve: Curve, key: str) -> Steps[Answer]:
@@ -20,13 +21,19 @@ def search(curve: Curve, key: str) -> Steps[Answer]:
     aim, scan, notes = curve.aim, curve.scale.scan(), []
     yield from curve.sample(scan, Seeds.SCAN, FEWEST_SEEDS)
     _check_effect(curve, key, scan)
-    untimed = _untimed(curve, scan)
+    is_nominal = _is_nominal_at_zero(curve, scan)
+    untimed = [0] if is_nominal else _untimed(curve, scan)
     if untimed == [0] and not (aim.is_relative or curve.scale.is_whole):
         scan[0] = NEAR_ZERO * curve.scale.high
         curve.scale = replace(curve.scale, low=scan[0])
         del curve.runs[0, Seeds.SCAN]  # which leaves room in the budget for its stand-in
         yield from curve.sample(scan, Seeds.SCAN, FEWEST_SEEDS)
         notes.append(f"At 0 nothing takes time, so the range begins at {scan[0]:g}.")
+    elif is_nominal:
+        raise InputError(
+            f"search: at {key}=0 nothing takes time, so jobs count a slot as 1 ms, and that cannot "
+            "be compared with the other values. Begin the range above 0, or set protocol.slot_ms."
+        )
     elif untimed:
         remedy = "Begin the range above 0, or set" if len(untimed) < len(scan) else "Set"
         raise InputError(
@@ -34,11 +41,13 @@ def search(curve: Curve, key: str) -> Steps[Answer]:
             f"slot takes time. {remedy} faults.latency_us_per_km or protocol.slot_ms."
         )
     if aim.is_relative:
-        better = max((scan[0], scan[-1]), key=lambda end: curve.height(end, Seeds.SCAN))
-        if curve.height(better, Seeds.SCAN) in (0, -inf):
-            why = "is 0 or missing at the better end of the range, so a share of it is no goal"
+        # A share below 100% is of the higher end, and one above of the lower.
+        pick = max if (aim.sign > 0) == (aim.level is None or aim.level <= 1) else min
+        end = pick((scan[0], scan[-1]), key=lambda end: curve.height(end, Seeds.SCAN))
+        if curve.height(end, Seeds.SCAN) in (0, -inf):
+            why = f"is 0 or missing at {end:g}, so a share of it is no goal"
             return Answer(notes=[f"The measure {why}. Give the goal as a number."])
-        curve.reference = better
+        curve.reference = end
     turns = [] if aim.level is None else (yield from curve.turns(scan))
     answer = yield from (find_peak if aim.level is None else find_crossing)(curve, scan)
     if turns and "not monotone" not in " ".join(answer.notes):
@@ -70,14 +79,21 @@ def _valley(curve: Curve, scan: list[float]) -> float | None:
 
 
 def _check_effect(curve: Curve, key: str, scan: list[float]) -> None:
-    """Where nothing is delivered at all, the key may only be hidden by another."""
+    """Where little is delivered, the key may only be hidden by luck, or by another key."""
     runs = [[run.summary for run in curve.runs[value, Seeds.SCAN]] for value in scan]
     marks = {tuple((s.deliveries_digest, s.emulated_ms, repr(s.jobs)) for s in row) for row in runs}
-    if len(marks) == 1 and any(summary.audit.confirmed for summary in runs[0]):
+    if len(marks) == 1 and sum(summary.audit.confirmed for summary in runs[0]) >= TELLING_PAIRS:
         raise InputError(
             f"search: {key} has no effect here: from {scan[0]:g} to {scan[-1]:g}, each of "
             f"{len(scan)} values gave the same pairs in the same time."
         )
+
+
+def _is_nominal_at_zero(curve: Curve, scan: list[float]) -> bool:
+    """Whether jobs count a slot as 1 ms at 0 alone, which makes the curve jump there."""
+    firsts = {value: curve.runs[value, Seeds.SCAN][0].summary for value in scan}
+    untimed = [v for v, s in firsts.items() if s.emulated_ms and s.qualified_per_second is None]
+    return untimed == [0] and firsts[0].jobs is not None
 
 
 def _untimed(curve: Curve, scan: list[float]) -> list[float]:

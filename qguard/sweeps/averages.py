@@ -124,6 +124,8 @@ class Repeats:
         runs, found = self.runs, self.mean(measure)
         if len(runs) < 2 or not all(run.slots_depend for run in runs) or not (found and found.mean):
             return None
+        if any(run.has_schedule for run in runs):  # its slots are meant to differ
+            return None
         blocks = [_blocks(run, measure) for run in runs]
         whole, biases = list(map(joined, blocks)), []
         for parts in (10, 2):  # a short start shows best in the first tenth, and a long one in half
@@ -154,8 +156,9 @@ def ends_of(run: Record) -> list[Ends]:
     return [*run.summary.ends, *run.more_ends]
 
 
-def _unordered(ends: Ends) -> tuple[str, ...]:
-    return tuple(sorted((str(ends.source), str(ends.destination))))
+def _unordered(ends: Ends) -> tuple[tuple[bool, Label], ...]:
+    """Ids sort as numbers, so a request to `last` keeps its place however many nodes there are."""
+    return tuple(sorted((isinstance(end, str), end) for end in (ends.source, ends.destination)))
 
 
 def _only(run: Record, ends: Ends | None) -> Record:

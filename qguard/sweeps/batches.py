@@ -65,6 +65,20 @@ class Record(Struct, frozen=True):
     ends_left_out: int = 0  # of random requests, which may have as many as nodes squared
     slots_depend: bool = False
     are_ends_listed: bool = False
+    has_schedule: bool = False
+    outage_cycle_slots: float = 0.0  # the mean from one random outage of a link to the next
+
+
+def has_schedule(experiment: Experiment) -> bool:
+    """Whether something happens at a given slot or time, so that a longer run is another study."""
+    scenario = experiment.scenario
+    faults, listed = scenario.faults, scenario.requests.fixed or ()
+    return bool(
+        any(each.from_slot or each.to_slot is not None or each.times_ms for each in faults.ranged)
+        or faults.changes
+        or (scenario.protocol.reroute and scenario.protocol.reroute_from_slot)
+        or any(row.slot is not None or row.arrival_ms is not None for row in listed)
+    )
 
 
 def _block_slots(slots: int) -> int:
@@ -177,6 +191,7 @@ def add_up(
     more_ends = list(totals.ends_rows())[len(summary.ends) :]
     is_cut = experiment.workload.is_random and summary.jobs is None
     ends_left_out = max(0, len(more_ends) - len(summary.ends)) if is_cut else 0
+    faults = experiment.scenario.faults
     return Record(
         summary,
         fidelities / pairs if pairs else None,
@@ -191,6 +206,8 @@ def add_up(
         ends_left_out=ends_left_out,
         slots_depend=experiment.slots_depend,
         are_ends_listed=not experiment.workload.is_random,
+        has_schedule=has_schedule(experiment),
+        outage_cycle_slots=(faults.link_up_slots or 0.0) + (faults.link_down_slots or 0.0),
     )
 
 

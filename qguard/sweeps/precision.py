@@ -6,6 +6,7 @@ from math import ceil, inf, prod
 from typing import Any
 
 from qguard.sweeps.averages import Repeats
+from qguard.sweeps.batches import has_schedule
 from qguard.sweeps.measures import PLOTTED, Measure, measure_named
 from qguard.sweeps.points import Points, Wanted
 from qguard.sweeps.results import Entry, Setting, SweepResult, manifest_of, settings_of
@@ -13,7 +14,6 @@ from qguard.sweeps.rounds import (
     FEWEST_SEEDS,
     Rounds,
     budget_from,
-    has_schedule,
     precision_from,
     start_warning,
 )
@@ -24,6 +24,7 @@ from qguard_core.errors import InputError
 
 SPARE = 1.15  # beyond what seems needed, or every other round would fall just short
 MOST_SEED_GROWTH = 4  # a few seeds say little of how many are needed
+FEWEST_OUTAGES = 5  # expected of each link. Runs that meet none look precise
 MOST_SLOT_GROWTH = 30  # a longer run starts again from slot 0, so it takes few steps
 
 
@@ -114,6 +115,8 @@ class _Precision:
     def _more(self, group: list[list[Entry]], repeats: Repeats, need: float) -> Iterator[Wanted]:
         """`need` is how many times the slots so far would be just enough."""
         slots = repeats.runs[0].summary.slots
+        cycle_slots = repeats.runs[0].outage_cycle_slots
+        need = max(need, FEWEST_OUTAGES * cycle_slots / (slots * len(repeats.runs)))
         counts = {NETWORK_SEED: len(repeats.rows), SEED: len(repeats.rows[0])}
         growing = [key for key, count in counts.items() if count > 1]
         room = self._budget / (slots * len(repeats.runs))

@@ -8,7 +8,6 @@ from qguard.sweeps.averages import Repeats
 from qguard.sweeps.measures import Measure
 from qguard.sweeps.points import Points, Wanted
 from qguard.sweeps.results import SweepResult
-from qguard_controller.experiment import Experiment
 from qguard_core.errors import InputError
 
 FEWEST_SEEDS = 5  # with fewer, an interval is too often narrow by luck
@@ -56,18 +55,6 @@ def budget_from(given: int | None, points: Points, first_slots: int) -> int:
             "each setting takes to begin with. Raise it, or lower slots."
         )
     return int(given)
-
-
-def has_schedule(experiment: Experiment) -> bool:
-    """Whether something happens at a given slot or time, so that a longer run is another study."""
-    scenario = experiment.scenario
-    faults, listed = scenario.faults, scenario.requests.fixed or ()
-    return bool(
-        any(each.from_slot or each.to_slot is not None or each.times_ms for each in faults.ranged)
-        or faults.changes
-        or (scenario.protocol.reroute and scenario.protocol.reroute_from_slot)
-        or any(row.slot is not None or row.arrival_ms is not None for row in listed)
-    )
 
 
 def start_warning(repeats: Repeats, measure: Measure) -> str | None:

@@ -21,9 +21,12 @@ CROSSINGS = {
     "relative": (falling, 0.0, 10.0, AT_LEAST + "25%", 1.5),
     "relative to the upper end": (lambda x: 10 + 2 * x, 0.0, 10.0, AT_LEAST + "60%", 4),
     "at most": (lambda x: 10 + 2 * x, 0.0, 10.0, PAIRS + "<=150%", 2.5),
+    "a fall to half": (falling, 0.0, 10.0, PAIRS + "<=50%", 0.5),
+    "a rise to double": (lambda x: 10 + 2 * x, 0.0, 10.0, AT_LEAST + "200%", 5),
     "a step": (lambda x: 30 if x < 3.3 else 5, 0.0, 10.0, AT_LEAST + "6", 3.3),
     "decades": (lambda x: 20 + 3 * log(x), 1.0, 1e4, AT_LEAST + "30", exp(10 / 3)),
 }
+MET_ABOVE = ("decades", "relative to the upper end", "a fall to half", "a rise to double")
 
 
 @pytest.mark.parametrize("case", CROSSINGS)
@@ -32,7 +35,7 @@ def test_the_interval_is_narrow_and_holds_the_crossing(case):
     answer, _ = searched(truth, low, high, goal, shared=0.3, own=0.03)
     assert answer.low <= crossing <= answer.high <= answer.low + 0.1 * answer.value
     assert answer.low <= answer.value <= answer.high
-    assert answer.is_met_below == (case not in ("decades", "relative to the upper end"))
+    assert answer.is_met_below == (case not in MET_ABOVE)
     assert answer.notes == []
 
 

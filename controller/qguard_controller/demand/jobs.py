@@ -57,7 +57,7 @@ class Queue:
         self.labels = labels
         self.entries: list[Entry] = []
         self.jobs = 0
-        self.submitted = 0  # of these jobs
+        self.submitted = self.cancelled = 0  # of these jobs
         self._slot = -1
         self._remembered: OrderedDict[int, JobRow] = OrderedDict()
         self._arrivals = workload.arrivals()
@@ -89,6 +89,7 @@ class Queue:
         return next((entry for entry in self.entries if entry.job == job), None)
 
     def cancel(self, entry: Entry) -> None:
+        self.cancelled += 1
         self.entries.remove(entry)
         self._end(entry, "cancelled")
         if entry.wish.recurs:

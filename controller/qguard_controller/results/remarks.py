@@ -140,6 +140,11 @@ def on_failures(totals: Totals) -> list[str]:
             "do not learn of failures. Set protocol.reroute = true to route around them."
         )
     faults, rows = scenario.faults, scenario.faults.from_files.changes
+    if faults.link_down_slots and totals.slots and not slots:
+        warnings.append(
+            "No random outage struck a link that a plan used, so the figures and their intervals "
+            "do not allow for outages. Run more slots."
+        )
     if faults.stale_network and scenario.protocol.reroute and not totals.sums["disagreeing"]:
         warnings.append("faults.stale_network had no effect: its nodes had no news to miss.")
     if missed := totals.missed_ranges.ends_ms:

@@ -28,7 +28,8 @@ def channel_uses(tables: Tables, reserved: Plan, routed: Plan) -> list[tuple[int
             own = [k for k in tables.network.neighbours[request.source].values() if k in tried]
             ends = frozenset((request.source, request.destination))
             channels[index] = 0 if ends in counted else sum(tried[link] for link in own)
-            links[index] += own
+            if own and not links[index]:  # the slowest, so that any path's own links come first
+                links[index] = [max(own, key=lambda link: attempts[link].interval_ms)]
             counted.add(ends)
     intervals_ms = (min([attempts[k].interval_ms for k in own], default=None) for own in links)
     return list(zip(channels, intervals_ms, strict=True))

@@ -10,6 +10,7 @@ couples  Phase 5: which pairs are purified together
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from math import sqrt
 
@@ -19,6 +20,7 @@ from qguard_core.algorithms.far.couples import Gives, couple, worth_keeping
 from qguard_core.algorithms.far.orders import MOST_HOPS, Orders, is_designed, order_for
 from qguard_core.algorithms.far.routes import Designer, reserve_routes
 from qguard_core.algorithms.far.stages import fidelity_at, loss_of
+from qguard_core.errors import AlgorithmError
 from qguard_core.network import Request
 from qguard_core.physics.pairs import Couple, Pair
 from qguard_core.physics.states import meets
@@ -66,6 +68,8 @@ class QGuardFar(Algorithm):
         self._orders = (planner, designed)
 
     def swap_ranks(self, planner: Planner, path: Reserved) -> Sequence[int]:
+        with suppress(AlgorithmError):  # a subclass may have reserved detours
+            planner.limit_link_state(0)  # `reserve` has not run if the paths were given
         designed = self._orders[1] if self._orders and self._orders[0] is planner else {}
         orders = designed.get(path.index)
         if orders is None or not orders.purifies_stretches:
