@@ -20,10 +20,13 @@ def main() -> None:
     except MemoryError:
         cause = OUT_OF_MEMORY
     except OSError as error:
-        cause = f"the system refused: {error}"
+        cause = f"operating system error: {error}"
     except Exception as error:
         traceback.print_exc()
-        cause = f"an unforeseen {type(error).__name__}, and so no verdict. Please report it."
+        cause = (
+            f"an unexpected {type(error).__name__} occurred, so there is no verdict. Please "
+            "report it."
+        )
     print(f"qguard: {cause}", file=sys.stderr)
     sys.exit(QGuardError.exit_code)
 

@@ -3,7 +3,7 @@
 from qguard_controller.results.summary import Summary
 
 # Key is added up slot by slot, so key that came and went again leaves a rounding error.
-LEAST_KEY_BITS_A_SLOT = 1e-12
+LEAST_KEY_BITS_PER_SLOT = 1e-12
 
 
 def has_rate(summary: Summary) -> bool:
@@ -11,7 +11,7 @@ def has_rate(summary: Summary) -> bool:
 
 
 def has_key(summary: Summary) -> bool:
-    return (summary.key_bits_per_slot or 0.0) > LEAST_KEY_BITS_A_SLOT
+    return (summary.key_bits_per_slot or 0.0) > LEAST_KEY_BITS_PER_SLOT
 
 
 def has_ranks(summary: Summary) -> bool:

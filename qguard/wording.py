@@ -36,7 +36,7 @@ FATE_WORDS = {  # in the order of a slot's stages
 }
 FATE_MEANINGS = {
     "planned": "the channels of each route's narrowest hop",
-    "no_link": "channels that made no pair, on a route whose every hop had one",
+    "no_link": "channels that made no pair, although every hop of the route had at least one",
     "no_detour": "a hop had no pair at all, and no detour covered it",
     "purification": "used up to raise another pair's fidelity, or lost in trying",
     "swap": "a swap failed at a repeater",
@@ -56,7 +56,7 @@ FATE_MEANINGS_WITH_RANKS = FATE_MEANINGS | {
     "no_link": "the channel was free, and made no pair",
     "waiting": "the channel held a pair from an earlier slot",
     "swap": "a swap failed, which destroyed the stretch",
-    "below_threshold": "reached both ends, and was given up below the threshold",
+    "below_threshold": "reached both ends, and was discarded below the threshold",
     "expired": "dropped by a cut-off, a new plan or the algorithm",
 }
 PHASE_WORDS = {
@@ -108,12 +108,12 @@ JOB_OUTCOMES = {
     "completed": "got all its pairs in time",
     "expired": "its deadline passed first",
     "dropped": "found the queue full",
-    "cancelled": "a program called it off",
+    "cancelled": "a program cancelled it",
     "waiting": "still in the queue when the run ended",
 }
 QUEUE_WARNINGS = {
     "stuck": "stuck jobs are left out",
-    "overloaded": "the queue only grows",
+    "overloaded": "the queue keeps growing",
     "unfinished": "waiting jobs are left out",
 }
 MOST_NAMED = 5
@@ -221,7 +221,7 @@ def _agreed(summary: Summary) -> str:
     found = summary.agreement
     if not found.checked_slots:
         shared = summary.runtime == "virtual" and summary.slots
-        return "unchecked" + (": the virtual runtime plans once for all agents" if shared else "")
+        return "not checked" + (": the virtual runtime plans once for all agents" if shared else "")
     plans = (
         "every plan"
         if found.checked_slots == summary.slots
@@ -239,7 +239,9 @@ def _agreed(summary: Summary) -> str:
 
 def first_dissent(summary: Summary) -> str:
     first, cost = summary.agreement.dissent[0], summary.agreement.dissent_cost
-    said = f"node {first.node} in slot {first.slots[0]}: {first.reason or 'it had another plan'}"
+    said = (
+        f"node {first.node} in slot {first.slots[0]}: {first.reason or 'it had a different plan'}"
+    )
     return said + ("" if cost is None else f". All dissents together cost {counted(cost, 'pair')}")
 
 
@@ -256,8 +258,8 @@ def detour_choices(summary: Summary) -> str:
     if not made:
         return "none: no broken hop had a detour to choose"
     if split:
-        return f"{made:,}, of which {split:,} were not made alike by all nodes concerned"
-    return f"{made:,}, each made alike by all nodes concerned"
+        return f"{made:,}, of which {split:,} differed between the nodes involved"
+    return f"{made:,}, and the nodes involved agreed on each"
 
 
 def audit(summary: Summary) -> str:
@@ -280,14 +282,14 @@ def per_slot(summary: Summary, count: int, style: str = ".1f") -> str:
 def fates(summary: Summary) -> str:
     counts = summary.pair_fates.items()
     parts = [f"{FATE_WORDS[fate]} {per_slot(summary, n)}" for fate, n in counts if n]
-    whole = "source channels per slot" if shown.has_ranks(summary) else "planned a slot"
+    whole = "source channels per slot" if shown.has_ranks(summary) else "planned per slot"
     return f"of {per_slot(summary, summary.pairs_planned)} {whole}: {', '.join(parts) or 'none'}"
 
 
 def unserved(summary: Summary) -> str:
     slots, causes = max(summary.slots, 1), summary.unserved_by_cause
     parts = [f"{CAUSE_WORDS[cause]} {n / slots:.2g}" for cause, n in causes.items()]
-    return f"{sum(causes.values()) / slots:.3g} a slot: {', '.join(parts)}"
+    return f"{sum(causes.values()) / slots:.3g} per slot: {', '.join(parts)}"
 
 
 def error_rates(found: Summary | Ends) -> str:
@@ -298,9 +300,9 @@ def error_rates(found: Summary | Ends) -> str:
 
 def key(summary: Summary) -> str:
     if summary.key_bits_per_second is not None:
-        return f"{plus_minus(summary.key_bits_per_second)} bits a second"
+        return f"{plus_minus(summary.key_bits_per_second)} bits per second"
     per_slot = Estimate(summary.key_bits_per_slot or 0.0, summary.key_bits_per_slot_ci95)
-    return f"{plus_minus(per_slot)} bits a slot"
+    return f"{plus_minus(per_slot)} bits per slot"
 
 
 def ends(found: Ends) -> str:
@@ -312,7 +314,7 @@ def ends(found: Ends) -> str:
         for name in (f"qualified_per_{unit}", f"key_bits_per_{unit}")
     )
     key_bits = f" and {plus_minus(bits)} key bits" if bits.mean else ""
-    return f"{plus_minus(pairs)} pairs{key_bits} per {unit}; errors {error_rates(found)}"
+    return f"{plus_minus(pairs)} pairs{key_bits} per {unit}; error rates {error_rates(found)}"
 
 
 def jobs(found: Jobs) -> str:
@@ -370,7 +372,7 @@ def messages(summary: Summary) -> str:
         for kind, n in summary.messages.items()
         if n
     ]
-    return f"{sum(summary.messages.values()) / slots:,.0f} a slot: {', '.join(parts) or 'none'}"
+    return f"{sum(summary.messages.values()) / slots:,.0f} per slot: {', '.join(parts) or 'none'}"
 
 
 def message_bytes(sizes: Mapping[str, int | None], slots: int) -> str:
@@ -381,7 +383,7 @@ def message_bytes(sizes: Mapping[str, int | None], slots: int) -> str:
             f"per slot: {parts}. Unknown for {', '.join(unknown)}, "
             "because some agents do not count bytes"
         )
-    return f"{sum(known.values()):,.0f} per slot, without TCP and encryption: {parts}"
+    return f"{sum(known.values()):,.0f} per slot, without TCP and encryption overhead: {parts}"
 
 
 def deadlines(summary: Summary) -> str:

@@ -43,7 +43,7 @@ DETOUR_CASE_EVERY, STRETCH_CASE_EVERY = 4, 3  # seeds
 class Finding(Struct, frozen=True):
     seed: int
     failure: str | None
-    tally: dict[str, int]  # shows that the faults did bite, and which methods were called
+    tally: dict[str, int]  # shows that the faults had an effect, and which methods were called
     way: str | None = None  # the same for failures of one kind
 
 
@@ -73,7 +73,7 @@ class _Watched(_Counted):
         return cast(WatchedAgent, self.agents[node]).recorder
 
     def keeps_order(self, true: Broadcast, injector: Injector) -> bool:
-        """Always, so that an ask that comes too early shows."""
+        """Always, so that a retry that is sent too early shows."""
         return True
 
     def play(self, true: Broadcast, heard: Mapping[int, Broadcast], injector: Injector) -> Played:
@@ -89,8 +89,8 @@ class _Watched(_Counted):
                 raise BrokenRule("agreement", f"node {label} sent a message in Phase 2")
             if report.plan_digest != played.plan_digest and broadcast == true:
                 detail = (
-                    f"in slot {true.slot}, reserve or score_path gave node {label} another plan "
-                    "than the controller for the same requests"
+                    f"in slot {true.slot}, reserve or score_path gave node {label} a different "
+                    "plan from the controller's for the same requests"
                 )
                 raise BrokenRule("agreement", detail, DISSENT)
             is_stale = replace(broadcast, probes=true.probes) != true
@@ -148,7 +148,7 @@ def _check_plans_without_memory(experiment: Experiment, broadcasts: list[Broadca
             raise BrokenRule(
                 "agreement",
                 "reserve or score_path gave another plan for the same requests after earlier "
-                "slots, so a node that has missed a slot would dissent",
+                "slots, so a node that has missed a slot would plan differently",
                 MEMORY,
             )
 
@@ -239,7 +239,10 @@ def _check_slot(result: SlotResult) -> None:
             detail = f"node {each.node} is blamed for {each.reason}"
             raise BrokenRule("agreement", detail, "blame")
     if result.row.pairs_unexplained:
-        detail = f"in slot {result.row.slot}, the fates do not add up to the pairs planned"
+        detail = (
+            f"in slot {result.row.slot}, the delivered and lost pairs do not add up to the pairs "
+            "planned"
+        )
         raise BrokenRule("no false delivery", detail)
     if result.row.host_late:
         raise BrokenRule("replay", "a message was in time, and yet its receiver had given up")
@@ -250,7 +253,7 @@ def _check_calm(row: SlotRow, ends_may_differ: bool = False) -> None:
     missed = sum(getattr(row, f"missed_{phase}") for phase in WAITING_PHASES)
     one_sided = row.one_sided - row.pairs_decay * ends_may_differ
     if missed or one_sided > 0 or row.unverified or row.pairs_lost_message:
-        raise BrokenRule("no hang", "a slot without faults waited in vain, or lost a pair")
+        raise BrokenRule("no hang", "a slot without faults missed a deadline or lost a pair")
     if row.split_detour_choices:
         raise BrokenRule("agreement", "in a slot without faults, nodes chose different detours")
 
@@ -316,7 +319,7 @@ def first_failing(seed: int, algorithm: object) -> tuple[Finding, Experiment | N
 
 
 def _failed(seed: int, error: Exception) -> Finding:
-    """Whatever the error is, finding it is the point."""
+    """Catches every error, since the check exists to find them."""
     if isinstance(error, MemoryError):  # says nothing about the rules
         raise error
     if isinstance(error, BrokenRule):

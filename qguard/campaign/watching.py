@@ -105,16 +105,18 @@ class WatchedAgent(Agent):
     def flush(self) -> Output:
         self.steps += 1
         if self.steps > MOST_STEPS:
-            raise BrokenRule("no hang", f"node {self.label} never comes to rest")
+            raise BrokenRule("no hang", f"node {self.label} never stops working")
         output = super().flush()
         for item in output:
             if type(item) is Send:
                 if not self.neighbours.issuperset(item.receivers):
-                    raise BrokenRule("locality", f"node {self.label} sent past its neighbours")
+                    raise BrokenRule(
+                        "locality", f"node {self.label} sent to a node that is not its neighbour"
+                    )
                 is_probe = type(item.message) is Herald
                 if not (is_probe or self.down.isdisjoint(item.receivers)):
                     raise BrokenRule(
-                        "locality", f"node {self.label} sent over a link known as down"
+                        "locality", f"node {self.label} sent over a link known to be down"
                     )
             elif type(item) is Report and (
                 max(item.phase_ends_ms)

@@ -22,7 +22,10 @@ from qguard_core import VERSION
 from qguard_core.errors import QGuardError
 
 app = typer.Typer(
-    help="Emulate distributed entanglement routing: one agent a node, every pair audited.",
+    help=(
+        "Emulate distributed entanglement routing: one agent per node, and every delivered pair "
+        "is audited."
+    ),
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -54,7 +57,7 @@ app.command(short_help="Serve a running network's pairs and key to other program
 app.command()(topology)
 app.command()(report)
 app.command()(sweep)
-app.command(short_help="Find a limit, a least requirement or a best setting.")(find)
+app.command(short_help="Find a limit, a minimum requirement or an optimum.")(find)
 app.command(short_help="Redo the paper's experiments, and compare the figures.")(reproduce)
 app.command(short_help="Check the protocol's five rules under random faults.")(check)
 roles.register(app)

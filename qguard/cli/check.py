@@ -37,7 +37,8 @@ def check(
         typer.Option(metavar="NAME", help="Check one algorithm or plug-in. Default: all built in."),
     ] = None,
     processes: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Worker processes. Default: one a core.")
+        int | None,
+        typer.Option(metavar="N", min=1, help="Worker processes. Default: one per core."),
     ] = None,
     out: Annotated[
         Path | None,
@@ -51,7 +52,7 @@ def check(
         typer.Option("--case", metavar="DIR", help="Check a failing case that --out saved."),
     ] = None,
 ) -> None:
-    """Run random faults on small networks, heal them, and check the five rules and the clock."""
+    """Inject random faults into small networks, and check the five rules and the emulated clock."""
     from qguard_controller.runtimes.launcher import usable_cores
     from qguard_core.plugins.spec import find_algorithm
 
@@ -59,7 +60,7 @@ def check(
     if out is not None and seed is None:
         raise InputError("--out saves the run of one seed. Give --seed too.")
     if saved is not None and (seed is not None or first_seed or seeds != SEEDS):
-        raise InputError("--case checks one saved case, and no seeds. Leave those out.")
+        raise InputError("--case checks one saved case, and takes no seeds. Leave those out.")
     spec = None if algorithm is None else find_algorithm(algorithm)
     if saved is not None:
         _check_saved(saved, spec)
@@ -92,8 +93,8 @@ def _print_tally(tally: Counter[str], spec: "AlgorithmSpec | None") -> None:
     print("In those:", ", ".join(f"{tally[what]:,} {what.replace('_', ' ')}" for what in events))
     made, among_several, undisturbed = (tally[what] for what in CHOICES)
     print(
-        f"Choices of detour: {made:,}, of which {among_several:,} were among several detours and "
-        f"{undisturbed:,} in undisturbed slots."
+        f"Detour choices: {made:,}, of which {among_several:,} had several candidates and "
+        f"{undisturbed:,} were in slots without faults."
     )
     for method in [] if spec is None else own_methods(spec.create()):
         if not tally[method]:
@@ -154,7 +155,8 @@ def _check_saved(folder: Path, spec: "AlgorithmSpec | None") -> NoReturn:
     # The rules on healing hold only for faults that end as the campaign's do.
     if load_run(folder).summary.broken_rule is None:
         raise InputError(
-            f"{folder}: this is no failing case. Save one with qguard check --seed N --out DIR."
+            f"{folder}: this is not a saved failing case. Save one with qguard check --seed N "
+            "--out DIR."
         )
     scenario = load_scenario(folder / SCENARIO)
     if spec is not None:

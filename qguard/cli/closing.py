@@ -122,15 +122,17 @@ def _by_period(summary: Summary) -> str:
 
 
 def print_table(summary: Summary, folder: Path) -> None:
-    served = f"{wording.plus_minus(summary.served_per_slot)} of {summary.requests_per_slot:.4g}"
+    served = (
+        f"{wording.plus_minus(summary.served_per_slot)} of {summary.requests_per_slot:.4g} made"
+    )
     has_interval = summary.qualified_per_slot.ci95 is not None
     interval = " (95% interval, on this network)" if has_interval else ""
-    rows = {"Qualified pairs a slot": wording.plus_minus(summary.qualified_per_slot) + interval}
+    rows = {"Qualified pairs per slot": wording.plus_minus(summary.qualified_per_slot) + interval}
     if summary.qualified_per_second is not None and shown.has_rate(summary):
-        rows["Qualified pairs a second"] = wording.plus_minus(summary.qualified_per_second)
+        rows["Qualified pairs per second"] = wording.plus_minus(summary.qualified_per_second)
     if summary.mean_fidelity is not None:
         rows["Mean fidelity"] = (
-            f"{summary.mean_fidelity:.4f}; errors {wording.error_rates(summary)}"
+            f"{summary.mean_fidelity:.4f}; error rates {wording.error_rates(summary)}"
         )
     if shown.has_key(summary):
         rows["Secret key"] = wording.key(summary)
@@ -143,18 +145,18 @@ def print_table(summary: Summary, folder: Path) -> None:
             for label in rows.keys() & {"Jobs", "Time to serve", "Slots to serve"}:
                 rows[label] += f". {warning}"
         if shown.has_ends(summary):
-            rows["Fairness"] = f"{summary.fairness:.3f} (Jain's index over the pairs of ends)"
+            rows["Fairness"] = f"{summary.fairness:.3f} (Jain's index over the pairs of end nodes)"
             if summary.ends_without_pairs:
                 rows["Fairness"] += f"; {summary.ends_without_pairs:,} of them got no pair"
-    rows["Requests served a slot"] = served
+    rows["Requests served per slot"] = served
     if summary.unserved_by_cause:
         rows["Requests unserved"] = wording.unserved(summary)
     if shown.has_periods(summary):
-        rows["As faults changed"] = _by_period(summary)
+        rows["By fault period"] = _by_period(summary)
     if summary.detection is not None and shown.has_detection(summary):
         rows["Detection"] = wording.detection(summary.detection)
     if shown.has_ends(summary):
-        rows["By pair of ends"] = _by_ends(summary, folder)
+        rows["By end nodes"] = _by_ends(summary, folder)
     rows["Agreement"] = wording.agreement(summary)
     if summary.agreement.dissent:
         rows["First dissent"] = wording.first_dissent(summary)
@@ -175,14 +177,16 @@ def print_table(summary: Summary, folder: Path) -> None:
     if summary.emulated_ms:
         mean_ms, stored_ms = summary.emulated_ms / summary.slots, summary.stored_ms.median
         stored = (
-            f"; the median pair was stored {wording.duration(stored_ms)} ms" if stored_ms else ""
+            f"; the median pair was stored for {wording.duration(stored_ms)} ms"
+            if stored_ms
+            else ""
         )
-        longest_ms = summary.longest_slot_ms or mean_ms
-        which = " with a request" if summary.jobs else ""
-        longest = f"the longest{which} {wording.duration(longest_ms)} ms"
+        which = " in one with a request" if summary.jobs else ""
+        longest = f"at most {wording.duration(summary.longest_slot_ms or mean_ms)} ms{which}"
         rows["Emulated time"] = f"{wording.duration(mean_ms)} ms per slot, {longest}{stored}"
     rows["Wall time"] = (
-        f"{summary.seconds_per_slot:.3f} s a slot, after {summary.startup_seconds:.1f} s to start"
+        f"{summary.seconds_per_slot:.3f} s per slot, after {summary.startup_seconds:.1f} s of "
+        "start-up"
     )
     rows["Run folder"] = str(folder)
     if (folder / REPORT).exists():

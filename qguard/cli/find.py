@@ -32,30 +32,46 @@ def find(
         typer.Option(
             "--goal",
             metavar="'MEASURE>=N'",
-            help="Or <=. A goal in percent is relative to the better end of the range.",
+            help=(
+                "The goal to meet, with >= or <=. A goal in percent is relative to the measure at "
+                "the better end of the range."
+            ),
         ),
     ] = None,
     maximise: Annotated[
         str | None,
-        typer.Option("--maximise", "--maximize", metavar="MEASURE", help="In place of a goal."),
+        typer.Option(
+            "--maximise",
+            "--maximize",
+            metavar="MEASURE",
+            help="Find where this measure is highest.",
+        ),
     ] = None,
     minimise: Annotated[
         str | None,
-        typer.Option("--minimise", "--minimize", metavar="MEASURE", help="In place of a goal."),
+        typer.Option(
+            "--minimise", "--minimize", metavar="MEASURE", help="Find where this measure is lowest."
+        ),
     ] = None,
     each_ends: Annotated[
-        bool, typer.Option("--each-ends", help="Hold every listed pair of ends to the goal.")
+        bool,
+        typer.Option(
+            "--each-ends", help="Require every listed pair of end nodes to meet the goal."
+        ),
     ] = False,
     varied: Annotated[
         list[str] | None,
         typer.Option(
             "--vary",
             metavar="KEY=V1,V2,...",
-            help="Give an answer for each of these values. Repeat it for every combination.",
+            help=(
+                "Give an answer for each of these values. With several --vary options, every "
+                "combination gets an answer."
+            ),
         ),
     ] = None,
     precision: Annotated[
-        str, typer.Option(metavar="P%", help="Half the width of the answer's interval.")
+        str, typer.Option(metavar="P%", help="The target half-width of the answer's 95% interval.")
     ] = "5%",
     budget: Budget = None,
     settings: options.Settings = None,
@@ -65,8 +81,10 @@ def find(
         int | None,
         typer.Option(
             metavar="N",
-            help="Slots of each run. Default: the scenario's, or 100, or fewer where the length "
-            "of a run cannot change the answer.",
+            help=(
+                "Slots per run. Default: the scenario's, or 100, or fewer where the length of a "
+                "run cannot change the answer."
+            ),
         ),
     ] = None,
     seed: options.Seed = None,
@@ -78,7 +96,10 @@ def find(
         bool, typer.Option("--json", help="Print the answers as JSON, and nothing else.")
     ] = False,
 ) -> None:
-    """Find where a goal is just met, or a measure is best. The same command resumes it."""
+    """Find the value of a key at which a goal is just met, or at which a measure is best.
+
+    Run the same command again to resume an interrupted search.
+    """
     from qguard.search.find import Search
     from qguard.search.question import SEARCH_EXAMPLE, aim_from, parse_search
     from qguard.sweeps.job import Resources

@@ -48,7 +48,7 @@ Processes = Annotated[
     typer.Option(
         "--processes",
         metavar="N",
-        help="Worker processes for zmq, up to one an agent. Default: one a core.",
+        help="Worker processes for zmq, at most one per agent. Default: one per core.",
     ),
 ]
 Plans = Annotated[
@@ -80,7 +80,7 @@ Seed = Annotated[
     typer.Option(
         "--seed",
         metavar="N",
-        help="Seed of all chance, the generated network included. Default: the scenario's, or 1.",
+        help="The random seed, which also generates the network. Default: the scenario's, or 1.",
     ),
 ]
 Settings = Annotated[
@@ -102,7 +102,8 @@ Trace = Annotated[
 Watching = Annotated[
     bool,
     typer.Option(
-        "--watch", help="Serve a live page, from which to change the faults, and /metrics."
+        "--watch",
+        help="Serve a live page that can change the faults, and Prometheus metrics at /metrics.",
     ),
 ]
 WatchPort = Annotated[
@@ -112,7 +113,9 @@ WatchPort = Annotated[
         metavar="N",
         min=0,
         max=LAST_PORT,
-        help=f"Implies --watch. Default: {WATCH_PORT}. 0: any free port.",
+        help=(
+            f"The live page's port, or 0 for any free port. Implies --watch. Default: {WATCH_PORT}."
+        ),
     ),
 ]
 WatchBind = Annotated[
@@ -120,7 +123,10 @@ WatchBind = Annotated[
     typer.Option(
         "--watch-bind",
         metavar="ADDRESS",
-        help="Implies --watch. Default: 127.0.0.1. 0.0.0.0: every interface.",
+        help=(
+            "The address that the live page listens on, or 0.0.0.0 for every interface. Implies "
+            "--watch. Default: 127.0.0.1."
+        ),
     ),
 ]
 WatchHosts = Annotated[
@@ -128,8 +134,10 @@ WatchHosts = Annotated[
     typer.Option(
         "--watch-host",
         metavar="NAME",
-        help="Implies --watch. A further name by which browsers or Prometheus may call the page, "
-        "such as a container's or a service's. May be repeated.",
+        help=(
+            "An extra host name under which browsers or Prometheus may reach the page, such as a "
+            "container's or a service's. Implies --watch. May be repeated."
+        ),
     ),
 ]
 KeyPort = Annotated[
@@ -139,7 +147,10 @@ KeyPort = Annotated[
         metavar="N",
         min=0,
         max=LAST_PORT,
-        help=f"Of the ETSI QKD 014 gateway. Default: {KEY_PORT}. 0: any free port.",
+        help=(
+            "The port of the ETSI QKD 014 key gateway, or 0 for any free port. Default: "
+            f"{KEY_PORT}."
+        ),
     ),
 ]
 Speed = Annotated[
@@ -147,7 +158,7 @@ Speed = Annotated[
     typer.Option(
         "--speed",
         metavar="X",
-        help="Emulated time per wall time. Default: 1. 0: as fast as possible.",
+        help="Emulated seconds per real second, or 0 for as fast as possible. Default: 1.",
     ),
 ]
 PoolKeys = Annotated[
@@ -157,7 +168,7 @@ PoolKeys = Annotated[
         metavar="N",
         min=1,
         max=1_000_000,
-        help=f"Keys of 256 bits that a pair of ends keeps ready. Default: {POOL_KEYS}.",
+        help=f"How many 256-bit keys each pair of end nodes keeps ready. Default: {POOL_KEYS}.",
     ),
 ]
 KeyThreshold = Annotated[
@@ -165,20 +176,26 @@ KeyThreshold = Annotated[
     typer.Option(
         "--key-threshold",
         metavar="F",
-        help="The fidelity that jobs for key ask for. Default: requests.threshold, but at least "
-        f"{LEAST_DEFAULT_THRESHOLD}.",
+        help=(
+            "The fidelity threshold of the pairs that key is made from. Default: "
+            f"requests.threshold, but at least {LEAST_DEFAULT_THRESHOLD}."
+        ),
     ),
 ]
 TlsCert = Annotated[
     Path | None,
     typer.Option(
-        "--tls-cert", metavar="FILE", help="The gateway's certificate. Default: all are made."
+        "--tls-cert",
+        metavar="FILE",
+        help="The key gateway's certificate. Default: qguard generates all certificates.",
     ),
 ]
-TlsKey = Annotated[Path | None, typer.Option("--tls-key", metavar="FILE", help="Its private key.")]
+TlsKey = Annotated[
+    Path | None, typer.Option("--tls-key", metavar="FILE", help="The private key for --tls-cert.")
+]
 TlsCa = Annotated[
     Path | None,
-    typer.Option("--tls-ca", metavar="FILE", help="The authority of the nodes' certificates."),
+    typer.Option("--tls-ca", metavar="FILE", help="The CA that signed the nodes' certificates."),
 ]
 
 

@@ -14,8 +14,10 @@ def reproduce(
         int,
         typer.Option(
             metavar="N",
-            help="Slots at each setting, shared among the networks. The paper has 1000. "
-            "The curves against coherence time get a share of them.",
+            help=(
+                "Slots per setting, divided among the networks. The paper uses 1000. The curves "
+                "against coherence time use a fraction of this number."
+            ),
         ),
     ] = 150,
     networks: Annotated[int, typer.Option(metavar="N", help="Networks to average over.")] = 10,
@@ -23,8 +25,10 @@ def reproduce(
         str | None,
         typer.Option(
             metavar="paper|control",
-            help="One part alone: the paper's plots and figures, or central against distributed "
-            "control with the table of all algorithms.",
+            help=(
+                "Run only one part: the paper's plots and figures, or central against distributed "
+                "control with the table of all algorithms."
+            ),
         ),
     ] = None,
     processes: Processes = None,
@@ -34,7 +38,7 @@ def reproduce(
         typer.Option(metavar="DIR", help="The folder, to start or resume. Default: under sweeps/."),
     ] = None,
 ) -> None:
-    """Redo the paper's experiments, and test its motive: central against distributed control."""
+    """Redo the paper's experiments, and compare central with distributed control."""
     from qguard.reproduce.outputs import comparison_file, reproduce_into, sections
     from qguard.reproduce.study import PAPER, PARTS, Study
     from qguard.sweeps.job import Resources

@@ -23,10 +23,19 @@ PROGRESS_SECONDS = 2.0
 def controller(
     scenario: options.ScenarioFile = None,
     bind: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Where to listen. 0.0.0.0: on every interface.")
+        str,
+        typer.Option(
+            metavar="ADDRESS", help="The address to listen on, or 0.0.0.0 for every interface."
+        ),
     ] = "127.0.0.1",
     port: Annotated[
-        int, typer.Option(metavar="N", min=0, max=addresses.LAST_PORT, help="0: any free port.")
+        int,
+        typer.Option(
+            metavar="N",
+            min=0,
+            max=addresses.LAST_PORT,
+            help="The port to listen on, or 0 for any free port.",
+        ),
     ] = addresses.DEFAULT_PORT,
     agents: Annotated[
         int | None,
@@ -128,7 +137,7 @@ def controller(
     except InputError as error:
         say(str(error))
         if agents:
-            with suppress(RunError):  # the bad input is the news, not a port that is taken
+            with suppress(RunError):  # report the bad input, not the port in use
                 turn_away(listening, agents, f"there is no run: {error}")
         raise typer.Exit(error.exit_code) from None
 
@@ -144,7 +153,7 @@ def _progress_lines(slots: int | None) -> "Callable[[SlotResult], None]":
             said_at = now
             say(
                 f"{done}{total} slots, {row.reporting_agents} agents reporting, "
-                f"{qualified / done:.1f} qualified pairs a slot"
+                f"{qualified / done:.1f} qualified pairs per slot"
             )
 
     return observe

@@ -18,7 +18,7 @@ def serve(
             metavar="N",
             min=0,
             max=LAST_PORT,
-            help="Of the page, the metrics and the jobs. 0: any free port.",
+            help="The port for the live page, the metrics and the jobs, or 0 for any free port.",
         ),
     ] = options.WATCH_PORT,
     bind: Annotated[
@@ -27,7 +27,7 @@ def serve(
             "--bind",
             "--watch-bind",
             metavar="ADDRESS",
-            help="Of both ports. 0.0.0.0: every interface.",
+            help="The address that both ports listen on, or 0.0.0.0 for every interface.",
         ),
     ] = "127.0.0.1",
     hosts: Annotated[
@@ -36,7 +36,10 @@ def serve(
             "--host",
             "--watch-host",
             metavar="NAME",
-            help="A further name or address by which programs may call. May be repeated.",
+            help=(
+                "An extra host name or address under which programs may reach the service. May be "
+                "repeated."
+            ),
         ),
     ] = None,
     key_port: options.KeyPort = None,

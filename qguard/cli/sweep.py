@@ -27,7 +27,7 @@ WIDEST_LINE = 110
 
 Processes = Annotated[
     int | None,
-    typer.Option("--processes", metavar="N", help="Worker processes. Default: one a core."),
+    typer.Option("--processes", metavar="N", help="Worker processes. Default: one per core."),
 ]
 Scheduler = Annotated[
     str | None,
@@ -46,8 +46,10 @@ Budget = Annotated[
     int | None,
     typer.Option(
         metavar="SLOTS",
-        help="The most slots for each setting, on the way to the precision. Default: 30,000 for "
-        "100 nodes, and more for fewer.",
+        help=(
+            "The maximum number of slots per setting to spend on reaching --precision. Default: "
+            "30,000 for 100 nodes, and more for smaller networks."
+        ),
     ),
 ]
 
@@ -59,8 +61,10 @@ def sweep(
         typer.Option(
             "--vary",
             metavar="KEY=V1,V2,...",
-            help="A scenario key and its values. 1..5 is a range. Vary seed to average over "
-            "networks. Repeat it for every combination.",
+            help=(
+                "A scenario key and its values. 1..5 is a range. Vary seed to average over "
+                "networks. With several --vary options, every combination is run."
+            ),
         ),
     ] = None,
     settings: options.Settings = None,
@@ -85,12 +89,18 @@ def sweep(
         typer.Option(
             "--measure",
             metavar="NAME",
-            help="Hold only this to the precision, such as qualified_per_slot. May be repeated.",
+            help=(
+                "Apply --precision only to this measure, such as qualified_per_slot. May be "
+                "repeated."
+            ),
         ),
     ] = None,
     budget: Budget = None,
 ) -> None:
-    """Run a scenario at every combination of some keys' values. The same command resumes it."""
+    """Run a scenario at every combination of some keys' values.
+
+    Run the same command again to resume an interrupted sweep.
+    """
     from qguard.sweeps.grid import grid
     from qguard.sweeps.job import Resources
     from qguard.sweeps.points import PointMaker
@@ -271,14 +281,16 @@ def _print_result(result: "SweepResult", folder: Path, rounds: "Rounds | None") 
     print(f"\n{method(result.means)}")
     if rounds is not None:
         share, budget = rounds.question["precision"], rounds.question["budget"]
-        print(f"{rounds.status} to ±{100 * share:g}%, on a budget of {budget:,} slots each.")
+        print(
+            f"{rounds.status} to ±{100 * share:g}%, with a budget of {budget:,} slots per setting."
+        )
     crosswise = all(len({row.get(key) for row in result.points}) > 1 for key in SEED_KEYS)
     if SEED not in result.varied and SEED in result.points[0]:
-        print(f"Each {NETWORK_SEED} ran with a {SEED} of its own, which {RESULTS} gives.")
+        print(f"Each {NETWORK_SEED} ran with its own {SEED}, which is listed in {RESULTS}.")
     elif crosswise and any(row["scope"] != THIS_NETWORK for row in result.means):
         print(
-            f"Every {NETWORK_SEED} met the same values of {SEED}, which the intervals allow for. "
-            f"Vary {SEED} alone for narrower ones from as many runs."
+            f"Every {NETWORK_SEED} ran with the same values of {SEED}, and the intervals account "
+            f"for that. Vary only {SEED} to get narrower intervals from the same number of runs."
         )
     print(f"Verdict: {result.verdict}, {counted(len(result.points), 'point')}.")
     print(f"Wrote {', '.join(tables)} and the plots to {folder}")
@@ -286,12 +298,13 @@ def _print_result(result: "SweepResult", folder: Path, rounds: "Rounds | None") 
     keyless = [note for note in notes if "secret key" in note]
     if len(keyless) > 1:  # they differ in little but their counts
         notes = [note for note in notes if note not in keyless]
-        notes.append(f"At one point, and much the same at others (see {ENDS}): {keyless[0]}")
+        notes.append(f"At one point, and similarly at others (see {ENDS}): {keyless[0]}")
     if left_out := sum(record.ends_left_out for record in records_of(result).values()):
         notes.insert(
             0,
-            f"{ENDS} has each point's {MOST_ENDS} pairs of ends that got most and as many that got "
-            f"least, and leaves out {counted(left_out, 'row')}. `qguard run` lists all of them.",
+            f"{ENDS} lists, for each point, the {MOST_ENDS} pairs of end nodes that got the most "
+            f"pairs and the {MOST_ENDS} that got the fewest. It leaves out "
+            f"{counted(left_out, 'row')}. `qguard run` lists all of them.",
         )
     print_remarks(notes, result.warnings)
 

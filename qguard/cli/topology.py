@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 IMAGE_SUFFIXES = (".png", ".svg", ".pdf")
 SPREADS = {
-    "degree": "Links at a node",
-    "qubits": "Qubits at a node",
+    "degree": "Links per node",
+    "qubits": "Qubits per node",
     "length_km": "Length (km)",
     "channels": "Channels",
     "success": "Channel success",
@@ -47,7 +47,9 @@ def topology(
     ] = None,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Write the native file (.json), or a picture."),
+        typer.Option(
+            metavar="FILE", help="Save the network in qguard's own format (.json), or as a picture."
+        ),
     ] = None,
     picture: Annotated[
         Path | None, typer.Option("--draw", metavar="FILE", help="Draw it: .png, .svg or .pdf.")
@@ -62,7 +64,9 @@ def topology(
     if out and not picture and out.suffix.lower() in IMAGE_SUFFIXES:
         out, picture = None, out
     if out and out.suffix.lower() not in (".json", ""):
-        raise InputError(f"--out {out}: the native file is JSON. Give a name that ends in .json.")
+        raise InputError(
+            f"--out {out}: qguard's own format is JSON. Give a name that ends in .json."
+        )
     if picture and picture.suffix.lower() not in IMAGE_SUFFIXES:
         raise InputError(f"--draw {picture}: give a name that ends in .png, .svg or .pdf.")
     scenario = _scenario(source, settings or [])
@@ -130,7 +134,7 @@ def _table(title: str, facts: dict[str, Any]) -> str:
         return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
 
     parts = "connected" if facts["components"] == 1 else f"{facts['components']:,} separate parts"
-    lines = [f"{title}, {parts}", "", f"{'':20}{'least':>11}{'mean':>11}{'most':>11}"]
+    lines = [f"{title}, {parts}", "", f"{'':20}{'min':>11}{'mean':>11}{'max':>11}"]
     for key, name in (SPREADS | OF_NODES).items():
         if spread := facts["by_node"].get(key) if key in OF_NODES else facts[key]:
             line = f"{name:20}" + "".join(f"{shown(spread[k]):>11}" for k in ("min", "mean", "max"))

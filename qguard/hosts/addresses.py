@@ -51,8 +51,8 @@ def ip_address(host: str, option: str) -> str:
         raise InputError(f"{option}: {host!r} is not an IPv4 address or a known host name.")
     if is_own_name(host, found):
         say(
-            f"warning: {option}: here {host} stands for {found}, which other hosts cannot reach. "
-            "For them, give this host's address on the network."
+            f"warning: {option}: on this host, {host} resolves to {found}, which other hosts "
+            "cannot reach. For them, give this host's address on the network."
         )
     return found
 

@@ -13,9 +13,9 @@ SECRET_VARIABLE = "QGUARD_SECRET"
 SHORT_SECRET_CHARACTERS = 16
 MAX_SECRET_BYTES = 4_096
 
-SECRET_FILE_HELP = f"Holds the shared secret. Default: ${SECRET_VARIABLE}."
+SECRET_FILE_HELP = f"A file with the shared secret. Default: ${SECRET_VARIABLE}."
 INSECURE_HELP = "Allow addresses beyond loopback without a secret."
-RUN_HELP = "A name that keeps runs apart. The same for the controller and its agents."
+RUN_HELP = "A name that keeps runs apart. Give the controller and its agents the same name."
 
 
 def read_secret(file: Path | None) -> str | None:
@@ -24,7 +24,10 @@ def read_secret(file: Path | None) -> str | None:
     if file is not None and not secret:
         raise InputError(f"{file}: this secret file is empty. Put the shared secret in it.")
     if 0 < len(secret) < SHORT_SECRET_CHARACTERS:
-        say("warning: so short a secret can be guessed. Make one with `openssl rand -hex 32`.")
+        say(
+            "warning: the secret is short enough to be guessed. Make one with `openssl rand -hex "
+            "32`."
+        )
     return secret or None
 
 
@@ -51,6 +54,6 @@ def check_exposure(address: str, secret: str | None, insecure: bool) -> None:
     if secret is None and not insecure and not IPv4Address(address).is_loopback:
         raise InputError(
             f"{address} is beyond this machine's loopback, and there is no secret to keep others "
-            f"out. Set {SECRET_VARIABLE} or give --secret-file, the same for every role. "
-            "On a network that only the run can reach, --insecure does without."
+            f"out. Set {SECRET_VARIABLE} or give --secret-file, the same for every role. On a "
+            "network that only the run can reach, --insecure allows running without a secret."
         )

@@ -28,7 +28,7 @@ def parser() -> ArgumentParser:
         "--controller",
         metavar="HOST[:PORT]",
         required=True,
-        help=f"The port's default is {addresses.DEFAULT_PORT}.",
+        help=f"The controller's address. The default port is {addresses.DEFAULT_PORT}.",
     )
     either(
         "--agents",
@@ -45,7 +45,7 @@ def parser() -> ArgumentParser:
     option(
         "--bind",
         metavar="ADDRESS",
-        help="Where to listen. Default: on the route to the controller.",
+        help="Where to listen. Default: the interface that leads to the controller.",
     )
     option("--advertise", metavar="ADDRESS", help="The address that neighbours use, if it differs.")
     option(
@@ -53,7 +53,7 @@ def parser() -> ArgumentParser:
         metavar="N",
         type=_whole_number(0, addresses.LAST_PORT),
         default=0,
-        help="Listen on ports from this one up, one a node. Default: any free ports.",
+        help="Listen on ports from this one up, one per node. Default: any free ports.",
     )
     option("--secret-file", metavar="FILE", type=Path, help=admission.SECRET_FILE_HELP)
     option("--insecure", action="store_true", help=admission.INSECURE_HELP)
@@ -91,7 +91,10 @@ def _serve(options: Namespace) -> None:
 
     nodes = [*dict.fromkeys(options.node)] if options.node else [None] * (options.agents or 1)
     if options.port and options.port + len(nodes) - 1 > addresses.LAST_PORT:
-        raise InputError(f"--port: there are no {len(nodes)} ports from {options.port}. Go lower.")
+        raise InputError(
+            f"--port: there are fewer than {len(nodes)} ports from {options.port} up. Choose a "
+            "lower port."
+        )
     name, port = addresses.split_address(options.controller)
     secret = admission.read_secret(options.secret_file)
     host = public = None

@@ -142,7 +142,7 @@ def _advice(title: str, column: int, values: list[str], used: set[str]) -> str:
     key, found = plain_key(title), guess("link", title, values)
     has_numbers = any(re.match(r"[-+.,]?\d", value) for value in values)
     if has_numbers and AN_END.search(" ".join(words_in(title))):
-        return "A row holds until a later one changes it, so add a row for the end."
+        return "A row stays in force until a later one changes it, so add a row for the end."
     if found and found.field in VALUES.replace(",", "").split() and found.field not in used:
         return found.advice()
     is_index = ROW_TITLE.fullmatch(key) and (key or not column)

@@ -52,7 +52,7 @@ def _text(data: bytes, path: str, encoding: str | None, network: Network) -> str
 
 
 def node_finder(network: Network) -> Callable[[Label, str], int]:
-    """As `Network.find`, which also takes the one spelling that is as good as the same."""
+    """As `Network.find`, but also accepts an equivalent spelling, if only one node has it."""
     known = spellings(network)
     names = known | {node.name for node in network.nodes if node.name}
     uses = Counter(name.casefold() for name in names)

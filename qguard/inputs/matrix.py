@@ -162,7 +162,7 @@ def _with_names(rows: Rows, source: str) -> Matrix | None:
                 if matrix.is_hollow or not header[0] or (len(names) > 2 and matrix.is_symmetric):
                     return matrix
         if len(header) > 1 and None not in map(value_of, header):
-            break  # this row is no title, so a header cannot follow
+            break  # this row is not a title, so a header cannot follow
     return None
 
 

@@ -128,13 +128,13 @@ def _doubt(title: str, values: set[str], used: set[str], place: str) -> str:
         raise InputError(
             f"{place}: is the column {title!r} a slot, or a time such as arrival_ms? "
             + "If it counts slots from 0, rename it to slot. " * in_slots
-            + f"{found.advice()} Without it, each request comes again and again."
+            + f"{found.advice()} Without it, each request is repeated throughout the run."
         )
     if found.field in ("threshold", "slot") and found.field not in used:
         advice = f"Did you mean {found.field!r}? " * found.fits + found.advice()
         raise InputError(f"{place}: unknown column {title!r}. {advice} Or else remove it.")
     if found.field in used or found.field == "arrival_ms":
-        return f"Only the file's {found.field} is." if found.field == "deadline_ms" else ""
+        return f"Only the file's {found.field} is used." if found.field == "deadline_ms" else ""
     return found.advice() + " It counts from the job's arrival." * (found.field == "deadline_ms")
 
 

@@ -20,7 +20,7 @@ from qguard_core.scenario.section import Section
 from qguard_core.scenario.settings import Scenario
 
 TOPOHUB_PREFIX = "topohub:"
-NETWORK_SUFFIXES = (".csv", ".tsv", ".gml", ".xlsx")  # no opening gives these away
+NETWORK_SUFFIXES = (".csv", ".tsv", ".gml", ".xlsx")  # their first lines do not identify these
 # An override of one of these replaces the others in its group.
 ALTERNATIVES = (
     ("requests", ("count", "fixed", "file", "rate_per_second")),

@@ -41,8 +41,8 @@ class Table:
             return []
         first, second = (self.columns[end][:60] for end in self.ends)
         return [
-            f"Took the columns {first!r} and {second!r} as the two ends, by what they hold. "
-            "To be sure, call the right ones source and target."
+            f"Took the columns {first!r} and {second!r} as the two ends, judging by their "
+            "contents. To be sure, call the right ones source and target."
         ]
 
     def notes(self) -> list[str]:
@@ -254,7 +254,7 @@ def _find_header(
 
 
 def _has_titles(cells: list[str], known: Collection[str]) -> bool:
-    """A link between nodes that are called as a column is has a number after them."""
+    """If nodes have the same names as columns, a number after them shows that it is a link."""
     is_words = len(cells) > 2 and not any(cell[:1].isdigit() for cell in cells[2:])
     is_words &= not is_comment(cells)
     return any(plain_key(cell[:60]) in known for cell in cells[0 if is_words else 2 :])

@@ -68,7 +68,7 @@ REQUEST_HINTS = {
 }
 # These matter even if their values are words, such as "high".
 TELLING = re.compile(r"fidel|thresh|arriv|deadline|slot|coheren|life ?time|\bloss")
-# What has such a name is no field, whatever other words it has.
+# A name with one of these words is never a field, whatever its other words.
 NO_FIELD = re.compile(r"\b(id|no|nr|index|type|name|class|model|vendor|band|spacing)$")
 UNSUPPORTED = re.compile(r"duration|\bhold|priority|\b(rate|weight|period|interval|repeats?)\b")
 # These call for arithmetic, and not just for another name.
@@ -130,7 +130,7 @@ class Guess(NamedTuple):
             )
             if field.endswith(("fidelity", "success")):
                 expected += ", where 1 is perfect"
-            return f"If it bears on {field}, work that out from it: {expected}."
+            return f"If it determines {field}, convert it to that: {expected}."
         name = (
             f"{field.removesuffix(f'_{ending}')}_{usual_spelling(unit)}" if unit in UNITS else field
         )
@@ -190,9 +190,9 @@ def warning_for(kind: str, title: str, values: set[str], used: Collection[str]) 
         )
     if field not in used:
         return f"{start} {found.advice()}"
-    # A second length is no matter, but losses and delays add up, and the shorter lifetime rules.
+    # A second length is harmless, but losses and delays add up, and the shorter lifetime counts.
     if field.endswith(("_ms", "_db", "_per_km")):
-        return f"{start} Check that the file's {field} allows for it."
+        return f"{start} Check that the file's {field} already includes it."
     return ""
 
 

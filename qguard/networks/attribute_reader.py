@@ -139,7 +139,9 @@ class AttributeReader:
             cause = self.bad_position.removeprefix(f"{self.source}, ").partition(". Correct")[0]
             remarks.notes.append(f"Ignored positions that cannot be read, as in {cause}.")
         if self.bad_delay:
-            remarks.warnings.append(f"{self.bad_delay} faults.file_delays needs that done.")
+            remarks.warnings.append(
+                f"{self.bad_delay} Until then, faults.file_delays cannot be used."
+            )
         keys = sorted(self.unused)[:MOST_SUGGESTIONS]
         periods = [key for key in keys if tells_of_existence(key, self.unused[key])]
         others = [key for key in keys if key not in periods]
@@ -148,5 +150,6 @@ class AttributeReader:
         if periods := [k for k in periods if len(self.unused[k]) > 1 or self.uses[k] < self.things]:
             remarks.warnings.append(
                 f"The {self.kind}s differ in {some(periods)}, which qguard does not use: all are "
-                "loaded together, whenever and whether they exist. Keep those of one moment."
+                "loaded together, even if they never exist at the same time. Keep only those of "
+                "one point in time."
             )

@@ -215,11 +215,14 @@ def tell_of_names(nodes: list[DraftNode], remarks: Remarks) -> None:
     uses = Counter(node.name for node in nodes)
     unnamed = uses.pop(None, 0)
     if uses and unnamed:
-        remarks.notes.append(f"Ids stand in for the missing names of {counted(unnamed, 'node')}.")
+        remarks.notes.append(
+            f"Used ids in place of the missing names of {counted(unnamed, 'node')}."
+        )
     if repeated := [str(name) for name, count in uses.items() if count > 1]:
         remarks.notes.append(f"Nodes with repeated names go by their ids: {some(repeated)}.")
     ids = {str(node.id) for node in nodes}
     if clashes := [str(n.name) for n in nodes if n.name in ids and n.name != str(n.id)]:
         remarks.warnings.append(
-            f"Some names are also ids of other nodes, and mean those: {some(clashes)}."
+            "Some names are also the ids of other nodes, and refer to those nodes: "
+            f"{some(clashes)}."
         )

@@ -46,7 +46,9 @@ def read_table_of_changes(
         check_count(len(changes), limits.MAX_CHANGE_ROWS, "rows, with one for each span", path)
     changes.sort(key=lambda each: each.slot or each.at_ms)
     if any(links[1:] for links in spans.values()):
-        remarks.notes.append("Shared the changes of links with repeaters among their spans.")
+        remarks.notes.append(
+            "Divided each change to a link with repeaters among that link's spans."
+        )
     if _is_too_large_to_save(changes, network):
         remarks.warnings.append(
             "Written out in full, the table of changes is over the limit for a file, so the run "

@@ -63,7 +63,9 @@ def _own_delays(faults: Faults, loaded: LoadedNetwork, remarks: Remarks) -> tupl
         )
     if gaps:
         how = "faults.latency_us_per_km" if by_length else FIBRE
-        remarks.notes.append(f"No latency in the file for {counted(gaps, 'link')}: {how}.")
+        remarks.notes.append(
+            f"The file gives no latency for {counted(gaps, 'link')}, so used {how}."
+        )
     found = []
     for way, each in enumerate(given):
         ms = each.latency_ms
@@ -131,9 +133,9 @@ def _with_implied_delays(
     if faults.from_slot > 0 or (faults.to_slot is not None and faults.to_slot < last):
         if bounded_keys(faults):
             remarks.warnings.append(
-                "faults.from_slot and faults.to_slot bound these delays too, so outside that range "
-                "messages take no time, and cost no fidelity. To compare with and without the "
-                "other faults, make two runs with no range."
+                "faults.from_slot and faults.to_slot also limit these delays, so outside that "
+                "range messages take no time, and cost no fidelity. To compare with and without "
+                "the other faults, make two runs with no range."
             )
         else:
             update |= NO_RANGE  # it had nothing else to bound

@@ -1,4 +1,4 @@
-"""Warnings of values that are within range, but likelier a slip of unit or meaning than true."""
+"""Warnings about values that are within range, but probably have the wrong unit or meaning."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,7 +19,7 @@ CREDIBLE_KM = (10_000.0, 20_000.0)  # the median link, and the longest: half way
 CREDIBLE_GAIN = (10.0, 1_000.0)
 DEAD_BELOW_PAIRS_PER_SLOT = 0.01
 CORNER_REMEDY = (
-    "Write in its corner what they are, such as length_km, length_mi, loss_db, success or "
+    "Say what they are in its top left cell, such as length_km, length_mi, loss_db, success or "
     "latency_ms."
 )
 NO_LENGTH = re.compile(
@@ -31,8 +31,8 @@ def doubt_loss(losses_db_per_km: Iterable[float | None], remedy: str, remarks: R
     low, high = CREDIBLE_DB_PER_KM
     if odd := [loss for loss in losses_db_per_km if loss and not low <= loss <= high]:
         remarks.warnings.append(
-            f"No fibre has a loss of {odd[0]:g} dB/km: about {FIBRE_DB_PER_KM:g} is usual, "
-            f"which is {FIBRE_DB_PER_KM / 1000:g} dB a metre. {remedy}"
+            f"No fibre has a loss of {odd[0]:g} dB/km: about {FIBRE_DB_PER_KM:g} is usual, which "
+            f"is {FIBRE_DB_PER_KM / 1000:g} dB per metre. {remedy}"
         )
 
 
@@ -77,9 +77,9 @@ def doubt_etas(etas: Sequence[float], remarks: Remarks) -> None:
     if low := [eta for eta in etas if eta <= 1]:
         remarks.warnings.append(
             f"eta is at most 1 on {counted(len(low), 'link')}, which gives fresh pairs a fidelity "
-            "of 0.526 or less. eta is no efficiency, but a hardware quality, typically 9.5: "
-            "F = 1/4 + 3/4 exp(-1/eta). If you mean the chance of a pair, rename it to success; "
-            "if its fidelity, to fidelity."
+            "of 0.526 or less. eta is not an efficiency but a hardware quality, typically 9.5: "
+            "F = 1/4 + 3/4 exp(-1/eta). If you mean the probability of making a pair, rename it to "
+            "success. If you mean the pair's fidelity, rename it to fidelity."
         )
 
 
@@ -93,8 +93,8 @@ def doubt_default_success(links: Sequence[DraftLink], remarks: Remarks) -> None:
     better = [link for link in links if beats_fibre(link, most)]
     if len(better) > len(links) / 2 or any(beats_fibre(link, best) for link in better):
         remarks.warnings.append(
-            "The default success is far better than fibre: "
-            f"set network.loss_db_per_km = {FIBRE_DB_PER_KM:g}."
+            "The default success probability is far higher than real fibre allows: set "
+            f"network.loss_db_per_km = {FIBRE_DB_PER_KM:g}."
         )
 
 
@@ -108,8 +108,8 @@ def dead_links(network: Network, rules: Rules) -> list[str]:
     if dead <= len(links) / 2:
         return []
     return [
-        f"Loss leaves {dead:,} of {counted(len(links), 'link')} all but dead, with under one pair "
-        f"in {1 / DEAD_BELOW_PAIRS_PER_SLOT:.0f} slots: expect few deliveries. Try more often with "
-        "physics.generation_ms, or add repeaters with network.repeater_km. "
-        "To study the network's shape alone, set network.mean_success = 0.7."
+        f"Loss leaves {dead:,} of {counted(len(links), 'link')} almost unusable, with less than "
+        f"one pair in {1 / DEAD_BELOW_PAIRS_PER_SLOT:.0f} slots: expect few deliveries. Try more "
+        "often with physics.generation_ms, or add repeaters with network.repeater_km. To study the "
+        "network's shape alone, set network.mean_success = 0.7."
     ]

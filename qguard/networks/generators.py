@@ -43,7 +43,7 @@ def _waxman(
     points = waxman.scatter(count, Stream(seed, "positions"))
     pairs, bridges = waxman.connect(points, wanted, Stream(seed, "links"))
     if bridges:
-        remarks.notes.append(f"Added {counted(bridges, 'link')} to join stray parts.")
+        remarks.notes.append(f"Added {counted(bridges, 'link')} to make the network connected.")
     spacing_km = settings.side_km / sqrt(count)
     points = [(x * spacing_km, y * spacing_km) for x, y in points]
     return points, [DraftLink(a, b, straight(points[a], points[b])) for a, b in pairs]

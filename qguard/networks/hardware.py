@@ -53,16 +53,23 @@ def _counts(
             setattr(thing, key, drawn)
     if low < high and (overriding or given < len(things)):
         remarks.used_keys.add("seed")
-    amount = str(low) if low == high else f"drawn from {low} to {high}"
-    return _told(key, amount, kind, len(things), given, key if overriding else None)
+    amount = counted(low, key[:-1]) if low == high else f"{low} to {high} {key}, drawn at random"
+    return _told(key, amount, kind, len(things), given, key, overriding)
 
 
-def _told(what: str, how: str, kind: str, total: int, given: int, setting: str | None) -> list[str]:
-    if setting and given:
-        return [f"network.{setting} overrides the file's {what}: {how} for every {kind}."]
-    if given < total:
-        return [f"No {what} in the file for {counted(total - given, kind)}: {how}."]
-    return []
+def _told(
+    what: str, how: str, kind: str, total: int, given: int, key: str, is_set: bool
+) -> list[str]:
+    if is_set and given:
+        return [f"network.{key} overrides the file's {what}: every {kind} has {how}."]
+    if given >= total:
+        return []
+    if given:
+        which = f"{total - given:,} of the {total:,} {kind}s"
+    else:
+        which = f"All {total:,} {kind}s" if total > 1 else f"The only {kind}"
+    has, them = ("have", "them") if total - given > 1 else ("has", "it")
+    return [f"{which} {has} {how}, from network.{key}, because the file has no value for {them}."]
 
 
 def _success(draft: Draft, settings: NetworkSettings, remarks: Remarks) -> list[str]:
@@ -85,14 +92,15 @@ def _success(draft: Draft, settings: NetworkSettings, remarks: Remarks) -> list[
         remarks.used_keys.add("efficiency")
         if settings.efficiency < 1 and from_loss < len(links):
             remarks.warnings.append(
-                f"network.efficiency leaves out {counted(len(links) - from_loss, 'link')} whose "
-                "success does not come from a loss. Set network.loss_db_per_km to include them."
+                f"network.efficiency does not apply to {counted(len(links) - from_loss, 'link')} "
+                "whose success does not come from a loss. Set network.loss_db_per_km to include "
+                "them."
             )
 
     if settings.loss_db_per_km is not None:
         doubts.doubt_loss([settings.loss_db_per_km], "Check network.loss_db_per_km.", remarks)
-        how = f"fibre loss of {settings.loss_db_per_km:g} dB/km"
-        return _told("success", how, "link", len(links), given, "loss_db_per_km")
+        how = f"a fibre loss of {settings.loss_db_per_km:g} dB/km"
+        return _told("success", how, "link", len(links), given, "loss_db_per_km", True)
 
     if from_loss:
         notes.append(f"Took the success of {counted(from_loss, 'link')} from the file's loss.")
@@ -103,8 +111,8 @@ def _success(draft: Draft, settings: NetworkSettings, remarks: Remarks) -> list[
         _decay_to_mean(open_links, settings.mean_success, remarks)
         if draft.has_real_lengths and not setting:
             doubts.doubt_default_success(open_links, remarks)
-    how = f"falling with length, to a mean of {settings.mean_success:g}"
-    return notes + _told("success", how, "link", len(links), given, setting)
+    how = f"a success probability that falls with length and averages {settings.mean_success:g}"
+    return notes + _told("success", how, "link", len(links), given, "mean_success", bool(setting))
 
 
 def _decay_to_mean(links: list[DraftLink], mean: float, remarks: Remarks) -> None:
@@ -116,8 +124,8 @@ def _decay_to_mean(links: list[DraftLink], mean: float, remarks: Remarks) -> Non
     wanted = mean * len(links) - lossless
     if lossy and wanted <= 0:
         remarks.warnings.append(
-            f"Links of 0 km always succeed, and {lossless:,} of them put a mean success of "
-            f"{mean:g} out of reach. The other links have that mean."
+            f"Links of 0 km always succeed, and with {lossless:,} of them the mean success cannot "
+            f"be as low as {mean:g}. The other links have that mean."
         )
         wanted = mean * lossy.total()
     if len(lossy) > 1 or (lossy and lossless):
@@ -169,7 +177,8 @@ def _eta(
         drawn = min(max(floor, mean + sigma * stream.normal()), limits.MAX_ETA)
         if chosen or link.eta is None:
             link.eta = drawn
-    how = f"drawn with mean {mean:g} and sigma {sigma:.3g}"
+    how = f"a hardware quality eta drawn with mean {mean:g} and sigma {sigma:.3g}"
     if settings.fidelity is not None and not sigma:
-        how = f"that of a fresh fidelity of {settings.fidelity:g}"
-    return _told("eta", how, "link", len(links), len(given), chosen[0] if chosen else None)
+        how = f"a fresh fidelity of {settings.fidelity:g}"
+    key = chosen[0] if chosen else "eta_mean"
+    return _told("eta", how, "link", len(links), len(given), key, bool(chosen))

@@ -56,9 +56,9 @@ def merge_links(draft: Draft, remarks: Remarks) -> None:
         )
     if unlike:
         remarks.warnings.append(
-            f"Edges between the same nodes, or the two directions of one, differ in length or "
-            f"quality: {some(unlike)}. "
-            "Kept the shortest, and dropped those unlike it with their channels."
+            "Edges between the same nodes, or the two directions of one, differ in length or "
+            f"quality: {some(unlike)}. Kept the shortest, and dropped the edges that differ from "
+            "it, along with their channels."
         )
 
 

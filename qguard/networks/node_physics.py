@@ -36,7 +36,9 @@ def settle_physics(draft: Draft, added: int, remarks: Remarks) -> dict[str, floa
                 node.physics[key] = value
         taken = "no decay" if default == inf else f"{default:g}"
         if (gaps := listed.count(None)) and not draft.native:
-            remarks.notes.append(f"No {key} for {counted(gaps, 'node')}: the default, {taken}.")
+            remarks.notes.append(
+                f"No {key} is given for {counted(gaps, 'node')}, so used the default: {taken}."
+            )
         if added and values[-1] is None:
             guessed.append(f"{key} ({taken})")
     if guessed:

@@ -57,8 +57,8 @@ def cut_long_links(draft: Draft, settings: NetworkSettings, remarks: Remarks) ->
     )
     if rooted:
         remarks.notes.append(
-            f"On {counted(rooted, 'link')} with no loss in dB, took all failure as loss in the "
-            "fibre: the spans' successes multiply to the link's."
+            f"On {counted(rooted, 'link')} with no loss in dB, assumed that every failure is due "
+            "to fibre loss: the spans' success probabilities multiply to the link's."
         )
     return repeaters
 
@@ -131,7 +131,7 @@ def faults_on_spans(
         update["links"] = tuple(each for spans in shared for each in spans)
         if any(spans[1:] for spans in shared):
             remarks.notes.append(
-                "Shared the faults.links of links that were cut among their spans."
+                "Divided each faults.links entry for a link with repeaters among that link's spans."
             )
     if faults.cut:
         update["cut"] = tuple(

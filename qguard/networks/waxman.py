@@ -18,7 +18,7 @@ FINEST_CELL = 1e-9
 def scatter(count: int, stream: Stream) -> list[Point]:
     """Each point falls uniformly on what earlier points leave free of the square.
 
-    The square ends up nearly jammed, so throwing blindly would take thousands of tries a point.
+    The square ends up nearly jammed, so throwing blindly would take thousands of tries per point.
     Throws go only to cells not yet known to be covered, and the cells are halved as it fills.
     """
     side, uniform = sqrt(count), stream.uniform

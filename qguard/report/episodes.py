@@ -137,7 +137,7 @@ def _injected(faults: FaultsInForce, network: Network) -> Iterator[Episode]:
     for each in (entries := faults.general["links"])[: MOST_APART + 1]:
         near, far = (network.labels[network.find(end, "")] for end in (each.sender, each.receiver))
         values = each.model_dump(include=set(Impairment.__struct_fields__), exclude_none=True)
-        directions.append(f"From {near} to {far}: {_impairments(values) or 'spared'}")
+        directions.append(f"From {near} to {far}: {_impairments(values) or 'no faults'}")
     yield from _on_links("messages", directions, entries, "link directions set apart")
     cuts = (f"{name(link)} cut" for link in sorted(faults.cuts))
     yield from _on_links("cut", cuts, faults.cuts, "links cut")

@@ -53,9 +53,9 @@ def unlike_nodes(network: Network, scenario: Scenario) -> dict[str, str]:
 def links_in_words(network: Network) -> str:
     links = network.links
     return (
-        f"{_span([link.length_km for link in links], 4)} km long; "
-        f"one attempt succeeds with {_span([link.success for link in links], 3)}; "
-        f"fresh fidelity {_span([fresh_fidelity(link.eta) for link in links], 4)} before noise"
+        f"{_span([link.length_km for link in links], 4)} km long; one attempt succeeds with "
+        f"probability {_span([link.success for link in links], 3)}; fresh fidelity "
+        f"{_span([fresh_fidelity(link.eta) for link in links], 4)} before noise"
     )
 
 

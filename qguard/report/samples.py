@@ -213,7 +213,9 @@ def read_samples(path: Path, network: Network, slots: int) -> list[Sample]:
     for head, event in _events(path, slots):
         if isinstance(event, Plan):
             if not _fits(event, network):
-                raise InputError(f"{path}: slot {head.slot} is of another network. {REMEDY}")
+                raise InputError(
+                    f"{path}: slot {head.slot} belongs to a different network. {REMEDY}"
+                )
             plans[head.slot] = event
         else:
             events[head.slot].append((head.event, event))
@@ -257,7 +259,7 @@ def _events(path: Path, slots: int) -> Iterator[tuple[Head, Struct]]:
         raise InputError(f"{path}: {error.strerror}. {REMEDY}") from None
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise InputError(
-            f"{path}, line {number}: this is not as qguard wrote it ({error}). {REMEDY}"
+            f"{path}, line {number}: the file is damaged or was edited ({error}). {REMEDY}"
         ) from None
 
 

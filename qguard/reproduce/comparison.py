@@ -88,24 +88,24 @@ def _claims() -> list[Claim]:
 
     cast, pur, guard, ws, fp = map(Setting, (CAST, PUR, GUARD, WS, FP))
     pairs, served = _mean("qualified_per_slot"), _mean("served_per_slot")
-    add("Pairs a slot of any fidelity, {}", "", 48, _mean("swapped_per_slot"), cast)
+    add("Pairs per slot of any fidelity, {}", "", 48, _mean("swapped_per_slot"), cast)
     # The paper gives the reference setting twice, in its threshold and its load experiments.
     for setting, bounds in ((cast, (23, 24)), (pur, (25, 26)), (guard, (30, 31))):
-        add("Qualified pairs a slot, {}", "", bounds, pairs, setting)
-    add("Qualified pairs a slot, {}", "", 31, pairs, ws)
+        add("Qualified pairs per slot, {}", "", bounds, pairs, setting)
+    add("Qualified pairs per slot, {}", "", 31, pairs, ws)
     add("Qualified pairs, {} over {}", "%", 30, gain_in("qualified_per_slot"), guard, cast)
-    add("Qualified pairs a slot, {} minus {}", "", (0.5, 1), Measured.lead, fp, guard)
+    add("Qualified pairs per slot, {} minus {}", "", (0.5, 1), Measured.lead, fp, guard)
     for threshold in (0.6, 0.65):
         low = replace(guard, threshold=threshold)
-        add(f"Qualified pairs a slot at threshold {threshold}, {{}}", "", (43, 46), pairs, low)
+        add(f"Qualified pairs per slot at threshold {threshold}, {{}}", "", (43, 46), pairs, low)
     even = [replace(each, eta_sigma=0.0) for each in (ws, guard)]
     uneven = [replace(each, eta_sigma=5.0) for each in (ws, guard)]
-    add("Qualified pairs a slot at eta_sigma 5, {}", "", 20, pairs, uneven[1])
-    add("Qualified pairs a slot at eta_sigma 5, {}", "", 22, pairs, uneven[0])
+    add("Qualified pairs per slot at eta_sigma 5, {}", "", 20, pairs, uneven[1])
+    add("Qualified pairs per slot at eta_sigma 5, {}", "", 22, pairs, uneven[0])
     add("At eta_sigma 5, {} minus {}", "", 2, Measured.lead, *uneven)
     add("At eta_sigma 0, {} minus {}", "", 0, Measured.lead, *even)
     for setting, value in ((cast, 3.0), (pur, 3.5), (guard, 5.1), (ws, 5.1)):
-        add("Requests served a slot, {}", "", value, served, setting)
+        add("Requests served per slot, {}", "", value, served, setting)
     add("Requests served, {} over {}", "%", 70, gain_in("served_per_slot"), guard, cast)
     by_hops: list[tuple[Setting, int, float | tuple[float, float]]] = [
         (cast, 4, (-inf, 20)),

@@ -102,7 +102,7 @@ def k_rows(duels: Sequence[Duel]) -> list[list[str]]:
         place = (PER[duel.measure], str(duel.nodes), f"{duel.loss:.0%}")
         for name, ks in duel.ks.items():
             cells.setdefault(place, {})[name] = " ".join(map(str, ks))
-    heading = ["Best k for pairs a", "Nodes", "Loss", *next(iter(cells.values()))]
+    heading = ["Best k for pairs per", "Nodes", "Loss", *next(iter(cells.values()))]
     return [heading, *([*place, *found.values()] for place, found in cells.items())]
 
 
@@ -147,12 +147,12 @@ def _no_crossing(leads: Sequence[Mark]) -> str:
     clear = sum(map(is_clear, leads))
     if not clear:
         return f"{NO_CROSSING}: no clear lead"
-    return f"{text}, clearly at {clear} of {len(leads)} times"
+    return f"{text}, clearly at {clear} of {len(leads)} coherence times"
 
 
 def crossing_rows(duels: Sequence[Duel]) -> list[list[str]]:
     """The crossings for reading, with a heading."""
-    rows = [["Pairs a", "Central, distributed", "Nodes", "Loss", "Crossing (95% interval)"]]
+    rows = [["Pairs per", "Central, distributed", "Nodes", "Loss", "Crossing (95% interval)"]]
     for duel in duels:
         rivals = f"{duel.central}, {duel.distributed}"
         place = [PER[duel.measure], rivals, str(duel.nodes), f"{duel.loss:.0%}"]
@@ -177,9 +177,9 @@ def time_rows(study: Study, measured: Measured) -> list[list[str]]:
 
 # Each column of the table of algorithms: its heading and its format.
 COLUMNS = {
-    PAIRS: ("Qualified pairs a slot", "z.1f"),
+    PAIRS: ("Qualified pairs per slot", "z.1f"),
     "pairs_over_q_guard_percent": ("Over q-guard (%)", "+z.0f"),
-    SERVED: ("Requests served a slot", "z.1f"),
+    SERVED: ("Requests served per slot", "z.1f"),
     "served_minus_q_guard": ("Minus q-guard's", "+z.1f"),
 }
 

@@ -23,7 +23,7 @@ from qguard.wording import counted
 Section = tuple[list[list[str]], list[str]]  # a table with its heading, and what a reader must know
 Files = Iterator[tuple[str, bytes]]
 
-BEST_K = f"Each algorithm has its best of k = {', '.join(map(str, sorted(KS)))}."
+BEST_K = f"Each algorithm uses its best k among {', '.join(map(str, sorted(KS)))}."
 
 
 def reproduce_into(
@@ -55,25 +55,34 @@ def sections(study: Study, result: SweepResult, part: str) -> list[Section]:
         range_slots = study.slots * RANGE_FACTOR
         legend = [
             method,
-            f"Success and distance rest on {range_slots:,} slots of one request each.",
+            f"The success and distance figures come from {range_slots:,} slots of one request "
+            "each.",
             "† marks where the paper's figure lies outside our interval.",
         ]
         return [(comparison.text_rows(comparison.compare(measured)), legend)]
     algorithms = control.algorithm_rows(control.algorithm_table(measured))
     duels = control.duels_of(study, measured)
-    fibre = f"Messages take {FIBRE_US_PER_KM:g} µs/km. A clear lead has an interval without 0."
+    fibre = (
+        f"Messages take {FIBRE_US_PER_KM:g} µs/km. A lead is clear if its 95% interval excludes 0."
+    )
     reference = "The reference setting, in which nothing is delayed or decays."
-    times = "At the longest coherence time of each, and the best k for pairs a second."
+    times = (
+        "Each row is at its longest coherence time, with the k that gives the most pairs per "
+        "second."
+    )
     return [
         (algorithms, [reference, BEST_K, method]),
         (control.time_rows(study, measured), [times]),
-        (control.k_rows(duels), ["From the shortest coherence time to the longest."]),
+        (
+            control.k_rows(duels),
+            ["Each cell lists the best k from the shortest coherence time to the longest."],
+        ),
         (control.crossing_rows(duels), [fibre, BEST_K, _timed_method(study, result)]),
     ]
 
 
 def _slots(slots: int) -> str:
-    return f"{counted(slots, 'slot')} a setting"
+    return f"{counted(slots, 'slot')} per setting"
 
 
 def _method(study: Study, result: SweepResult, slots: str) -> str:
@@ -87,7 +96,7 @@ def _timed_method(study: Study, result: SweepResult) -> str:
         f"{study.timed_slots_each(scale) * study.networks:,} at {study.nodes(scale)} nodes"
         for scale in SLOTS_DIVISOR
     )
-    return _method(study, result, f"Slots a setting: {' and '.join(sizes)}")
+    return _method(study, result, f"Slots per setting: {' and '.join(sizes)}")
 
 
 def _markdown(tables: list[Section]) -> bytes:

@@ -27,7 +27,7 @@ ALSO_WIDEST = (CAST, PUR, GUARD, FP)
 THRESHOLDS = (0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95)
 ETA_SIGMAS = (0.0, 1.0, 2.0, 3.0, 4.0, 5.0)
 LOADS = tuple(range(1, 11))
-# A range experiment has one request a slot, and its slots are shared out among a dozen bins.
+# A range experiment has one request per slot, and its slots are shared out among a dozen bins.
 RANGE_FACTOR = 10
 BIN_KM = 10
 MOST_NETWORKS = 500
@@ -194,7 +194,7 @@ class Measured:
 
     def _between_networks(self, found: Estimate | None) -> Interval:
         """One network's slots say nothing of other networks."""
-        assert found is not None  # every run has the means a slot
+        assert found is not None  # every run has the means per slot
         several = len(next(iter(self.records.values()))) > 1
         return Interval(found.mean, found.low, found.high) if several else Interval(found.mean)
 

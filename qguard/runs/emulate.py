@@ -113,7 +113,7 @@ def make_runtime(
         raise InputError(f"runtime: there is no runtime {name!r}. Choose zmq or virtual.")
     if processes is not None and not 1 <= processes <= agents:
         raise InputError(
-            f"processes: {processes} is out of range. Give 1 to {agents}, one an agent."
+            f"processes: {processes} is out of range. Give 1 to {agents}, at most one per agent."
         )
     return SocketRuntime(experiment, processes or min(usable_cores(), agents))
 

@@ -25,7 +25,7 @@ UNUSED = {
     "seed": "nothing about this network is drawn at random",
     "side_km": "no length or position of this network comes from it",
     "efficiency": "no link's success comes from fibre loss. Set network.loss_db_per_km",
-    "repeater_km": "no link is longer",
+    "repeater_km": "no link is longer than that",
     "encoding": "no text beyond ASCII is read",
     "decimal": "no number with a point or a comma is read from text",
     "length_unit": "no length without a unit is read",
@@ -39,7 +39,7 @@ NO_WAIT = (
     "messages take no time, so no pair is stored and nothing decays. "
     "Give the links a latency in the run's slots, such as faults.latency_us_per_km = 5"
 )
-NO_MONITOR = "nobody looks for failures. Set protocol.reroute = true"
+NO_MONITOR = "failure detection is off. Set protocol.reroute = true"
 LATE = "{} lies after the last slot"
 OWN_LATENCY = "under faults.file_delays every link has a latency of its own"
 NOTHING_RANGED = (
@@ -71,10 +71,10 @@ def _hardware(run: Run) -> Reasons:
     if one_hop or all(len(each) < 2 for each in near):
         yield "physics.swap_success", "no request has a route through a repeater"
     if not run.takes_time:
-        yield "physics.attempt_us", "a channel tries once a slot. Set physics.generation_ms"
+        yield "physics.attempt_us", "a channel tries once per slot. Set physics.generation_ms"
     in_fibre_us = min(link.length_km for link in network.links) * FIBRE_US_PER_KM
     if max(physics.attempt_us, PhysicsSettings().attempt_us) <= in_fibre_us:
-        yield "physics.attempt_us", "on every link an attempt waits longer for light in the fibre"
+        yield "physics.attempt_us", "on every link, light takes longer than that to cross the fibre"
 
 
 def _protocol(run: Run) -> Reasons:
@@ -102,13 +102,13 @@ def _protocol(run: Run) -> Reasons:
     if run.is_calm:
         yield "protocol.retries protocol.timeout_ms", "no fault makes a message lost or late"
     if run.is_calm and protocol.slot_ms <= physics.generation_ms:
-        yield "protocol.slot_ms", "the generation window alone lasts as long"
+        yield "protocol.slot_ms", "the generation window alone is at least that long"
     if not protocol.reroute:
         yield "protocol.detect_slots protocol.reroute_from_slot faults.stale_network", NO_MONITOR
     elif protocol.reroute_from_slot >= run.experiment.scenario.slots:
         yield "protocol.reroute protocol.detect_slots", LATE.format("protocol.reroute_from_slot")
     if run.runtime == "virtual":
-        yield "protocol.host_slack_ms", "the virtual runtime waits for no host"
+        yield "protocol.host_slack_ms", "the virtual runtime does not wait in real time"
 
 
 def _requests(run: Run) -> Reasons:

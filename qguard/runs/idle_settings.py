@@ -15,7 +15,7 @@ class Idle(NamedTuple):
 
 
 def idle_settings(run: Run) -> dict[str, Idle]:
-    """By dotted key. The first rule that holds for a key speaks for it."""
+    """By dotted key. The first rule that holds for a key gives its reason."""
     found = unused_network_keys(run.given, run.loaded)
     # A file's physics is as much a choice as the user's.
     scenario = run.given.model_copy(update={"physics": run.experiment.scenario.physics})

@@ -62,14 +62,14 @@ def faster_than_light(scenario: Scenario, network: Network) -> list[str]:
     ):
         one, other = [network.labels[end] for end in ends]
         return [
-            f"Messages outrun light: their latency is too short for the link between {one} and "
-            f"{other}, which takes {in_fibre_ms:.3g} ms in fibre. Rates per second over such links "
-            f"are too high. {advice}"
+            "Messages travel faster than light: their latency is too short for the link between "
+            f"{one} and {other}, which takes {in_fibre_ms:.3g} ms in fibre. Rates per second over "
+            f"such links are too high. {advice}"
         ]
     if faults.model_fields_set.isdisjoint(LATENCY_KEYS):
         return [
-            "No latency is set, so messages cross in no time a link that takes light "
-            f"{in_fibre_ms:.3g} ms, and the rates per second are too high. "
-            f"{remedy}, or to 0 if that is meant."
+            "No latency is set, so messages arrive instantly, although light needs "
+            f"{in_fibre_ms:.3g} ms to cross one of the links. As a result, the rates per second "
+            f"are too high. {remedy}, or to 0 if you intend this."
         ]
     return []

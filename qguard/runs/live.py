@@ -278,8 +278,8 @@ class LiveRun:
             experiment.warnings = (*others, *idle_warnings(replace(prepared)))
             if "slots" in prepared.given.model_fields_set and prepared.given.slots != slots:
                 experiment.notes += (
-                    f"The program played {counted(slots, 'slot')}. It decides that, and the "
-                    f"scenario's slots = {prepared.given.slots} does not.",
+                    f"The program played {counted(slots, 'slot')}. A program decides the length "
+                    f"of its run, so the scenario's slots = {prepared.given.slots} is ignored.",
                 )
 
 

@@ -34,9 +34,9 @@ if TYPE_CHECKING:
     import networkx
 
 ONE_ATTEMPT = (
-    "physics.generation_ms only makes pairs wait: no link makes a second attempt in the window. "
-    f"One takes the longer of physics.attempt_us and {FIBRE_US_PER_KM:g} µs/km, and a link that "
-    "always succeeds needs no other."
+    "physics.generation_ms only makes pairs wait: no link makes a second attempt in the window. An "
+    f"attempt takes the longer of physics.attempt_us and {FIBRE_US_PER_KM:g} µs/km, and a link "
+    "that always succeeds needs only one."
 )
 
 
@@ -78,7 +78,9 @@ def _check_inputs(path: str, experiment: Experiment) -> None:
         experiment.take_paths()
     nouns = {Submit: "submitted job", Cancel: "cancellation", Paths: "plan"}
     if told := [counted(counts[kind], noun) for kind, noun in nouns.items() if counts[kind]]:
-        instead = " Those plans stand in for the algorithm's Phase 2." * bool(counts[Paths])
+        instead = (" Those plans replace the algorithm's own path selection (Phase 2).") * bool(
+            counts[Paths]
+        )
         experiment.notes += (f"Repeated from {Path(path).name}: {', '.join(told)}.{instead}",)
 
 

@@ -73,7 +73,7 @@ class Result:
         summary = self.summary
         return (
             f"<Result of {summary.algorithm}: {summary.verdict}, {summary.slots} slots, "
-            f"{summary.qualified_per_slot.mean:.2f} qualified pairs a slot>"
+            f"{summary.qualified_per_slot.mean:.2f} qualified pairs per slot>"
         )
 
     @cached_property

@@ -25,7 +25,7 @@ def read_versioned(
         ) from None
     except (ValueError, KeyError, TypeError, msgspec.ValidationError) as error:
         raise InputError(
-            f"{path}: this is not as qguard wrote it ({error}). {remedy}".strip()
+            f"{path}: the file is damaged or was edited ({error}). {remedy}".strip()
         ) from None
     raise InputError(
         f"{path}: {writer} format {content['format']} is newer than this qguard's, "

@@ -73,7 +73,7 @@ def _no_single_crossing(sides: Sides) -> str:
         )
         return (
             f"The curve is not monotone, and crosses the goal {len(flips)} times: the goal "
-            f"{places}. Search each of those ranges by itself."
+            f"{places}. Search each of those ranges separately."
         )
     met = "met" if max(sides.values()) > 0 else "missed"
     if unsure := [value for value, side in sorted(sides.items()) if not side]:
@@ -245,7 +245,7 @@ class _Confirmation:
                 return inside or None
 
     def _need(self, margins: Margins, pair: list[float], centre: float) -> float:
-        """How many times the seeds so far would just tell on which side each of a pair lies."""
+        """By what factor the seeds must grow to tell on which side each of two values lies."""
         if all(value in margins for value in pair):
             found = [min(margins[value]) for value in pair]
             return max((ci95 / mean) ** 2 if mean and ci95 < inf else inf for mean, ci95 in found)

@@ -67,7 +67,7 @@ class Answer:
 class Curve:
     def __init__(self, aim: Aim, scale: Scale, run_slots: int, budget: int) -> None:
         self.aim, self.scale, self.budget = aim, scale, budget
-        self.reference: float | None = None  # the better end, for a relative goal
+        self.reference: float | None = None  # the end that a relative goal is a share of
         self.runs: dict[tuple[float, Seeds], list[Record]] = {}
         self._run_slots = run_slots
 
@@ -118,8 +118,8 @@ class Curve:
         ours, theirs = self.repeats(value, seeds, count), self.repeats(other, seeds, count)
         if len(ours) != len(theirs):
             raise InputError(
-                f"each-ends: the pairs of ends at {value:g} are not those at {other:g}, so they "
-                "cannot be compared. List requests that come at every value."
+                f"each-ends: the pairs of end nodes at {value:g} differ from those at {other:g}, "
+                "so they cannot be compared. List requests that are made at every value."
             )
         return [self._lead(a, b, share) for a, b in zip(ours, theirs, strict=True)]
 

@@ -114,7 +114,7 @@ class Search:
             "budget": budget,
         }
         self.warnings: list[str] = []
-        self.status = "Looking at the whole range"
+        self.status = "Scanning the whole range"
 
     def _seed(self, seeds: Seeds, number: int) -> int:
         """Derived, so that searches with different seeds have no run in common."""
@@ -135,7 +135,11 @@ class Search:
         if len(self._curves) > 1:
             self.status = f"{len(self._answers):,} of {len(self._curves):,} settings are answered"
         elif runs:
-            stage = "Closing in" if runs[0].seeds == Seeds.SCAN else "Confirming on fresh seeds"
+            stage = (
+                ("Narrowing the range")
+                if runs[0].seeds == Seeds.SCAN
+                else "Confirming on fresh seeds"
+            )
             values = sorted({run.value for run in runs})
             self.status = f"{stage}, at {', '.join(f'{value:g}' for value in values)}"
         return wanted
@@ -187,8 +191,8 @@ def _check_aim(aim: Aim, ends: Points) -> None:
         raise InputError(f"search: only jobs have a {aim.measure.name}. Set requests.pairs.")
     if aim.each_ends and any(each.is_random for each in workloads):
         raise InputError(
-            "each-ends: the requests are random, so no pair of ends is listed. "
-            "Set requests.fixed or requests.file."
+            "each-ends: the requests are random, so no pair of end nodes is listed. Set "
+            "requests.fixed or requests.file."
         )
 
 

@@ -24,7 +24,9 @@ def files_of(key: str, found: list[Found], answers: Plotted) -> Iterator[tuple[s
     yield FOUND, table_csv(answers.table)
     curves = curves_plot(key, found, answers)
     yield from curves.files("curve")
-    share = ", as a share of the better end" * found[0].curve.aim.is_relative
+    share = (", as a share of its value at the better end of the range") * found[
+        0
+    ].curve.aim.is_relative
     captions = (
         f"curve: {curves.label} against {key}{share}. Means with 95% intervals over the "
         "seeds that first explored the range. Stars and their bars are the answers and their 95% "
@@ -56,7 +58,7 @@ def curves_plot(key: str, found: list[Found], answers: Plotted) -> Plot:
         for each in found
         for value in each.curve.values(Seeds.SCAN)
     ]
-    label = label_of(aim.measure.name) + ", worst pair of ends" * aim.each_ends
+    label = label_of(aim.measure.name) + ", worst pair of end nodes" * aim.each_ends
     values = [each.answer.value for each in found if each.answer.value]
     is_crowded = scale.low >= 0 and min(values, default=scale.high) < CROWDED * scale.high
     return Plot(
@@ -90,7 +92,7 @@ def _point(curve: Curve, value: float) -> dict[str, float | None]:
 
 
 def _percent(ours: Repeats, whole: Repeats, curve: Curve) -> dict[str, float]:
-    """Paired seed by seed, so the better end itself is 100% with no doubt."""
+    """Paired seed by seed, so the better end itself is exactly 100%."""
     measure = curve.aim.measure
     part, full = ours.mean(measure), whole.mean(measure)
     if not (part and full and full.mean):

@@ -54,7 +54,7 @@ def find_peak(curve: Curve, scan: Sequence[float]) -> Steps[Answer]:
     else:
         answer.notes.append(curve.out_of_budget())
     if (answer.low, answer.high) == (scale.low, scale.high) and rivals == tried:
-        return Answer(notes=["No value is surely better than any other.", *answer.notes])
+        return Answer(notes=["No value is significantly better than any other.", *answer.notes])
     if answer.value in (scale.low, scale.high):
         answer.notes.append("That is the end of the range, so a better value may lie beyond it.")
     return answer

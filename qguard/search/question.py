@@ -31,7 +31,7 @@ class Aim:
 def parse_search(text: str) -> dict[str, tuple[float, float]]:
     found = re.fullmatch(rf"\s*([^=\s]+)\s*=\s*({NUMBER})\s*\.\.\s*({NUMBER})\s*", text)
     if not found:
-        raise InputError(f"--search {text[:100]}: this is no key and range. {SEARCH_EXAMPLE}")
+        raise InputError(f"--search {text[:100]}: this is not a key with a range. {SEARCH_EXAMPLE}")
     low, high = (
         int(end) if re.fullmatch(r"[+-]?[0-9]{1,18}", end) else float(end)
         for end in found.groups()[1:]
@@ -47,7 +47,7 @@ def range_from(search: Mapping[str, Any]) -> tuple[str, float, float]:
         )
     [(key, ends)] = search.items()
     if key in NO_QUANTITIES:
-        raise InputError(f"search: {key} is a choice and no quantity, so it cannot be searched.")
+        raise InputError(f"search: {key} is a choice, not a number, so it cannot be searched.")
     is_pair = isinstance(ends, tuple | list) and len(ends) == 2
     if not is_pair or not all(_is_number(end) for end in ends):
         raise InputError(f"search: {key} needs two finite numbers as its range, not {ends!r:.100}.")
@@ -76,18 +76,20 @@ def aim_from(goal: str | None, maximise: str | None, minimise: str | None, each_
     [(name, text)] = asked
     if goal is None:
         if each_ends:
-            raise InputError(f"each-ends: this holds pairs of ends to a goal, and not to {name}.")
+            raise InputError(f"each-ends: this works only with a goal, not with {name}.")
         return Aim(measure_named(text, name), 1 if maximise else -1, None)
     found = re.fullmatch(rf"\s*([^<>=≥≤\s]+)\s*(>=?|<=?|≥|≤)\s*({NUMBER})\s*(%?)\s*", str(goal))
     if not found:
-        raise InputError(f"goal: {goal!r:.100} is no goal. {GOAL_EXAMPLE}")
+        raise InputError(f"goal: {goal!r:.100} is not a goal. {GOAL_EXAMPLE}")
     measure, level = measure_named(found[1], "goal"), float(found[3]) / (100 if found[4] else 1)
     if not (isfinite(level) and level > 0):
         raise InputError(
             f"goal: the level must be above 0, since no number of runs shows that {measure.name} "
-            "is exactly 0. Give the least that is of use to you."
+            "is exactly 0. Give the smallest value that is useful to you."
         )
     if each_ends and measure not in OF_ENDS:
         names = ", ".join(each.name for each in OF_ENDS)
-        raise InputError(f"each-ends: a pair of ends has no {measure.name}. It has {names}.")
+        raise InputError(
+            f"each-ends: {measure.name} is not measured per pair of end nodes. Choose from {names}."
+        )
     return Aim(measure, 1 if found[2][0] in ">≥" else -1, level, bool(found[4]), each_ends)

@@ -112,7 +112,7 @@ class SearchResult:
             for key, cell in setting.items()
         )
         subject = SUBJECTS.get(aim.measure.name, f"the number of {aim.measure.label.lower()}")
-        subject += " of each pair of ends" * aim.each_ends
+        subject += " of each pair of end nodes" * aim.each_ends
         if aim.level is None:
             claim = "highest" if aim.sign > 0 else "lowest"
         else:
@@ -145,7 +145,7 @@ def _level(curve: Curve, key_unit: str) -> str:
     aim = curve.aim
     if not aim.is_relative:
         return f"{aim.level:.12g}{_name_and_unit(aim.measure.name)[1]}"
-    end = "one end" if curve.reference is None else f"{curve.reference:g}{key_unit}"
+    end = "one end of the range" if curve.reference is None else f"{curve.reference:g}{key_unit}"
     return f"{100 * (aim.level or 0):g}% of its value at {end}"
 
 

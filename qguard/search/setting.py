@@ -45,7 +45,7 @@ def search(curve: Curve, key: str) -> Steps[Answer]:
         pick = max if (aim.sign > 0) == (aim.level is None or aim.level <= 1) else min
         end = pick((scan[0], scan[-1]), key=lambda end: curve.height(end, Seeds.SCAN))
         if curve.height(end, Seeds.SCAN) in (0, -inf):
-            why = f"is 0 or missing at {end:g}, so a share of it is no goal"
+            why = f"is 0 or missing at {end:g}, so a percentage of it cannot be a goal"
             return Answer(notes=[f"The measure {why}. Give the goal as a number."])
         curve.reference = end
     turns = [] if aim.level is None else (yield from curve.turns(scan))
@@ -124,8 +124,9 @@ def doubts(curve: Curve, runs: list[Record]) -> list[str]:
         keys = [each.key_bits_per_slot for each in repeats.summaries if each.audit.confirmed]
         if any(keys) and sum(not key for key in keys) > KEYLESS_SHARE * len(keys):
             found.append(
-                "Some runs near the answer got pairs but no key. Lucky error rates add key and "
-                "unlucky ones take none away, so short runs overstate it: check with more slots."
+                "Some runs near the answer got pairs but no key. Short runs overestimate the key, "
+                "because error rates that are low by chance add key, while high ones cannot make "
+                "it negative. Check with more slots."
             )
     if measure.is_key and not runs[0].are_ends_listed:
         found.append(

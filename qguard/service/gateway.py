@@ -74,7 +74,9 @@ class Gateway:
             [name] = names
             return self._network.find(name, "certificate"), name
         except (ValueError, InputError):
-            raise RefusalError(HTTPStatus.UNAUTHORIZED, "It names no one node.") from None
+            raise RefusalError(
+                HTTPStatus.UNAUTHORIZED, "The certificate does not identify exactly one node."
+            ) from None
 
     def _ends(self, request: web.Request) -> tuple[int, int]:
         master = self._caller(request)[0]
@@ -145,7 +147,7 @@ class Gateway:
         else:
             given = request.query.getall("key_ID", [])
         if not 1 <= len(given) <= MOST_KEYS_PER_REQUEST:
-            raise InputError(f"Give from 1 to {MOST_KEYS_PER_REQUEST} of key_ID.")
+            raise InputError(f"Give from 1 to {MOST_KEYS_PER_REQUEST} values of key_ID.")
         ids = [each.lower() for each in given]  # a UUID's case means nothing
         return reply_json(await self._errands.ask(lambda: self.vault.collect(master, caller, ids)))
 

@@ -117,7 +117,7 @@ class Jobs:
     async def _pairs(self, request: web.Request) -> web.StreamResponse:
         stream = Stream(self._number(request))
         if self._readers >= MOST_STREAMS:
-            raise unavailable(f"{MOST_STREAMS} streams are open, and no more can be.")
+            raise unavailable(f"{MOST_STREAMS} streams are open, which is the limit.")
         self._readers += 1
         try:
             await self._errands.ask(lambda: self._subscribe(stream))

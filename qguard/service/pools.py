@@ -64,7 +64,9 @@ class Pools:
         pool = self.all.get(ends := frozenset((one, other)))
         if pool is None:
             if len(self.all) >= MOST_POOLS:
-                raise unavailable(f"{MOST_POOLS} pairs of ends have a pool, and no more can.")
+                raise unavailable(
+                    f"{MOST_POOLS} pairs of end nodes have a key pool, which is the limit."
+                )
             pool = self.all[ends] = Pool((self._labels[one], self._labels[other]))
             self._measure(pool)
         pool.dry_slots = 0
@@ -99,7 +101,7 @@ class Pools:
             pool.dry_slots = 0
 
     def tend(self) -> None:
-        """Before each slot: a pool has a job just if it has room and has not given up."""
+        """Before each slot: a pool has a job exactly when it has room and has not given up."""
         for pool in self.all.values():
             room, is_dry = self.capacity - pool.stored, pool.dry_slots >= PATIENCE_SLOTS
             if pool.job is None and room and not is_dry:
@@ -112,7 +114,8 @@ class Pools:
                     pool.is_known_dry = True
                     say(
                         f"{pool} got no key in {PATIENCE_SLOTS:,} slots: no route works, or its "
-                        "pairs are too poor. Their pool rests until it is asked again."
+                        "pairs are too noisy. Their pool stops filling until key is requested "
+                        "again."
                     )
 
     def _measure(self, pool: Pool) -> None:
@@ -132,7 +135,8 @@ class Pools:
     def overdrafts(self) -> list[str]:
         return [
             f"{pool} were given {pool.given:,} bits of key, which their pairs had yielded by then. "
-            f"Worse pairs came later and lowered the yield to {pool.yielded:,}, as ends.csv has it."
+            f"Worse pairs came later and lowered the yield to {pool.yielded:,}, which is the "
+            "figure in ends.csv."
             for pool in self.all.values()
             if pool.given > pool.yielded
         ]

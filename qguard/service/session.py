@@ -202,7 +202,9 @@ class Service(Watch):
         pace, pools = self._pace, self._pools.all.values()
         asked = f"of {pace.speed:g}" if pace.speed else "with no limit"
         figure = "\N{EN DASH}" if pace.reached is None else f"{pace.reached:.3g}"
-        note = "the machine cannot keep up" if pace.is_behind else "emulated time per wall time"
+        note = (
+            "the machine cannot keep up" if pace.is_behind else "emulated seconds per real second"
+        )
         speed = Headline("speed", "Speed", figure, asked, note, pace.is_behind)
         if self._is_idle:
             speed = Headline(

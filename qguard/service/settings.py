@@ -26,8 +26,8 @@ class ServiceSettings:
     def __post_init__(self) -> None:
         if not (self.speed == 0 or SPEEDS[0] <= self.speed <= SPEEDS[1]):
             raise InputError(
-                f"--speed is {self.speed:g}. Give emulated time per wall time, from {SPEEDS[0]:g} "
-                f"to {SPEEDS[1]:g}, or 0 for as fast as possible."
+                f"--speed is {self.speed:g}. Give emulated seconds per real second, from "
+                f"{SPEEDS[0]:g} to {SPEEDS[1]:g}, or 0 for as fast as possible."
             )
         if self.key_threshold is not None and not 0 < self.key_threshold <= 1:
             raise InputError(

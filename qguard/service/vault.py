@@ -42,8 +42,8 @@ class Vault:
             self._keys[each].made_at > fresh_since for each in self._excess(master, slave, number)
         ):
             raise unavailable(
-                f"At most {MOST_UNCOLLECTED:,} keys can wait for their slave. It must collect some "
-                f"with dec_keys, or they give way after {KEPT_SECONDS:g} s."
+                f"At most {MOST_UNCOLLECTED:,} keys can wait for their slave SAE. It must collect "
+                f"some with dec_keys. Otherwise new keys may replace them after {KEPT_SECONDS:g} s."
             )
 
     def issue(self, master: int, slave: int, number: int, bits: int) -> Container:
@@ -60,7 +60,7 @@ class Vault:
         """All of them, or none."""
         found = [self._keys.get(each) for each in ids]
         if any(key and key.slave != caller for key in found):
-            raise RefusalError(HTTPStatus.UNAUTHORIZED, "Only a key's slave gets it.")
+            raise RefusalError(HTTPStatus.UNAUTHORIZED, "Only a key's slave SAE can collect it.")
         if not all(key and key.master == master for key in found):
             raise InputError(NOT_FOUND)
         if len(set(ids)) < len(ids):

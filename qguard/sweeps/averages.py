@@ -41,7 +41,7 @@ class Repeats:
     """A setting's runs: a row for each `network.seed`, and in it a run for each `seed`."""
 
     rows: Sequence[Sequence[Record]]
-    share_luck: bool = False  # all had one seed, so their spread hides its luck
+    share_luck: bool = False  # all had one seed, so their spread understates the error
 
     @property
     def runs(self) -> list[Record]:
@@ -79,7 +79,7 @@ class Repeats:
         return found and found.within(*measure.limits(self.summaries))
 
     def minus(self, baseline: "Repeats", measure: Measure, share: float = 1) -> Estimate | None:
-        """Seed by seed or else slot by slot, so that the luck that both had drops out.
+        """Seed by seed or else slot by slot, so that the noise common to both cancels.
 
         Over seeds, it may be a `share` of the baseline that is taken off.
         """

@@ -70,7 +70,7 @@ class Record(Struct, frozen=True):
 
 
 def has_schedule(experiment: Experiment) -> bool:
-    """Whether something happens at a given slot or time, so that a longer run is another study."""
+    """Whether something happens at a given slot or time, so a longer run is not comparable."""
     scenario = experiment.scenario
     faults, listed = scenario.faults, scenario.requests.fixed or ()
     return bool(

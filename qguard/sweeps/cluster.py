@@ -36,7 +36,7 @@ def _connect(address: str) -> Any:
         return client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError) as error:
         raise InputError(
-            f"scheduler: {address!r} is no address ({error}). Write it as tcp://HOST:8786."
+            f"scheduler: {address!r} is not an address ({error}). Write it as tcp://HOST:8786."
         ) from None
     except OSError:
         raise _UnrelatedError(

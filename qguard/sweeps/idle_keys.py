@@ -38,7 +38,7 @@ def same_deliveries(
     same_times = set(_unmoved(values, [str(each.emulated_ms) for each in summaries]))
     return [
         f"{_varying(key)}changed no delivery: its values all gave the same pairs"
-        + ("." if key in same_times else ", and only times and rates a second differ.")
+        + ("." if key in same_times else ", and only times and rates per second differ.")
         for key in _unmoved(values, [each.deliveries_digest for each in summaries])
         if not any(warning.startswith(_varying(key)) for warning in told)
     ]

@@ -39,7 +39,10 @@ class Resources:
         if self.scheduler is not None and not self.scheduler.strip():
             raise InputError("scheduler: the address is empty. Write it as tcp://HOST:8786.")
         if self.scheduler is not None and self.processes is not None:
-            raise InputError("processes: with a scheduler, Dask's workers do the work. Give one.")
+            raise InputError(
+                "processes: with a scheduler, Dask's workers do the work. Give only one of the "
+                "two options."
+            )
         if self.scheduler is not None and self.runtime != "virtual":
             raise InputError(
                 "scheduler: Dask runs only the virtual runtime. Leave one of them out."

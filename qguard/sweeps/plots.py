@@ -72,7 +72,7 @@ def _plot(result: Plotted, measure: str) -> Plot:
 
 def _caption(plot: Plot, measure: str) -> str:
     if measure == FAIRNESS:
-        text = method(plot.table, "Jain's index over the pairs of ends: means")
+        text = method(plot.table, "Jain's index over the pairs of end nodes: means")
     else:
         waits = measure in (TIME_TO_SERVE.name, SLOTS_TO_SERVE.name)
         text = method(plot.table) + waits * " Only jobs that were completed count."
@@ -85,7 +85,7 @@ def method(table: Table, what: str = "Means with 95% intervals") -> str:
     over = "the slots of one run" if samples == [1] else f"{counts} seeds"
     invalid = sum(row["verdict"] != "valid" for row in table)
     return f"{what} over {over}{_scope(table)}." + (
-        f"\n{invalid} of {len(table)} rest on INVALID runs." if invalid else ""
+        f"\n{invalid} of {len(table)} include INVALID runs." if invalid else ""
     )
 
 

@@ -13,7 +13,7 @@ from qguard_controller.results.statistics import Estimate, Samples, ratio, stude
 
 
 class Part(NamedTuple):
-    """What a run, or a block of slots, adds above and below the line of a ratio."""
+    """What a run, or a block of slots, adds to a ratio's numerator and denominator."""
 
     total: float
     size: float
@@ -68,7 +68,7 @@ def over_runs(step: float, ours: Parts, theirs: Parts = ()) -> Estimate:
 
 
 def _jackknifed(parts: Parts) -> list[float]:
-    """Pulls, from leaving each part out. A large part draws the ratio near, and hides its own."""
+    """Jackknife pulls: a large part draws the ratio towards itself, which would hide its pull."""
     whole, count = joined(parts).size, len(parts)
     return [
         pull * whole / (whole - part.size) * (count - 1) / count

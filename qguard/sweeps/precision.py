@@ -57,8 +57,9 @@ class _Precision:
         )
         if seeds == 1 and not self._may_lengthen:
             raise InputError(
-                "precision: longer runs would be another study, since slots is varied or faults or "
-                "requests come at given times. Vary seed, as in seed=1..5, and seeds will be added."
+                "precision: the runs cannot be made longer without changing the experiment, "
+                "because slots is varied, or faults or requests come at given times. Vary seed, as "
+                "in seed=1..5, and seeds will be added."
             )
         # With random requests, key depends on a run's length, so all runs keep the same.
         self._keep_lengths_equal = seeds == 1 and any(e.workload.is_random for e in experiments)
@@ -80,7 +81,7 @@ class _Precision:
         groups: dict[Setting, dict[Setting, list[Entry]]] = {}
         for entry in manifest_of(result).points:
             setting = tuple(item for item in entry.values.items() if item[0] not in SEED_KEYS)
-            # Algorithms are compared on the same luck, so they grow together.
+            # Algorithms are compared on the same seeds, so they grow together.
             shared = tuple(item for item in setting if item[0] != "algorithm")
             group = groups.setdefault(() if self._keep_lengths_equal else shared, {})
             group.setdefault(setting, []).append(entry)
@@ -153,8 +154,8 @@ class _Precision:
                     for measure, width in wide.items()
                 )
                 yield (
-                    f"{place}The budget of {counted(self._budget, 'slot')} ran out before "
-                    f"±{100 * self._share:g}%: {reached}."
+                    f"{place}The budget of {counted(self._budget, 'slot')} ran out before the "
+                    f"intervals were within ±{100 * self._share:g}%: {reached}."
                 )
             starts = (start_warning(settings[setting], measure) for measure in found)
             if warning := next(filter(None, starts), None):

@@ -42,17 +42,18 @@ SWEEP_FORMAT = 1
 REVISION = 1
 
 SHARED_LUCK = (
-    "All networks of this sweep had one seed, and so the same requests and luck. The intervals in "
-    "its means.csv and its plots are too narrow, and are left out here. Sweep again for true ones."
+    "All networks of this sweep had one seed, and so the same requests and random outcomes. The "
+    "intervals in its means.csv and its plots are too narrow, and are left out here. Run the sweep "
+    "again for correct intervals."
 )
 RARE_COUNTS = (
     "This sweep's intervals are too narrow where nearly all slots gave the same count, such as 0. "
-    "Sweep again for true ones."
+    "Run the sweep again for correct intervals."
 )
 MEANS_OF_RATIOS = (
-    "This sweep's means.csv, differences.csv and plots average the seeds' own rates per second, "
-    "error rates and figures of jobs, which favours quick runs. Here they are corrected: all pairs "
-    "over all time, and means over all pairs or jobs."
+    "This sweep's means.csv, differences.csv and plots average each seed's own rates per second, "
+    "error rates and job figures, which favours quick runs. Here they are corrected: a rate is "
+    "total pairs divided by total time, and a mean is taken over all pairs or jobs."
 )
 
 Setting = tuple[tuple[str, Cell], ...]  # the varied keys but the seeds
@@ -153,12 +154,13 @@ class SweepResult:
             warnings.append(MEANS_OF_RATIOS)
         if left_out := sum(map(_left_out_of_waits, self._settings.values())):
             warnings.append(
-                f"No job was completed at {counted(left_out, 'point')} whose setting completed "
-                "some with other seeds. Its mean time to serve is over those seeds only."
+                f"No job was completed at {counted(left_out, 'point')} whose setting did complete "
+                "jobs with other seeds. The setting's mean time to serve covers only those other "
+                "seeds."
             )
         for (first, warning), *others in places.values():
             alike = all(text == warning for _, text in others)
-            joint = " and" if alike else ", and much the same at"
+            joint = " and" if alike else ", and similarly at"
             more = f"{joint} {counted(len(others), 'more point')}" if others else ""
             everywhere = alike and 1 + len(others) == len(self._manifest.points)
             warnings.append(

@@ -61,7 +61,7 @@ def start_warning(repeats: Repeats, measure: Measure) -> str | None:
     if (bias := repeats.start_bias(measure)) is None:
         return None
     return (
-        f"The start of each run {'raises' if bias > 0 else 'lowers'} {measure.name} by "
-        f"about {abs(bias):.1%}, which its interval does not allow for. Runs start with empty "
-        "memories and queues: raise slots for the figure of a long run."
+        f"The start of each run {'raises' if bias > 0 else 'lowers'} {measure.name} by about "
+        f"{abs(bias):.1%}, which its interval does not include. Runs start with empty memories and "
+        "queues, so raise slots to measure the steady state."
     )

@@ -63,8 +63,8 @@ def claimed(folder: Path) -> Iterator["Store"]:
     try:
         if not _take(lock):
             raise InputError(
-                f"{folder}: another sweep is at work here. "
-                "Wait for it, or choose another place with --out."
+                f"{folder}: another sweep is running in this folder. Wait for it, or choose "
+                "another place with --out."
             )
         yield Store(folder)
     finally:

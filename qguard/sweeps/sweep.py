@@ -168,7 +168,7 @@ def sweep_into(
 
 
 def what_is_kept(folder: Path) -> str:
-    return f"What finished is kept in {folder}. The same command goes on from there."
+    return f"The finished work is kept in {folder}. Run the same command to resume."
 
 
 @contextmanager

@@ -32,7 +32,10 @@ def parse_vary(text: str) -> tuple[str, list[Any]]:
         if ends := re.fullmatch(r"([0-9]{1,19})\.\.([0-9]{1,19})", item):
             first, last = map(int, ends.groups())
             if not 0 <= last - first < MAX_POINTS:
-                raise InputError(f"{place}: a range runs upwards, over {MAX_POINTS:,} at most.")
+                raise InputError(
+                    f"{place}: a range must go from low to high, and have at most {MAX_POINTS:,} "
+                    "values."
+                )
             values += range(first, last + 1)
         elif re.fullmatch(r"[0-9.]*[0-9]\.\.+[0-9.]+", item):
             raise InputError(f"{place}: a range takes whole numbers. List the values instead.")

@@ -116,7 +116,7 @@ class Amended:
                 return self._set(change.values, slot, slots)
             case Restore():
                 if self.by_hand is None:
-                    raise InputError("Latency, jitter and loss are the scenario's already.")
+                    raise InputError("Latency, jitter and loss already have the scenario's values.")
                 return self._with_values({}, slot)
             case Crash():
                 return self._crash(self.network.find(change.node, "node"), slot)
@@ -230,7 +230,7 @@ class Amended:
             self.faults.partition, slot, lambda each: not sides or self._find(each.nodes) in sides
         )
         if left == self.faults.partition:
-            raise InputError("No partition has just these nodes.")
+            raise InputError("No partition consists of exactly these nodes.")
         return self._with(partition=left)
 
     def _cut_link(self, change: CutLink, slot: int) -> "Amended":

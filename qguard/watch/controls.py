@@ -79,7 +79,8 @@ class Controls:
             if value > self.most_delay_ms:
                 raise InputError(
                     f"{key} is {value:g}, but from here it can be at most {self.most_delay_ms:g}: "
-                    "on sockets each delay is a real wait. The virtual runtime takes more."
+                    "on sockets each delay is a real wait. The virtual runtime allows longer "
+                    "delays."
                 )
         text = scenario_toml(self._experiment, faults=amended.faults, protocol=amended.protocol)
         if len(text.encode()) > limits.MAX_SCENARIO_BYTES:

@@ -57,8 +57,8 @@ class Guards:
         if len(hosts) != 1 or _name_in(hosts[0]) not in self.names | {local_address}:
             raise RefusalError(
                 HTTPStatus.FORBIDDEN,
-                "This server does not go by that Host. Use the address that qguard printed, "
-                f"or allow the name with {self._option}.",
+                "This server does not accept that Host header. Use the address that qguard "
+                f"printed, or allow the name with {self._option}.",
             )
         if any(each.lower() != f"http://{hosts[0]}" for each in headers.getall("Origin", ())):
             raise RefusalError(HTTPStatus.FORBIDDEN, "Requests from another Origin are refused.")

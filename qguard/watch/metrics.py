@@ -17,7 +17,7 @@ COUNTERS = (
     ("swapped_pairs", "swapped", "End-to-end pairs of any fidelity."),
     ("qualified_pairs", "qualified", "Pairs that met their threshold, confirmed by the audit."),
     ("refuted_pairs", "refuted", "Claimed pairs that the audit refuted."),
-    ("disagreeing_slots", "disagreeing", "Slots in which some agent had another plan."),
+    ("disagreeing_slots", "disagreeing", "Slots in which some agent had a different plan."),
 )
 JOB_OUTCOMES = ("completed", "expired", "dropped", "cancelled")
 
@@ -60,11 +60,16 @@ class _Scrape:
         yield _by("kind", "messages", "Messages sent, once for each hop and receiver.", sent)
         if counts.sizes is not None:
             known = {kind: size for kind, size in counts.sizes.items() if size is not None}
-            yield _by("kind", "message_bytes", "Their frames, without TCP and encryption.", known)
+            yield _by(
+                "kind",
+                "message_bytes",
+                "Bytes of messages sent, without TCP and encryption overhead.",
+                known,
+            )
         mishaps = {kind: sums[kind] for kind in MISHAPS}
         yield _by("kind", "mishaps", "Messages that were lost, late or ignored.", mishaps)
         missed = {phase: sums[f"missed_{phase}"] for phase in WAITING_PHASES}
-        yield _by("phase", "missed_deadlines", "Messages not heard by their deadline.", missed)
+        yield _by("phase", "missed_deadlines", "Messages not received by their deadline.", missed)
 
         gauges = [
             ("agents", "Nodes in the network.", counts.agents),

@@ -45,18 +45,20 @@ def headlines(
 
 
 def _throughput(summary: Summary, history: History, is_final: bool) -> Headline:
-    label, overall = "Qualified pairs a slot", wording.plus_minus(summary.qualified_per_slot)
+    label, overall = "Qualified pairs per slot", wording.plus_minus(summary.qualified_per_slot)
     rate = summary.qualified_per_second
-    a_second = "" if rate is None else f", or {wording.plus_minus(rate)} a second"
+    per_second = "" if rate is None else f", or {wording.plus_minus(rate)} per second"
     if is_final:
         mean, sign, interval = overall.partition(" ")
-        return Headline("qualified", label, mean, sign + interval, f"over the whole run{a_second}")
+        return Headline(
+            "qualified", label, mean, sign + interval, f"over the whole run{per_second}"
+        )
     return Headline(
         "qualified",
         label,
         f"{history.latest_mean(MEAN_SLOTS):,.1f}",
         f"in the last {wording.counted(min(MEAN_SLOTS, summary.slots), 'slot')}",
-        f"so far {overall}{a_second}",
+        f"so far {overall}{per_second}",
     )
 
 

@@ -4,7 +4,7 @@ import threading
 import time
 from dataclasses import dataclass
 
-PAGE_SECONDS = 3.0  # a page asks twice a second, and a hidden one at least once
+PAGE_SECONDS = 3.0  # a page asks twice per second, and a hidden one at least once
 LONGEST_SCRAPE_SECONDS = 70.0  # Prometheus's default interval is a minute
 MOST_READERS = 256
 

@@ -1,6 +1,6 @@
 """The routes of the live page and of the metrics.
 
-Pages ask again twice a second. A stream to each would be held up by one that stops reading, and
+Pages ask again twice per second. A stream to each would be held up by one that stops reading, and
 a browser opens only six to one host.
 """
 

@@ -240,8 +240,8 @@ class Connection(web.RequestHandler):
         self.allow(REPLY_SECONDS)
         if isinstance(exc, HttpProcessingError):
             cause = exc.message.partition(":")[0].strip(" .\n")
-            return self._port.refusal(status, f"That is no well-formed HTTP request: {cause}.")
-        if not isinstance(exc, OSError):  # a caller that left is no news
+            return self._port.refusal(status, f"That is not a well-formed HTTP request: {cause}.")
+        if not isinstance(exc, OSError):  # a caller that left is not worth logging
             traceback.print_exception(exc, file=sys.stderr)
         return self._port.refusal(status, "The server failed. Please report it, with the log.")
 

@@ -213,7 +213,7 @@ class Watch:
         return []
 
     def _standing_warnings(self) -> list[str]:
-        """Those from before the first slot. After a change, an idle setting may be so no more."""
+        """Those from before the first slot. After a change, an idle setting may have an effect."""
         now = self._experiment.scenario
         is_changed = (
             now.faults is not self._original.faults or now.protocol != self._original.protocol
@@ -222,7 +222,7 @@ class Watch:
         return [each for each in self._experiment.warnings if each not in doubtful]
 
     def account_for(self, summary: Summary) -> Summary:
-        """The summary, with what was done by hand. That may wake settings that were idle."""
+        """The summary, with what was done by hand. Idle settings may then have an effect."""
         scenario, notes, warnings = self._experiment.scenario, summary.notes, summary.warnings
         if scenario.faults != self._original.faults:
             notes = [*notes, "Faults were changed by hand during the run. scenario.toml has them."]

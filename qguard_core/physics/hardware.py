@@ -1,7 +1,7 @@
 """The physics in force: what a swap, a purification or a wait does at given nodes.
 
 Agents, algorithms and the audit all ask here. On the paper's hardware every pair stays a Werner
-state, and one number a pair is then all that is computed or sent.
+state, and one number per pair is then all that is computed or sent.
 """
 
 from collections.abc import Sequence

@@ -1,7 +1,7 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False, cdivision=True
 """The residual network, and the extended Dijkstra search on it.
 
-The search keeps one label a node. It visits nodes in the order of their score times the best that
+The search keeps one label per node. It visits nodes in the order of their score times the best that
 the remaining hops allow, which gives each node the label that plain score order would, but
 reaches the destination sooner.
 """

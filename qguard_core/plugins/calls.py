@@ -53,7 +53,10 @@ class Caller:
         except BaseException as error:
             cause = self._cause(error)
             if isinstance(error, ModuleNotFoundError):
-                cause += ". A plug-in travels alone, so install what it imports wherever agents run"
+                cause += (
+                    ". Only the plug-in itself is sent to the agents, so install what it imports "
+                    "wherever agents run"
+                )
             on = f" on {self.place}" if self.place else ""
             raise AlgorithmError(
                 f"algorithm {self.plugin} cannot be loaded{on}{_raised_at(error)}: {cause}."

@@ -140,9 +140,9 @@ def _nothing(result: object) -> None:
 
 
 def _listed(result: object, what: str) -> list[Any]:
-    # A set's order is no fit basis for a choice that two nodes must make alike.
+    # A set has no fixed order, so two nodes could choose differently from it.
     if not isinstance(result, Iterable) or isinstance(result, set | frozenset | dict):
-        raise AlgorithmError(f"it returned {result!r:.100} where a list of {what} is due")
+        raise AlgorithmError(f"it returned {result!r:.100} where a list of {what} is expected")
     return list(result)
 
 
@@ -207,7 +207,9 @@ def _couples(held: Sequence[Pair], result: object) -> list[Couple]:
     members: list[object] = []
     for couple in _listed(result, "couples"):
         if not isinstance(couple, tuple | list) or len(couple) != 2:
-            raise AlgorithmError(f"it returned {couple!r:.100} where a couple of two pairs is due")
+            raise AlgorithmError(
+                f"it returned {couple!r:.100} where a couple of two pairs is expected"
+            )
         members += couple
     pairs = _pairs(held, members)
     return list(zip(pairs[::2], pairs[1::2], strict=True))

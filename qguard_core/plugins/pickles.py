@@ -12,7 +12,7 @@ from qguard_core.plugins.loading import small_enough
 # A pickle holds bytecode, which only the Python version that wrote it can run.
 PICKLE_HEADER = "qguard algorithm 1, {} {}.{}".format(sys.implementation.name, *sys.version_info)
 _CENTRAL = "qguard_core.algorithms.central"
-# A pickle names what it uses by module. These are the modules of released pickles, and their heirs.
+# A pickle names what it uses by module. These are the modules of released pickles, and successors.
 MOVED = {
     **{
         f"{package}.{name}": f"qguard_controller.results.{name}"

@@ -152,8 +152,8 @@ def _of_object(algorithm: object, timeout_s: float) -> AlgorithmSpec:
     kind = algorithm if isinstance(algorithm, type) else type(algorithm)
     if not issubclass(kind, Algorithm):
         raise InputError(
-            f"algorithm: {algorithm!r:.100} is no algorithm. Give a name, FILE.py:CLASS, or a "
-            "subclass of qguard.Algorithm or an object of one."
+            f"algorithm: {algorithm!r:.100} is not an algorithm. Give a name, FILE.py:CLASS, or a "
+            "subclass or an instance of qguard.Algorithm."
         )
     for name, built_in in BUILT_IN.items():
         if kind is built_in and (algorithm is kind or not vars(algorithm)):

@@ -144,7 +144,7 @@ class Faults(SlotRange):
     episodes: tuple[FaultEpisode, ...] = ()  # a later one wins
     cut: tuple[Cut, ...] = ()
     changes: FilePath | None = None  # a table of new values for links
-    link_up_slots: MeanSlots | None = None  # these two: the mean spells of random outages
+    link_up_slots: MeanSlots | None = None  # these two: mean uptime and downtime of random outages
     link_down_slots: MeanSlots | None = None
     file_delays: Annotated[bool, Field(strict=True)] = False
     skew_us: Microseconds = 0

@@ -24,7 +24,8 @@ from qguard_core.scenario.errors import explain
 def _not_tiny(value: float) -> float:
     if 0 < value < limits.LEAST_TIME:
         raise ValueError(
-            f"{value:g} is too small to compute with; the least above 0 is {limits.LEAST_TIME:g}"
+            f"{value:g} is too small to compute with; the smallest value above 0 is "
+            f"{limits.LEAST_TIME:g}"
         )
     return value
 

@@ -212,8 +212,8 @@ class Scenario(Section):
         operation_us = self.physics.operation_us + compute_us
         if timeout_ms is not None and 1000 * timeout_ms <= operation_us:
             raise ValueError(
-                f"protocol.timeout_ms of {timeout_ms:g} is over before "
-                f"{'computing and ' * bool(compute_us)}an operation of {operation_us:g} µs is, "
-                "so no result could be sent; raise it or leave it out"
+                f"protocol.timeout_ms of {timeout_ms:g} leaves no time for "
+                f"{'computing and ' * bool(compute_us)}an operation of {operation_us:g} µs, so no "
+                "result could be sent; raise it or leave it out"
             )
         return self

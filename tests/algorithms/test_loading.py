@@ -168,7 +168,7 @@ def test_other_bad_names(tmp_path):
         ("Q-GAURD", "Did you mean 'q-guard'"),
         ("Q-GUARD+", "Did you mean 'q-guard-plus'"),
         ("mine", "FILE.py:CLASS"),
-        (print, "is no algorithm"),
+        (print, "is not an algorithm"),
         (locked, "cannot be copied to the agents"),
         (old, f"cpython 3.2.*{pickles.PICKLE_HEADER}"),
     ]:

@@ -232,7 +232,7 @@ def test_a_job_has_more_to_spare_from_channels_that_no_one_else_wants():
 
 
 def first_served(*jobs):
-    """Of jobs that compete for a pair a slot. Each is its pairs owed and got, and its time left."""
+    """Jobs compete for one pair per slot. Each is its pairs owed and got, and its time left."""
     asked = [Request(0, 1, 0.75, n, owed, got, 1.0, ms) for n, (owed, got, ms) in enumerate(jobs)]
     (path,) = plan_of(line(1, 1, 1.0), *asked, slot=1).majors
     return path.request

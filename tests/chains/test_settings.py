@@ -99,8 +99,8 @@ def test_the_campaign_draws_stretches_and_finds_them(plugin, method):
         ("swap_ranks", [1], "1 ranks for a path with 3 repeaters"),
         ("swap_ranks", [1, 2.5, 1], "the rank 2.5, not a whole number"),
         ("fidelity_to_hold", 1.5, "1.5, not a fidelity from 0 to 1"),
-        ("purify_stretch", [3], "3 where a couple of two pairs is due"),
-        ("stretches_to_keep", None, "None where a list of pairs is due"),
+        ("purify_stretch", [3], "3 where a couple of two pairs is expected"),
+        ("stretches_to_keep", None, "None where a list of pairs is expected"),
     ],
 )
 def test_an_illegal_answer_names_the_method(method, result, message):

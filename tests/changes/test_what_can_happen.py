@@ -99,7 +99,7 @@ def test_a_time_is_refused_where_the_clock_cannot_move_and_named_if_it_never_com
     faults = {"cut": [cut("SD", from_ms=500)]}
     with pytest.raises(qguard.InputError, match="nothing takes time before then"):
         run(LINK, faults=faults | {"latency_us_per_km": 0})
-    assert "from 500 ms on never came" in run(LINK, faults=faults).summary.warnings[-1]
+    assert "at 500 ms or later never happened" in run(LINK, faults=faults).summary.warnings[-1]
 
 
 @pytest.mark.parametrize(

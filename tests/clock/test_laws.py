@@ -63,7 +63,7 @@ def forgets_failed_swaps(patch):
         (waits_for_every_node, "a dead end"),
         (stands_still_in_an_outage, "raised a request's rate"),
         (adds_a_fixed_guard_time, "times as long"),
-        (forgets_failed_swaps, "fates do not add up"),
+        (forgets_failed_swaps, "delivered and lost pairs do not add up"),
     ],
 )
 @pytest.mark.slow

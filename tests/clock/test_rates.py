@@ -32,7 +32,7 @@ def test_the_warnings_advice_gives_rates():
 def test_messages_that_outrun_light_earn_a_warning_and_attempts_still_bound_the_rate():
     summary = case("link.toml", faults__latency_us_per_km=0, faults__latency_ms=0.01).summary
     assert summary.qualified_per_second.mean == pytest.approx(2000)
-    assert ["outrun light" in each for each in summary.warnings] == [True]
+    assert ["faster than light" in each for each in summary.warnings] == [True]
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_messages_that_outrun_light_earn_a_warning_and_attempts_still_bound_the_
 )
 def test_light_is_judged_link_by_link_in_every_slot(faults, slot_ms, warns):
     summary = end_to_end(line("AB"), faults=faults, protocol={"slot_ms": slot_ms}).summary
-    assert any("outrun light" in each for each in summary.warnings) == warns
+    assert any("faster than light" in each for each in summary.warnings) == warns
 
 
 @pytest.mark.parametrize(

@@ -93,7 +93,7 @@ def test_an_agent_cannot_announce_one_plan_and_report_another():
 
 def test_the_worked_example_has_one_choice_of_detour_and_all_make_it_alike():
     found = worked_example("q-guard")[0].summary
-    assert wording.detour_choices(found) == "1, each made alike by all nodes concerned"
+    assert wording.detour_choices(found) == "1, and the nodes involved agreed on each"
 
 
 @pytest.mark.parametrize("odd_one", ["E", "G", "J"])
@@ -159,7 +159,7 @@ def test_planning_once_for_many_hides_no_memory(fault):
 
 def test_the_campaign_finds_a_plan_that_depends_on_earlier_slots():
     failures = (check_seed(seed, f"{CASES / 'fair.py'}:Fair").failure for seed in range(50))
-    assert "missed a slot would dissent" in next(filter(None, failures))
+    assert "missed a slot would plan differently" in next(filter(None, failures))
     assert check_seed(1, CASES / "same_ext.py").failure is None
 
 

@@ -86,7 +86,7 @@ def test_random_requests_that_all_get_nothing_name_the_main_cause():
     network = {"generator": "line", "nodes": 6, "side_km": 2000, "loss_db_per_km": 0.2}
     found = play(network, slots=5).summary
     assert found.unserved_by_cause == {"loss": 15}
-    assert "The main cause for a request: loss on the links" in found.warnings[-1]
+    assert "The main cause: loss on the links" in found.warnings[-1]
 
 
 @pytest.mark.parametrize("names", ["q-cast,q-guard", "q-cast,mine.py:Mine"])

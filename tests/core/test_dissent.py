@@ -37,7 +37,8 @@ def test_without_news_there_is_none_to_miss():
     result = run(two_routes(), protocol=ON, faults={"stale_network": [{"node": "S"}]}, slots=3)
     assert result.summary.verdict == "valid"
     assert result.summary.warnings == [
-        "faults.stale_network had no effect: its nodes had no news to miss."
+        "faults.stale_network had no effect: no change to the network was announced for its nodes "
+        "to miss."
     ]
 
 

@@ -37,7 +37,7 @@ def test_clients_whose_jobs_were_in_no_slot_count(outcome, tmp_path):
         got = [(row["destination"], int(row["qualified"])) for row in table]
         assert got == [("A", 1), ("B", 1), ("C", 0), ("D", 0)]
     page = (tmp_path / "report.html").read_text()
-    assert "2 of those that asked got no pair" in page
+    assert "2 of the pairs of end nodes that made requests got nothing" in page
     assert page.count('<td class="text">H</td><td class="text">D</td>') == 2  # of jobs, and of ends
 
 

@@ -138,7 +138,7 @@ def test_poisson_arrivals_are_the_same_however_long_the_slots_are():
 def test_an_overloaded_queue_is_bounded_counts_what_it_drops_and_warns():
     requests = {"rate_per_second": 3000, "pairs": 4, "threshold": 0.5}
     growing = run(slots=60, requests=requests).summary
-    assert "The queue only grows" in growing.warnings[-1]
+    assert "The queue keeps growing" in growing.warnings[-1]
     bounded = run(slots=60, requests=requests | {"queue_limit": 20})
     found = bounded.summary.jobs
     assert max(row["requests"] for row in bounded.slots) == 20

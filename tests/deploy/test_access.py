@@ -34,7 +34,7 @@ def _leave_no_trace(monkeypatch, tmp_path):
         ("agent --controller :7465", "not an address"),
         ("agent --controller a..b", "not a host name"),
         (f"{AGENT} --agents 2 --node 1", "not allowed with"),
-        (f"{AGENT} --agents 2 --port 65535", "Go lower"),
+        (f"{AGENT} --agents 2 --port 65535", "Choose a lower port"),
         (f"{AGENT} --agents 0", "from 1 to"),
     ],
 )
@@ -70,5 +70,5 @@ def test_a_short_secret_is_warned_of_but_not_shown(monkeypatch, capsys):
     monkeypatch.setenv("QGUARD_SECRET", "hunter2")
     assert admission.read_secret(None) == "hunter2"
     said = capsys.readouterr().err
-    assert "can be guessed" in said
+    assert "short enough to be guessed" in said
     assert "hunter2" not in said

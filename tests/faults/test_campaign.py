@@ -115,7 +115,7 @@ def lets_the_device_miss_a_change(patch):
         (never_gives_up, "no hang"),
         (floods_one_hop_too_far, "locality"),
         (never_probes, "still believed to have failed"),
-        (tells_link_state_to_the_dead, "known as down"),
+        (tells_link_state_to_the_dead, "known to be down"),
         (lets_the_device_miss_a_change, "no false delivery"),
     ],
 )

@@ -60,7 +60,7 @@ def test_faults_that_are_amended_during_a_run_replay(runtime):
     assert live.mishaps["injected_loss"] > 0
 
 
-def test_there_are_rates_a_second_only_if_every_slot_takes_time():
+def test_there_are_rates_per_second_only_if_every_slot_takes_time():
     def summary(**when):
         scenario = qguard.Scenario(**SMALL, faults={"episodes": [{"latency_ms": 1} | when]})
         return qguard.run(scenario, runtime="virtual").summary

@@ -96,7 +96,7 @@ def test_a_method_that_was_never_called_gets_a_warning():
     shown = check("--seeds", 2, "--algorithm", plugin("Unused"))
     assert shown.exit_code == 0
     assert re.findall(r"no case called (\w+)", shown.output) == ["score_path", "choose_detour"]
-    assert "Choices of detour: 0, of which 0 " in shown.output
+    assert "Detour choices: 0, of which 0 " in shown.output
 
 
 def saved(name, folder):
@@ -167,5 +167,5 @@ def test_shrinking_stops_after_its_tries(monkeypatch):
 
 def test_only_a_failing_case_can_be_checked_again(tmp_path):
     assert check("--seed", 1, "--out", tmp_path).exit_code == 0
-    assert "this is no failing case" in str(check("--case", tmp_path).exception)
-    assert "and no seeds" in str(check("--case", tmp_path, "--seed", 1).exception)
+    assert "this is not a saved failing case" in str(check("--case", tmp_path).exception)
+    assert "and takes no seeds" in str(check("--case", tmp_path, "--seed", 1).exception)

@@ -165,7 +165,7 @@ def test_hardware_that_cannot_reach_the_threshold_says_why():
 def test_a_threshold_too_low_for_key_is_named():
     long, short = (run(chain(*[{"swap_success": 1.0}] * n), 2)[0] for n in (7, 3))
     assert long.key_bits_per_slot == 0 < short.key_bits_per_slot
-    assert "a threshold of 0.3 lets such pairs count" in long.notes[-1]
+    assert "the threshold of 0.3 accepts such pairs" in long.notes[-1]
     assert short.notes == []
 
 

@@ -144,7 +144,7 @@ def test_a_range_with_nothing_to_bound_leaves_the_delays_in_every_slot(scenario)
 def test_a_range_that_bounds_the_delays_says_so(scenario):
     experiment = prepare(scenario(FAR, DECAY | {"faults.to_slot": 1, "faults.loss": 0.1}))
     assert experiment.scenario.faults.to_slot == 1
-    assert said(experiment.warnings, "bound these delays too")
+    assert said(experiment.warnings, "also limit these delays")
 
 
 def test_a_timeout_shorter_than_the_delays_is_named(scenario):

@@ -160,4 +160,6 @@ def test_a_file_s_latency_that_outruns_light_is_named(scenario):
 def test_a_latency_with_a_range_in_time_is_not_said_to_be_unset(scenario, when, warned):
     settings = {"protocol.slot_ms": 1, "faults.episodes": [when | {"latency_us_per_km": 5}]}
     warnings = prepare(scenario(settings)).warnings
-    assert [each.startswith("Messages outrun light") for each in warnings] == [True] * warned
+    assert [each.startswith("Messages travel faster than light") for each in warnings] == [
+        True
+    ] * warned

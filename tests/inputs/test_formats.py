@@ -211,7 +211,7 @@ def test_settings_override_the_file_and_defaults_only_fill_gaps(load):
 @pytest.mark.parametrize(("km", "warned"), [(30, 0), (300, 1)])
 def test_loss_that_kills_most_links_earns_a_warning(load, km, warned):
     loaded = load("net.csv", f"from,to,km\na,b,{km}\nb,c,{km}\nc,d,1", loss_db_per_km=0.2)
-    assert told(loaded, "dead") == warned
+    assert told(loaded, "almost unusable") == warned
 
 
 def test_a_fidelity_of_one_keeps_eta_finite(load):
@@ -223,7 +223,7 @@ def test_a_fidelity_of_one_keeps_eta_finite(load):
 def test_a_mean_that_zero_lengths_put_out_of_reach(load):
     loaded = load("net.csv", "from,to,km\na,b,0\nb,c,0\nc,d,9", mean_success=0.5)
     assert [link.success for link in loaded.network.links] == pytest.approx([1, 1, 0.5])
-    assert told(loaded, "out of reach") == 1
+    assert told(loaded, "cannot be as low as") == 1
 
 
 def test_a_long_parallel_fibre_does_not_pass_for_a_short_one(load):

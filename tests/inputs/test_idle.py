@@ -421,7 +421,7 @@ def test_a_sweep_tells_of_a_key_that_moved_only_the_clock():
     values = [{"protocol.slot_ms": ms} for ms in (1, 2)]
     summaries = [qguard.run(scenario(SMALL | each), runtime="virtual").summary for each in values]
     [warning] = same_deliveries(values, summaries, [])
-    assert warning.endswith("only times and rates a second differ.")
+    assert warning.endswith("only times and rates per second differ.")
 
 
 def test_a_sweep_tells_only_of_keys_that_are_idle_at_every_point():

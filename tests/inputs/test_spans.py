@@ -39,7 +39,7 @@ def test_eta_sigma_spreads_around_it_and_eta_mean_is_its_rival(save):
 def test_efficiency_multiplies_only_what_loss_gives(load):
     loaded = load("n.csv", "source,target,loss_db,success\nA,B,10,\nB,C,,0.4\n", efficiency=0.5)
     assert [link.success for link in loaded.network.links] == pytest.approx([0.05, 0.4])
-    assert "leaves out 1 link" in loaded.warnings[0]
+    assert "does not apply to 1 link" in loaded.warnings[0]
 
 
 def test_a_long_link_becomes_equal_spans(load):
@@ -107,7 +107,7 @@ def test_faults_name_the_original_nodes_and_a_saved_run_repeats(scenario, tmp_pa
 def test_links_are_not_called_dead_if_repeaters_or_a_window_revive_them(scenario):
     def is_dead(**more):
         warnings = prepare(scenario(**{"network.loss_db_per_km": 1.3} | more)).warnings
-        return any("all but dead" in each for each in warnings)
+        return any("almost unusable" in each for each in warnings)
 
     assert is_dead()
     assert is_dead(physics={"generation_ms": 0.1})

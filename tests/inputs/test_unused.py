@@ -128,8 +128,8 @@ def test_what_cannot_change_the_result_earns_none(with_column, kind, title, cell
     [
         ("Time (s)", "2", r"ms\? If it means arrival_ms, rename it to arrival_s"),
         ("send_time", "2", "rename it to slot"),
-        ("timestamp", "2024-05-01T10:00Z", r"ms\? If it bears on arrival_ms"),
-        ("Required fidelity", "90", r"'\. If it bears on threshold"),
+        ("timestamp", "2024-05-01T10:00Z", r"ms\? If it determines arrival_ms"),
+        ("Required fidelity", "90", r"'\. If it determines threshold"),
     ],
 )
 def test_a_refusal_s_advice_fits_too(with_column, title, cell, advice):

@@ -196,7 +196,7 @@ def test_the_program_decides_the_length_and_is_told_of_what_never_came():
         summary = live.close().summary
         assert (summary.verdict, summary.slots, summary.slots_planned) == ("valid", steps, steps)
         assert any("crash[0] has no effect" in each for each in summary.warnings) == warned
-        assert any("slots = 2 does not" in each for each in summary.notes)
+        assert any("slots = 2 is ignored" in each for each in summary.notes)
     with pytest.raises(qguard.RunError, match="has ended"):
         live.step()
 

@@ -58,7 +58,9 @@ def test_agents_of_the_release_take_part_beside_todays(roles, released_code, har
     assert mixed["deliveries_digest"] == alone.deliveries_digest
     assert mixed["audit"]["confirmed"] > 0 == mixed["mishaps"]["malformed"]
     assert mixed["agreement"]["extra_messages"] == 0
-    assert any("cannot keep lockstep" in each for each in mixed["warnings"]) == ("loss" in harm)
+    assert any("does not support lockstep" in each for each in mixed["warnings"]) == (
+        "loss" in harm
+    )
 
 
 class Derived(qguard.QGuardPlus):

@@ -117,7 +117,7 @@ def test_names_stay_text_and_get_a_layout(visit, run_folder):
     ]
     titles = page.locator("#map [data-node] > title").all_text_contents()
     assert sorted(titles) == sorted([*NAMES, "island", "shore"])
-    assert "the positions are a layout" in page.inner_text("#explorer")
+    assert "the nodes are laid out automatically" in page.inner_text("#explorer")
     assert page.locator("#map .scale").count() == 0
     for width in (1280, 390):
         page.set_viewport_size({"width": width, "height": 800})
@@ -298,7 +298,7 @@ def test_clicking_a_node_tells_why_it_chose(visit, run_folder, name):
 
 @pytest.mark.parametrize(
     ("name", "mark", "says"),
-    [("faults", "down", "It was down"), ("invalid", "dissenting", "It had another plan")],
+    [("faults", "down", "It was down"), ("invalid", "dissenting", "Its plan differed")],
 )
 def test_a_node_in_trouble_is_marked(visit, run_folder, name, mark, says):
     page = visit(run_folder(name))

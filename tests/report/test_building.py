@@ -198,7 +198,7 @@ def test_samples_of_another_network_are_refused(run_copy):
     network = json.loads((folder / "network.json").read_bytes())
     network["edges"].reverse()
     (folder / "network.json").write_text(json.dumps(network))
-    with pytest.raises(qguard.InputError, match="slot 0 is of another network"):
+    with pytest.raises(qguard.InputError, match="slot 0 belongs to a different network"):
         rebuild(folder)
 
 

@@ -106,7 +106,7 @@ def test_marks_stay_few_and_lose_no_slot():
 
 def test_the_closing_table_has_each_period_and_the_detection(capsys, tmp_path):
     lines = closing(capsys, run(SQUARE, **CUT), tmp_path)
-    first = lines.index("As faults changed slots pairs per slot per second faults")
+    first = lines.index("By fault period slots pairs per slot per second faults")
     assert lines[first + 1 : first + 3] == [
         "0 to 10 2.00 20.00 none",
         "11 to 19 1.00 10.00 link S to A cut",
@@ -121,22 +121,22 @@ def test_a_hundred_periods_take_a_few_lines(capsys, tmp_path):
     result = run(SQUARE, slots=150, faults=outages, out=tmp_path)
     lines = closing(capsys, result, tmp_path)
     more = lines.index("and the worst of 94 more, which the report lists:")
-    assert lines[more - 7].startswith("As faults changed")
+    assert lines[more - 7].startswith("By fault period")
     assert " 0.00 0.00 link" in lines[more + 1]
     assert "many further changes" in page_source(tmp_path)
-    assert "long batches" in page_source(tmp_path)
+    assert "use batch means" in page_source(tmp_path)
     assert {each["kind"] for each in page_data(tmp_path)["faults"]} == {"cut"}
 
 
 def test_faults_that_never_change_add_nothing_and_fibre_is_no_fault(capsys, tmp_path):
     lines = closing(capsys, run(SQUARE, protocol={"reroute": True}, out=tmp_path), tmp_path)
-    assert not [line for line in lines if line.startswith(("As faults", "Detection"))]
+    assert not [line for line in lines if line.startswith(("By fault", "Detection"))]
     source = page_source(tmp_path)
     assert 'id="periods"' not in source
     assert 'id="detection"' not in source
     assert "No fault was injected." in source
     assert "5 µs per km of fibre" in source
-    assert "long batches" in source
+    assert "use batch means" in source
 
 
 def test_the_delays_of_a_network_file_are_no_fault(tmp_path):

@@ -48,7 +48,9 @@ def test_rates_key_causes_and_hardware_are_those_of_the_run(result, visit):
     for cause, times in causes.items():
         assert page.inner_text(f"[data-cause={cause}] td:nth-child(3)") == str(times)
 
-    links = "20 km long; one attempt succeeds with 0.4; fresh fidelity 0.96 before noise"
+    links = (
+        "20 km long; one attempt succeeds with probability 0.4; fresh fidelity 0.96 before noise"
+    )
     assert page.inner_text("#links") == links
     assert "swap_success = 0.6 to 0.8" in page.inner_text("#by-node")
     assert "coherence_ms = 15 to no decay" in page.inner_text("#by-node")
@@ -58,8 +60,8 @@ def test_rates_key_causes_and_hardware_are_those_of_the_run(result, visit):
         assert page.inner_text("#hardware tbody").split() == values.split()
 
 
-def test_a_run_without_time_has_no_rates_a_second(run_folder):
+def test_a_run_without_time_has_no_rates_per_second(run_folder):
     folder = run_folder("detours")
     page = render(qguard.load_run(folder), folder)
-    assert "Secret key bits a slot" in page
-    assert " a second<" not in page
+    assert "Secret key bits per slot" in page
+    assert " per second<" not in page

@@ -14,10 +14,10 @@ from tests.places import ROOT
 
 # What stands for each figure in the closing table, and in the report.
 MARKS = {
-    "rate": (" a second", " a second<"),
-    "errors": ("errors ", "Error rates"),
+    "rate": ("Qualified pairs per second|Secret key .* per second", " per second<"),
+    "errors": ("error rates ", "Error rates"),
     "key": ("Secret key|key bits", "[Kk]ey bits"),
-    "ends": ("By pair of ends", '"#?ends"|by pair of ends'),
+    "ends": ("By end nodes", '"#?ends"|by end nodes'),
     "jobs": ("Jobs", '"#?jobs"'),
     "waits": ("to serve", r"Time to serve|Mean \(ms\)"),
     "fairness": ("Fairness", 'id="fairness"'),
@@ -74,7 +74,7 @@ def test_a_note_says_why_there_is_no_key(tmp_path, capsys):
     result = on_a_line(KEYLESS, tmp_path)
     print_table(result.summary, tmp_path)
     for text in (capsys.readouterr().out, body(result)):
-        assert "No pair of ends gets secret key: their error rates are too high" in text
+        assert "No pair of end nodes gets any secret key: their error rates are too high" in text
     assert result.summary.key_bits_per_slot == 0
     assert not has_key(replace(result.summary, key_bits_per_slot=0.1 + 0.2 - 0.3))
 
@@ -83,7 +83,7 @@ def test_the_time_in_store_has_four_digits_and_is_left_out_at_zero(tmp_path, cap
     summary = on_a_line(TIMED).summary
     for median in (0.0, 1.23456):
         print_table(replace(summary, stored_ms=replace(summary.stored_ms, median=median)), tmp_path)
-    assert re.findall("stored (.*) ms", capsys.readouterr().out) == ["1.235"]
+    assert re.findall("stored for (.*) ms", capsys.readouterr().out) == ["1.235"]
 
 
 def test_a_slots_length_is_put_down_to_slot_ms_only_if_that_is_set(tmp_path):

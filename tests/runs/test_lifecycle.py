@@ -195,7 +195,7 @@ target.{method} = fail
             "Totals",
             "add",
             "KeyError('a bug')",
-            "unforeseen KeyError",
+            "unexpected KeyError",
         ),
         ("rich.console", "Console", "print", "BrokenPipeError(32, 'Broken pipe')", "Broken pipe"),
     ],

@@ -112,7 +112,7 @@ def test_a_sweep_on_a_full_disk_keeps_its_points_and_goes_on_later(no_plots, tmp
     arguments = ["sweep", *SMALL, "--slots=1", "--vary=seed=1..40", "--processes=1", "--out=here"]
     ended = with_files_up_to(9_000, *arguments, cwd=tmp_path)
     assert ended.returncode == 3
-    assert "File too large\nWhat finished is kept in here." in ended.stderr
+    assert "File too large\nThe finished work is kept in here." in ended.stderr
     kept = qguard.load_sweep(tmp_path / "here").points
     resumed = qguard.sweep(small(slots=1), {"seed": range(1, 41)}, out=tmp_path / "here")
     assert kept

@@ -106,7 +106,7 @@ def test_pools_are_limited(monkeypatch):
     run = Run()
     for ends in ((A, B), (A, C), (B, A)):
         run.pools.of(*ends)
-    with pytest.raises(RefusalError, match="2 pairs of ends have a pool"):
+    with pytest.raises(RefusalError, match="2 pairs of end nodes have a key pool"):
         run.pools.of(B, C)
 
 

@@ -18,7 +18,7 @@ PAIR = Delivery(0, 0, 1, 0.5, 1 - 1.5 * ERRORS, "", 1, 1, 0.0, 0, ERRORS, ERRORS
 
 
 def queue_slots(random, load, slots, slot_ms, deadline_ms=inf):
-    """Poisson arrivals at one server, which takes 1 ms a job on average, from an empty start.
+    """Poisson arrivals at one server, which takes 1 ms per job on average, from an empty start.
 
     A job that took too long counts as expired. A slot has a pair for each of the first two jobs
     that are left at its end.

@@ -128,7 +128,7 @@ def test_only_an_overloaded_queue_is_said_to_grow(load, alarms):
         totals = JobTotals(has_deadlines=False)
         for result in queue_slots(random, load, 16, 25):
             totals.add(result)
-        said.append("only grows" in " ".join(totals.warnings()))
+        said.append("keeps growing" in " ".join(totals.warnings()))
     assert sum(said) == pytest.approx(alarms, abs=1)
 
 
@@ -148,7 +148,7 @@ def test_jobs_that_all_took_one_slot_leave_room_for_one_that_takes_two():
 
 
 def scarce(random, slots=40):
-    """About three pairs a run. Their errors differ, as those of kept pairs do."""
+    """About three pairs per run. Their errors differ, as those of kept pairs do."""
     model, results = real()[1], []
     for slot in range(slots):
         rates = [random.uniform(0.07, 0.16)] * (random.random() < 0.08)

@@ -1,4 +1,4 @@
-"""The intervals of pairs a second and of key, on made-up slots that the real totals add up."""
+"""The intervals of pairs per second and of key, on made-up slots that the real totals add up."""
 
 from functools import cache
 from random import Random
@@ -40,7 +40,7 @@ def real():
 
 
 def play(random, chance=0.5, errors=0.05, ends=1, slots=SLOTS, wait=1.0):
-    """Up to four pairs a slot, which share their error rate. Each pair makes the slot longer."""
+    """Up to four pairs per slot, which share their error rate. Each pair makes the slot longer."""
 
     experiment, model = real()
     totals, amounts = Totals(experiment), []

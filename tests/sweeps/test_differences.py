@@ -69,7 +69,7 @@ def test_the_command_prints_and_saves_differences_that_survive_resuming(command,
 
     output = command(*arguments, "network.seed=1,2")[1]
     assert "Differences" not in output
-    assert "Each network.seed ran with a seed of its own" in output
+    assert "Each network.seed ran with its own seed" in output
     assert pandas.read_csv(saved).empty
     assert (tmp_path / "o/earlier/sweep/differences.csv").read_bytes() == before
 

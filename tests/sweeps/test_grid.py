@@ -34,7 +34,7 @@ def test_values_split_only_at_outer_commas(listed, values):
         ([], "needs --vary"),
         (["--vary", "seed"], "KEY=V1,V2"),
         (["--vary", "seed=1,,2"], "a value is missing"),
-        (["--vary", "seed=3..1"], "runs upwards"),
+        (["--vary", "seed=3..1"], "from low to high"),
         (["--vary", "faults.loss=0.1..0.5"], "whole numbers"),
         (["--vary", "seed=1..3,2"], "repeats 2"),
         (["--vary", "seed=1", "--vary", "seed=2"], "given twice"),

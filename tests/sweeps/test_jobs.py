@@ -98,8 +98,8 @@ def test_warnings_about_the_queue_are_given_once():
     requests = {"rate_per_second": 3000, "pairs": 4, "threshold": 0.5}
     scenario = qguard.Scenario(slots=20, requests=requests)
     warnings = qguard.sweep(scenario, {"seed": [1, 2, 3]}, network=LINK).warnings
-    [growing] = [each for each in warnings if "only grows" in each]
-    assert growing.startswith("At seed=1, and much the same at 2 more points: The queue")
+    [growing] = [each for each in warnings if "keeps growing" in each]
+    assert growing.startswith("At seed=1, and similarly at 2 more points: The queue")
 
 
 def test_a_stuck_queue_is_named_beside_its_figures(command, monkeypatch):

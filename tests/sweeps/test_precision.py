@@ -65,8 +65,8 @@ def test_it_says_where_the_budget_ran_out(seeds):
     swept = qguard.sweep(link(), SUCCESS | seeds, precision="8%", measures=[PAIRS], budget=40)
     assert sum(row["slots"] for row in swept.points if row["network.mean_success"] == 0.2) == 40
     assert swept.warnings == [
-        "At network.mean_success=0.2: The budget of 40 slots ran out before ±8%: "
-        f"qualified_per_slot is at ±{100 * width(swept.means[0]):.3g}%."
+        "At network.mean_success=0.2: The budget of 40 slots ran out before the intervals were "
+        f"within ±8%: qualified_per_slot is at ±{100 * width(swept.means[0]):.3g}%."
     ]
 
 
@@ -93,7 +93,7 @@ def test_the_command_states_its_budget_and_resumes(command, played):
     arguments = ["sweep", *SMALL, "--slots=2", "--vary=protocol.k=1", "--precision=30%", "--out=s"]
     code, out, _ = command(*arguments, f"--measure={PAIRS}")
     assert code == 0
-    assert "1 of 1 settings are precise to ±30%, on a budget of 200,000 slots each." in out
+    assert "1 of 1 settings are precise to ±30%, with a budget of 200,000 slots per setting." in out
     batches, first = len(played), qguard.load_sweep("s")
     assert command(*arguments, f"--measure={PAIRS}")[1] == out
     assert (len(played), qguard.load_sweep("s").points) == (batches, first.points)

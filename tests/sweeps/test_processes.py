@@ -42,7 +42,7 @@ def test_a_sweep_that_is_killed_and_interrupted_resumes_exactly(played, no_plots
         assert "Traceback" not in errors
         assert len(workers) == 2
         wait_for(lambda: all(map(ended, workers)), 10)  # noqa: B023
-    assert "The same command goes on" in errors
+    assert "Run the same command to resume" in errors
     assert qguard.load_sweep(out).verdict == "incomplete"
 
     before = stored()

@@ -1,4 +1,4 @@
-"""Pairs a second, key and pairs of ends in a sweep's tables, plots and closing lines."""
+"""Pairs per second, key and pairs of ends in a sweep's tables, plots and closing lines."""
 
 import csv
 from pathlib import Path

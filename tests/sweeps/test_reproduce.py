@@ -81,7 +81,7 @@ def test_seven_plots_and_a_table_that_single_runs_confirm(played, monkeypatch, t
     for column, search in (("ours", "best"), ("widest", "widest")):
         singles = runs(slots=1, **{"protocol.path_search": search})
         pairs = fmean(run.summary.qualified_per_slot.mean for run in singles)
-        assert float(table["Qualified pairs a slot, Q-GUARD"][column]) == pairs > 0
+        assert float(table["Qualified pairs per slot, Q-GUARD"][column]) == pairs > 0
     assert (tmp_path / "paper-comparison.md").read_text().count("\n|") == len(table) + 1
 
     made, served = Counter(), Counter()
@@ -153,7 +153,10 @@ def test_a_crossing_and_its_interval_lie_on_the_logarithmic_axis():
             leads(-1, 1, -1, half=None),
             ["central leads from 3.2 ms", "distributed leads from 32 ms"],
         ),
-        (leads(0, 0.5, 3), ["no crossing in this range: central leads, clearly at 1 of 3 times"]),
+        (
+            leads(0, 0.5, 3),
+            ["no crossing in this range: central leads, clearly at 1 of 3 coherence times"],
+        ),
         (leads(-1, -2, half=None), ["no crossing in this range: distributed leads"]),
         (leads(0.5, 0.5), ["no crossing in this range: no clear lead"]),
         (leads(0, 0), ["no crossing in this range: a tie throughout"]),

@@ -102,7 +102,7 @@ def test_an_invalid_point_fails_the_command_and_marks_the_plot(command, no_plots
     result = qguard.load_sweep("o")
     assert code == 1
     assert [row["verdict"] for row in result.points] == ["valid", "invalid"]
-    assert "1 of 2 rest on INVALID runs" in plots.method(result.means)
+    assert "1 of 2 include INVALID runs" in plots.method(result.means)
     assert "Verdict: invalid" in output
 
 
@@ -140,7 +140,7 @@ def test_a_folder_that_is_foreign_busy_or_newer_is_left_alone(no_plots, tmp_path
     refused(tmp_path / "results.csv", "Choose another place")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
     with claimed(tmp_path / "busy"):
-        refused(tmp_path / "busy", "another sweep is at work")
+        refused(tmp_path / "busy", "another sweep is running")
     (tmp_path / "busy" / "sweep.json").write_text(json.dumps({"format": 2, "software": "9"}))
     refused(tmp_path / "busy", "Upgrade qguard")
     with pytest.raises(qguard.InputError, match="a folder that a sweep wrote"):

@@ -103,7 +103,7 @@ def test_a_partition_takes_the_repeaters_between_its_nodes_along():
         (Set(), "Give latency_ms"),
         (Set(loss=1.5), "^loss is 1.5, but must be at most 1"),
         (Set(jitter_ms=-1), "at least 0"),
-        (Restore(), "the scenario's already"),
+        (Restore(), "already have the scenario's values"),
         (Crash(0), "down already"),
         (Crash("nowhere"), "no node 'nowhere'"),
         (Revive(1), "has not been crashed"),
@@ -113,7 +113,7 @@ def test_a_partition_takes_the_repeaters_between_its_nodes_along():
         (CutLink(0, 3), "no link from 0 to 3"),
         (CutLink(5, 4), "cut already"),
         (Mend(0, 1), "has not been cut"),
-        (Heal([2]), "No partition has just these nodes"),
+        (Heal([2]), "No partition consists of exactly these nodes"),
     ],
 )
 def test_a_change_that_cannot_act_is_refused(change, says):

@@ -102,7 +102,7 @@ def test_totals_words_and_metrics_leave_out_what_is_unknown():
 
     sizes = {"bytes_requests": 1000, "bytes_herald": 200, "bytes_swap": 30}
     assert add(**sizes) == (
-        "1,230 per slot, without TCP and encryption: requests 1,000, herald 200, swap 30"
+        "1,230 per slot, without TCP and encryption overhead: requests 1,000, herald 200, swap 30"
     )
     totals.add_closing(Closing({"swap": 1, "bytes_swap": 50, "resend": 1}, ()))
     assert add(bytes_requests=1000, herald=1) == (

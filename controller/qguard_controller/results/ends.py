@@ -13,11 +13,11 @@ from qguard_controller.results.statistics import NORMAL_975, RARE, Batches, Rate
 from qguard_core.network import Label, Network
 from qguard_core.physics.key import key_bits_per_pair
 
-FEWEST_SLOTS = 5  # that say anything of how error rates spread
+FEWEST_SLOTS = 5  # fewer say nothing about the spread of error rates
 
 
 def key_of_unseen_pair(key_bits: float, pairs: float) -> float:
-    """A few pairs that gave no key say little of the next, so one perfect pair is weighed in."""
+    """A few pairs without key say little about the next, so one perfect pair is averaged in."""
     return (key_bits + 1) / (pairs + 1)
 
 
@@ -41,7 +41,7 @@ class _Sums(Struct, gc=False):
     qber_x: float = 0.0
     qber_z: float = 0.0
     key_bits: float = 0.0
-    errors: Rate = field(default_factory=Rate)  # in both bases, over pairs; a sample a slot
+    errors: Rate = field(default_factory=Rate)  # in both bases, over pairs; one sample per slot
     best_errors: tuple[float, float] = (0.5, 0.5)  # of any one pair
     slots_by_pairs: Counter[int] = field(default_factory=Counter)  # of those with any
     slots_with_key: int = 0
@@ -156,7 +156,7 @@ class EndsTotals:
         return 0.0 if sums is None else sums.key_bits
 
     def unseen_bits(self, unseen_pairs: float) -> float:
-        """How much key chance could have hidden, as `Samples.unseen` says of pairs.
+        """How much key the run may have missed by chance, as `Samples.unseen` gives for pairs.
 
         Key can be rare where pairs are not. Then the best pair might also have come once more.
         """
@@ -175,7 +175,7 @@ class EndsTotals:
         return sum(getattr(sums, name) for sums in self._sums.values()) / pairs if pairs else None
 
     def fairness(self) -> float | None:
-        """Jain's index: 1 if all got as many pairs, and 1 / n if one of n got them all."""
+        """Jain's index: 1 if all got equally many pairs, and 1 / n if one of n got them all."""
         counts = [sums.pairs for sums in self._sums.values()]
         squares = sum(count * count for count in counts)
         return sum(counts) ** 2 / (len(counts) * squares) if squares else None

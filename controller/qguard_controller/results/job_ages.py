@@ -1,7 +1,7 @@
 """How long the waiting jobs have waited, beside how long others took.
 
-A queue of fixed length that fills with jobs which it can never serve neither grows nor fails a job.
-Only their age shows it.
+A queue of fixed length can fill with jobs that can never be served. It then does not grow, and no
+job fails, so only the age of the jobs shows the problem.
 """
 
 from typing import NamedTuple

@@ -89,7 +89,7 @@ class JobTotals:
         )
 
     def _completion(self) -> Estimate | None:
-        """Jobs fail in bunches, when the queue is long. The interval allows for unseen bunches."""
+        """Jobs fail in bursts when the queue is long. The interval covers bursts not yet seen."""
         found, ended = self.completion.estimate(unseen=0.0), self.ended.total()
         if found is None or found.ci95 is None:
             return found
@@ -152,17 +152,17 @@ class JobTotals:
         if stuck := ages.stuck():
             found["stuck"] = (
                 f"The queue is stuck: {stuck:,} of {arrived:,} jobs get no pairs, and the oldest "
-                f"has waited {ages.oldest_slots():,} slots. The share completed and the time to "
-                "serve leave them out. A short requests.deadline_ms would make them count, as "
-                "expired."
+                f"has waited {ages.oldest_slots():,} slots. They are left out of the share of jobs "
+                "completed and of the time to serve. With a short requests.deadline_ms they would "
+                "count as expired."
             )
         quarters = self.queue.means(4)
-        # A stable queue near its limit of load wanders by about the root of the arrivals.
+        # A stable queue near its limit of load varies by about sqrt(arrivals).
         grows = len(quarters) == 4 and all(a < b for a, b in pairwise(quarters))
         if grows and self.waiting > 2 * sqrt(arrived):
             found["overloaded"] = (
-                f"The queue only grows: {left}. The network is overloaded, so the time to serve "
-                "grows with the run, and it leaves those jobs out."
+                f"The queue keeps growing: {left}. The network is overloaded, so the time to serve "
+                "grows with the length of the run. It also leaves those jobs out."
             )
         if not found and (self.waiting > arrived / 10 or ages.unfinished_share() > 1 / 5):
             found["unfinished"] = (

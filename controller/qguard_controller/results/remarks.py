@@ -12,7 +12,7 @@ from qguard_core.schedule import ROUNDING_MS
 MOST_NAMED = 20
 SEVERAL_SLOTS = 3  # fewer would be over before rerouting could help
 WORTH_A_WINDOW = 1.05  # the least gain in a link's pairs per second
-BLOCKED_SHARE = 0.05  # of the planned pairs, from which on blocked channels earn a warning
+BLOCKED_SHARE = 0.05  # of the planned pairs, above which blocked channels get a warning
 
 
 def on_the_clock(totals: Totals) -> list[str]:
@@ -54,10 +54,11 @@ def on_rates(totals: Totals) -> list[str]:
         return []
     jobs = "" if totals.jobs is None else " Jobs count each of those slots as 1 ms."
     return [
-        f"{totals.untimed_slots:,} of {totals.slots:,} slots take no time, because no delay is in "
-        f"force in them, so the run has no rates per second.{jobs} To get rates, let the latency "
-        "hold in all slots and put the other faults in faults.episodes: faults.from_slot and "
-        "faults.to_slot bound the latency too. Or give every slot a length with protocol.slot_ms."
+        f"{totals.untimed_slots:,} of {totals.slots:,} slots take no time, because they have no "
+        f"delays, so the run has no rates per second.{jobs} faults.from_slot and faults.to_slot "
+        "also limit the latency to their range. To get rates, apply the latency to all slots and "
+        "put the other faults in faults.episodes, or give every slot a length with "
+        "protocol.slot_ms."
     ]
 
 
@@ -66,15 +67,15 @@ def on_key(totals: Totals) -> list[str]:
     if not keyless:
         return []
     which = (
-        "No pair of ends gets"
+        "No pair of end nodes gets any"
         if keyless == served
-        else f"{keyless:,} of {served:,} pairs of ends get no"
+        else f"{keyless:,} of {served:,} pairs of end nodes get no"
     )
     why = "their error rates are too high"
     if totals.unserved.lowest_threshold < LEAST_WERNER_FIDELITY:
         why = (
-            f"{why}. A Werner pair gives none below a fidelity of {LEAST_WERNER_FIDELITY}, "
-            f"and a threshold of {totals.unserved.lowest_threshold:g} lets such pairs count"
+            f"{why}. A Werner pair gives no key below a fidelity of {LEAST_WERNER_FIDELITY}, and "
+            f"the threshold of {totals.unserved.lowest_threshold:g} accepts such pairs"
         )
     return [f"{which} secret key: {why}."]
 
@@ -82,7 +83,7 @@ def on_key(totals: Totals) -> list[str]:
 def on_shared_plans(totals: Totals) -> list[str]:
     sums, is_asked = totals.sums, totals.experiment.setup.shares_plans
     if is_asked and sums["plans_compared"] == sums["reporting_agents"] > 0:
-        return ["--plans shared had no effect: no agent shared a process with enough others."]
+        return ["--plans shared had no effect: no process has enough agents to share a plan."]
     return []
 
 
@@ -97,14 +98,15 @@ def on_mishaps(totals: Totals) -> list[str]:
         )
     if sums["out_of_step"]:
         warnings.append(
-            f"In {sums['out_of_step']} slots, agents waited injected faults out on the wall "
-            "clock, because one stalled, left or cannot keep lockstep. There the retries, and "
-            "under decay the deliveries, may differ from the virtual runtime's."
+            f"In {sums['out_of_step']} slots, agents waited out injected delays and losses in real "
+            "time, because an agent stalled, left or does not support lockstep. In those slots the "
+            "retries may differ from the virtual runtime's, and so may the deliveries if memories "
+            "decay."
         )
     if sums["real_loss"]:
         warnings.append(
             f"{sums['real_loss']} messages could not be sent, because an agent was gone or had "
-            "stopped reading. That was no injected fault."
+            "stopped reading. This was a real failure, not an injected fault."
         )
     setup = totals.experiment.setup
     absent = len(setup.network.nodes) * totals.slots - sums["reporting_agents"]
@@ -122,11 +124,12 @@ def on_mishaps(totals: Totals) -> list[str]:
     unaccounted = sums["pairs_lost_message"] + sums["pairs_unexplained"]
     if undisturbed and (unaccounted or sums["split_detour_choices"]):
         warnings.append(
-            f"With no fault injected, {unaccounted} pairs are unaccounted for "
-            f"and {sums['split_detour_choices']} choices of detour were split, "
-            f"so nodes running {setup.algorithm.name} chose differently where they must agree. "
-            "Both ends of a hop need the same target and couples, and the nodes around a "
-            "broken hop the same detour. Use only what all of them have heard."
+            f"With no fault injected, {unaccounted} pairs are unaccounted for and "
+            f"{sums['split_detour_choices']} detour choices differed between nodes, so nodes "
+            f"running {setup.algorithm.name} chose differently where they must agree. Both ends of "
+            "a hop must choose the same target and purify the same pairs, and the nodes around a "
+            "broken hop must choose the same detour. Use only link state that all of them have "
+            "received."
         )
     return warnings
 
@@ -146,7 +149,10 @@ def on_failures(totals: Totals) -> list[str]:
             "do not allow for outages. Run more slots."
         )
     if faults.stale_network and scenario.protocol.reroute and not totals.sums["disagreeing"]:
-        warnings.append("faults.stale_network had no effect: its nodes had no news to miss.")
+        warnings.append(
+            "faults.stale_network had no effect: no change to the network was announced for its "
+            "nodes to miss."
+        )
     if missed := totals.missed_ranges.ends_ms:
         warnings.append(
             f"{len(missed):,} of the faults' ranges had no effect, because no slot began in them. "
@@ -156,8 +162,8 @@ def on_failures(totals: Totals) -> list[str]:
     late_ms = [at_ms for at_ms in due_ms if at_ms > totals.last_start_ms + ROUNDING_MS]
     if late_ms and totals.slots == scenario.slots:
         warnings.append(
-            f"The last slot began at {totals.last_start_ms:.6g} ms, so the faults that are due "
-            f"from {min(late_ms):g} ms on never came. Run more slots."
+            f"The last slot began at {totals.last_start_ms:.6g} ms, so the faults that start at "
+            f"{min(late_ms):g} ms or later never happened. Run more slots."
         )
     return warnings
 
@@ -179,9 +185,9 @@ def on_kept_pairs(totals: Totals) -> list[str]:
     if not blocked or blocked < BLOCKED_SHARE * planned:
         return []
     return [
-        f"{blocked / planned:.0%} of the planned pairs were not made, because their channel held "
-        "a kept pair that was below the threshold. Unless such pairs can be purified, a smaller "
-        "protocol.keep_slots, or 0, gives more."
+        f"{blocked / planned:.0%} of the planned pairs were not made, because their channel held a "
+        "kept pair that was below the threshold. Unless such pairs can be purified, a smaller "
+        "protocol.keep_slots, or 0, delivers more pairs."
     ]
 
 

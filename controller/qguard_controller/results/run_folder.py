@@ -175,7 +175,8 @@ class RunFolder:
             self._trace = self._files.enter_context((path / TRACE).open("xb")) if trace else None
         except FileExistsError:
             raise InputError(
-                f"{path}: this is taken, and a run never overwrites. Give a new or empty folder."
+                f"{path}: this already exists, and a run never overwrites files. Give a new or "
+                "empty folder."
             ) from None
         except OSError as error:
             self.close()

@@ -86,7 +86,11 @@ class Samples:
         return ratio(mean, count, whole, squares, self.unseen(step))
 
     def unseen(self, step: float) -> float:
-        """How much chance could have hidden from the sum of all totals: 3.84 jumps, if rare."""
+        """How much of the sum of all totals the run may have missed by chance.
+
+        When events are rare, the samples' spread understates the error. The Poisson score interval
+        protects against that: with no event seen, it still reaches up to 1.96² = 3.84 events.
+        """
         return NORMAL_975**2 * self._rare_jump(step) if self._counts else 0.0
 
     def _rare_jump(self, step: float) -> float:
@@ -98,7 +102,7 @@ class Samples:
         if values.total() - alike >= min(RARE, alike):
             return 0.0
         jumps = [(abs(total - usual * size), n) for (total, size), n in self._counts.items()]
-        # A single jump of `step` is weighed in, since the first few that are seen may all be small.
+        # One jump of `step` is averaged in, since the first few that are seen may all be small.
         squares = step + sum(jump**2 * times for jump, times in jumps)
         return squares / (1 + sum(jump * times for jump, times in jumps))
 
@@ -261,7 +265,7 @@ def ratio(mean: float, count: int, whole: float, squares: float, unseen: float) 
 
 
 def mean_of(means: Iterable[float], size: float, step: float = 1) -> Estimate:
-    """For independent means of a count, each over so many slots or seconds: one a network, say."""
+    """For independent means of a count (one per network, say), each over some slots or seconds."""
     samples = Samples()
     for mean in means:
         samples.add(mean * size, size)

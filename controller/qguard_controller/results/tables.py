@@ -58,5 +58,5 @@ def read_table(path: Path, row_type: type[Row]) -> Iterator[Row]:
         raise InputError(f"{path}: {error.strerror}") from None
     except (msgspec.ValidationError, csv.Error, UnicodeDecodeError, AttributeError) as error:
         raise InputError(
-            f"{path}, line {reader.line_num}: this is not as qguard wrote it ({error})"
+            f"{path}, line {reader.line_num}: the file is damaged or was edited ({error})"
         ) from None

@@ -54,7 +54,7 @@ def news_facts(true: Broadcast, links: Mapping[int, Link], changed: Iterable[int
 def dissent_events(
     slot: int, told: Mapping[int, Explanation | None], reasons: Mapping[int, str], network: Network
 ) -> list[Event]:
-    """One for each other plan, with all the nodes that had it. Its paths are their own word."""
+    """One for each other plan, with all the nodes that had it. Its paths are as they reported."""
     events: dict[int, Event] = {}
     for node, each in told.items():
         paths = [] if each is None else Plan(each.requests, each.majors, 0).paths()

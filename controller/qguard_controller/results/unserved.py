@@ -87,7 +87,7 @@ class UnservedTotals:
         ]
 
     def overall(self) -> str:
-        return f"The main cause for a request: {self._likely(self.causes, 'requests')}"
+        return f"The main cause: {self._likely(self.causes, 'requests')}"
 
     def _reason(self, starved: Starved) -> str:
         if starved.is_apart:
@@ -97,7 +97,9 @@ class UnservedTotals:
         if not starved.causes:
             return "probably " * bool(starved.seen) + self._likely(starved.seen, "slots")
         proved = ", and ".join(CAUSES[cause] + self._detail(cause) for cause in starved.causes)
-        return proved + ". It takes a change to each to serve it" * (len(starved.causes) > 1)
+        return proved + ". Each of these causes must be removed to serve it" * (
+            len(starved.causes) > 1
+        )
 
     def _likely(self, causes: Counter[str], unit: str) -> str:
         """The main cause, and any other that is not rare."""

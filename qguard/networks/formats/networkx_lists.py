@@ -47,8 +47,8 @@ def read_adjacency_list(text: str, source: str, remarks: Remarks) -> RawGraph:
     for line, names, attributes in lines:
         if not names or (is_multiline and len(names) != 1 + (attributes is None)):
             raise InputError(
-                f"{source}, line {line}: this is no line of networkx's adjacency lists. "
-                "If names have spaces, write the list with delimiter=';'."
+                f"{source}, line {line}: this is not a line of a networkx adjacency list. If names "
+                "have spaces, write the list with delimiter=';'."
             )
         if attributes is None:
             nodes.append(names[0])

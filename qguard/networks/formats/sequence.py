@@ -1,4 +1,4 @@
-"""SeQUeNCe's router networks. Lengths are in metres, attenuation in dB a metre.
+"""SeQUeNCe's router networks. Lengths are in metres, attenuation in dB per metre.
 
 Coherence times are in seconds, and delays in picoseconds.
 """
@@ -134,8 +134,8 @@ class _Reader:
             self.raw.attributes["memory"] = memory
         elif odd := [name for name, weights in errors.items() if weights not in (None, EQUAL)]:
             remarks.warnings.append(
-                f"Took the decoherence_errors of {some(odd)} as equal weights, at the same rate "
-                "in all: memories here are all depolarising, or all dephasing."
+                f"Took the decoherence_errors of {some(odd)} as equal weights, with the same total "
+                "rate: memories here are all depolarising, or all dephasing."
             )
         for name, ms in times_ms.items():
             if errors[name]:
@@ -260,7 +260,7 @@ class _Reader:
 
     def tell(self, remarks: Remarks) -> None:
         notes = remarks.notes
-        doubt_loss(self.losses_db_per_km, "SeQUeNCe's attenuation is in dB a metre.", remarks)
+        doubt_loss(self.losses_db_per_km, "SeQUeNCe's attenuation is in dB per metre.", remarks)
         if joined := sum(bool(arms) for arms in self.arms.values()):
             notes.append(f"Joined the two arms of {counted(joined, 'BSM node')} into a link each.")
         if unused := [name for name, arms in self.arms.items() if not arms] + self.controllers:

@@ -66,7 +66,7 @@ function beliefTable(slot) {
     html(
       "div",
       { class: "beliefs" },
-      table([`In slot ${number(slot.number)}`, "Truly", "Believed"], rows.slice(0, MOST_BELIEFS)),
+      table([`In slot ${number(slot.number)}`, "Actual", "Believed"], rows.slice(0, MOST_BELIEFS)),
       more > 0 && note(`and ${number(more)} more`),
     )
   );

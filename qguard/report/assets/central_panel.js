@@ -44,7 +44,7 @@ function coordinatorSection({ slot, linkState }) {
     linkByLink(links.map(row)),
     slot.paths.length > 0 && [
       html("h4", {}, "What it ordered"),
-      html("div", { id: "orders" }, table(["Request", "Path", "Pairs a hop"], slot.paths.map(order), 2)),
+      html("div", { id: "orders" }, table(["Request", "Path", "Pairs per hop"], slot.paths.map(order), 2)),
     ],
   ];
 }

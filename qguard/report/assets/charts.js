@@ -145,7 +145,7 @@ function drawTimeline(drawing, name, onSample, { height, end = DATA.slots, more 
     box,
     highest,
     name === "slot_ms" ? 0 : 1,
-    SERIES_NAMES[name] + (LEVELS.includes(name) ? "" : " a slot"),
+    SERIES_NAMES[name] + (LEVELS.includes(name) ? "" : " per slot"),
   );
   const xs = points.map((_, point) => x(sum(slotsOf(point)) / 2));
   let gaps = 0;

@@ -268,15 +268,15 @@ function legendEntries({ slot, request, node, horizon, linkState }, { ranks }) {
     hasTree && ["Its tree", stroke(TREE)],
     hasTree &&
       node !== null &&
-      node !== slot.coordinator && ["Way to the coordinator", line([-7, 0], [7, 0], WAY_UP)],
+      node !== slot.coordinator && ["Route to the coordinator", line([-7, 0], [7, 0], WAY_UP)],
     horizon && [`${slot?.k ?? DATA.k}-hop horizon`, shades()],
     linkState && ["Link heard of", stroke(HEARD)],
-    linkState?.missing.length && ["Due, but not heard of", stroke(NOT_HEARD)],
+    linkState?.missing.length && ["Expected, but not heard of", stroke(NOT_HEARD)],
     ...(slot ? beliefLegend(slot) : []),
     slot?.sides.length && ["Cut off", svg("circle", { r: 8, ...SIDE })],
     troubles.has("down") && ["Node down", troubleMark([0, 0], "down")],
     troubles.has("silent") && ["Sent no report", troubleMark([0, 0], "silent")],
-    troubles.has("dissenting") && ["Had another plan", troubleMark([0, 0], "dissenting")],
+    troubles.has("dissenting") && ["Had a different plan", troubleMark([0, 0], "dissenting")],
     dissent && [`Path only in node ${shortened(NAMES[dissent.node], 22)}'s plan`, stroke(OTHER_PLAN)],
   ].filter(Boolean);
 }

@@ -147,7 +147,7 @@ function repairCard(slot, repair, earlier) {
     ),
     passedOver.map((detour) =>
       note(
-        `Detour ${detour.label} was no candidate: ${detour.start < coveredTo ? "it overlaps an earlier choice" : "one of its hops had no known pair"}.`,
+        `Detour ${detour.label} was not a candidate: ${detour.start < coveredTo ? "it overlaps an earlier choice" : "one of its hops had no known pair"}.`,
       ),
     ),
   );
@@ -234,7 +234,7 @@ function growthTable(slot, grown) {
     targetInWords(target),
     fidelities.length ? stacked(fidelities.map((each) => each.toFixed(4))) : "none left",
   ];
-  return table(["Path", "With", "Step", "Hops", "Target", "Pairs after it"], grown.map(row), 3);
+  return table(["Path", "With", "Step", "Hops", "Target", "Pairs afterwards"], grown.map(row), 3);
 }
 
 /** A repeater's rank on each path, and the nearest nodes that rank at least as high. */
@@ -290,7 +290,7 @@ function decisions({ slot, node, request: onMap }, request, open) {
       ),
     DATA.central &&
       !accounts.length &&
-      html("p", {}, "It had no orders that it could follow, and sat the slot out."),
+      html("p", {}, "It had no orders that it could follow, so it did nothing in this slot."),
     DATA.ranks && ranksOf(request, node, swaps),
     !DATA.central && !DATA.ranks && repairs.length + uncovered.length > 0 && [
       html("h4", {}, "Detours"),
@@ -341,7 +341,7 @@ function partInSlot(selection) {
     down: "It was down in this slot: it heard nothing and did nothing.",
     silent: "It sent no report in this slot, so its decisions are unknown.",
     dissenting:
-      "It had another plan than the controller, so its decisions do not refer to the solid paths.",
+      "Its plan differed from the controller's, so its decisions do not refer to the paths drawn solid.",
   };
   if (trouble) return alerts([excuses[trouble]]);
   if (slot.isOutline)

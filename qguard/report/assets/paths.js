@@ -66,7 +66,7 @@ function cross([x, y], size, attributes = {}) {
 
 function hopInWords(hop) {
   const channels = counted(hop.path.channels[hop.index], "channel");
-  if (hop.fresh === null) return `${channels}; neither end gave an account`;
+  if (hop.fresh === null) return `${channels}; neither end reported`;
   if (hop.broken) return `broken: no pair on ${channels}`;
   if (!hop.fresh) return `no link pair on ${channels}`;
   const held = hop.held ? `; ${hop.held} from the slot before` : "";

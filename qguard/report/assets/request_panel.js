@@ -99,7 +99,7 @@ function slotPanel(slot) {
     DATA.ranks
       ? (longestInWords(slot, request) ?? "none")
       : `${request.majors.filter((major) => major.whole).length} of ${request.majors.length}`;
-  const progressHead = DATA.ranks ? "Longest stretch kept" : "Routes whole";
+  const progressHead = DATA.ranks ? "Longest stretch kept" : "Unbroken routes";
   const row = (request) => [
     [
       html("i", { class: "swatch", style: `background:${requestColour(request)}` }),
@@ -116,7 +116,7 @@ function slotPanel(slot) {
       "p",
       {},
       `${counted(pairs, "pair")} delivered, and ${served} of ${counted(slot.requests.length, "request")} served.`,
-      spare > 0 && ` ${number(spare)} more came too late for a job, or beyond its need.`,
+      spare > 0 && ` ${number(spare)} more came too late for a job, or were more than it needed.`,
     ),
     coordinatorLine(slot),
     DATA.keeps && (DATA.ranks || !slot.isOutline) && keptLine(slot),
@@ -202,14 +202,14 @@ function outcomeInWords(slot, request) {
   if (request.swapped) return `Nothing: ${made}, but none was confirmed at or above the threshold.`;
   if (DATA.ranks) return "Nothing: no pair reached both ends, and none is kept.";
   if (request.majors.some((major) => major.whole))
-    return "Nothing: a route was whole, but no pair came through it to both ends.";
+    return "Nothing: a route had pairs on every hop, but no pair came through it to both ends.";
   return "Nothing: no route had pairs on every hop.";
 }
 
 function jobLine({ job, pairs, waited_ms: waited = 0, left_ms: left, delivered, qualified }) {
   const due = left === undefined ? "" : `, with ${milliseconds(left)} left`;
   const spare = delivered.length - qualified;
-  const why = qualified === pairs ? "beyond its need" : "after its deadline";
+  const why = qualified === pairs ? "after it had all that it needed" : "after its deadline";
   return html(
     "p",
     { id: "job" },

@@ -60,7 +60,7 @@ class Levers {
       byId(`${key}-slider`).value = steps.findLastIndex((step) => step <= value);
     }
     byId("restore").disabled = !controls.by_hand.length;
-    const fibre = `Fibre adds ${number(controls.us_per_km, 6)} µs a km.`;
+    const fibre = `Fibre adds ${number(controls.us_per_km, 6)} µs per km.`;
     setText("fibre", controls.us_per_km ? fibre : "");
 
     byId("reroute").hidden = controls.reroutes;

@@ -74,7 +74,7 @@ class LiveMap {
     const wanted = isOnlyOne ? slot.requests[0] : request;
     this.show(slot, (wanted && sameRequest(slot, wanted)) ?? null, node);
     fill(byId("map-title"), `Slot ${number(slot.number)}`);
-    fill(byId("beliefs"), beliefTable(slot) || note("All is up, and is believed to be."));
+    fill(byId("beliefs"), beliefTable(slot) || note("Every node and link is up, and is believed to be up."));
     return true;
   }
 

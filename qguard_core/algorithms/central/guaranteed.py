@@ -20,7 +20,7 @@ class Guaranteed(Algorithm):
         raise NotImplementedError
 
     def route_centrally(self, router: Router) -> None:
-        """The request whose lane takes the fewest pairs goes first, with all its path bears."""
+        """The request whose lane takes the fewest pairs goes first, with as many lanes as fit."""
         free = FreePairs(router)
         owed = [inf if each.pairs is None else each.pairs for each in router.requests]
         offers: list[tuple[int, int, Choice, list[int]]] = []

@@ -138,7 +138,7 @@ class _Search(NamedTuple):
 
 
 def _matched(lefts: list[Stage], rights: list[Stage]) -> list[tuple[Stage, Stage]]:
-    """Each with the next faster ones of the other half. A still faster one is dirtier in vain."""
+    """Each with the next faster ones of the other half. A still faster one only adds noise."""
     matches = []
     for slower, faster, way in ((lefts, rights, 1), (rights, lefts, -1)):
         for stage in slower:

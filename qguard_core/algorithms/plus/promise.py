@@ -1,5 +1,5 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False, cdivision=True
-"""What a route promises: an estimate of its qualified pairs a slot.
+"""What a route promises: an estimate of its qualified pairs per slot.
 
 A route has n lanes if every hop has n pairs, and if their losses fit the budget once each hop has
 purified its further pairs into those n. For each n, a hop has its chance of n pairs, and the mean
