@@ -53,7 +53,7 @@ def cost(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
     run(OURS, {"slots": 1})  # imports
     # In turns, so that a change in the machine's load falls on all alike.
     turns = [{name: cpu_ms(name, seed, 10) for name in names} for seed in range(1, 6)]
-    head("Algorithm", "CPU ms a slot", "Times q-guard's")
+    head("Algorithm", "CPU ms per slot", "Ratio to q-guard")
     for name in names:
         ratio = statistics.median(turn[name] / turn["q-guard"] for turn in turns)
         row(name, f"{statistics.median(turn[name] for turn in turns):.0f}", f"{ratio:.2f}")

@@ -187,7 +187,7 @@ def werner(chain: Chain, w: float, decay_slots: int, slots: int, seed: int) -> t
 
 def main() -> bool:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--slots", type=int, default=40_000, help="for each figure")
+    parser.add_argument("--slots", type=int, default=40_000, help="slots per figure")
     parser.add_argument("--processes", type=int)
     options, misses = parser.parse_args(), 0
 

@@ -55,7 +55,7 @@ def main() -> bool:
 
     Emulation(experiment, make_runtime(experiment, "virtual"), [look]).run()
     growth = blocks[1] / blocks[0] - 1
-    what = "  objects at the end, against a tenth in"
+    what = "  objects at the end, against 10% into the run"
     return met & show(what, f"{growth:+.1%}", "within 10%", growth <= 0.1)
 
 

@@ -31,7 +31,7 @@ def seconds_until(condition: Callable[[], object], stack: Stack) -> float:
     began = time.monotonic()
     while not condition():
         if time.monotonic() > began + PATIENCE_SECONDS or stack.attached[0].poll() is not None:
-            sys.exit(f"The run did not get on:\n{stack.log.read_text()[-3_000:]}")
+            sys.exit(f"The run made no progress:\n{stack.log.read_text()[-3_000:]}")
         time.sleep(POLL_SECONDS)
     return time.monotonic() - began
 

@@ -1,4 +1,4 @@
-"""The reference setting under Compose, one container a node: `python -m benchmarks.containers`.
+"""The reference setting under Compose, one container per node: `python -m benchmarks.containers`.
 
 Needs Linux, for it reads the agents' memory from /proc, and an image from `docker compose build`.
 """
@@ -18,7 +18,7 @@ from benchmarks.yardstick import peak_mb
 AGENTS = 100
 MOST_AGENT_MB = 45
 MOST_START_SECONDS = 120
-LEAST_SLOTS_A_SECOND = 2
+LEAST_SLOTS_PER_SECOND = 2
 POLL_SECONDS = 0.25
 PATIENCE_SECONDS = 1_800
 
@@ -76,7 +76,7 @@ def main() -> None:
         f"{start_seconds:.0f} s from `up` to the first slot's end": (
             start_seconds <= MOST_START_SECONDS
         ),
-        f"{rate:.2f} slots a second": rate >= LEAST_SLOTS_A_SECOND,
+        f"{rate:.2f} slots per second": rate >= LEAST_SLOTS_PER_SECOND,
     }
     for figure, met in checks.items():
         print(f"{'met   ' if met else 'MISSED'} {figure}")

@@ -61,7 +61,7 @@ def within_width(hop: qguard.HopView, pairs: Sequence[qguard.Pair]) -> list[qgua
 
 def cause(pool: Executor, options: argparse.Namespace) -> None:
     """Where k = 1's gain comes from, on the network and slots of the latency table."""
-    head("At the reference setting", "Qualified pairs a slot")
+    head("At the reference setting", "Qualified pairs per slot")
     for name, k, algorithm in (
         ("k = 0", 0, "q-guard"),
         ("k = 1", 1, "q-guard"),
@@ -103,9 +103,11 @@ PARTS = {"cause": cause, "weak": weak}
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=PARTS, help="measure one table")
-    parser.add_argument("--networks", type=int, default=10, help="with weak links")
-    parser.add_argument("--slots", type=int, default=60, help="on each of those")
-    parser.add_argument("--processes", type=int, help="default: one a core")
+    parser.add_argument(
+        "--networks", type=int, default=10, help="the number of networks with weak links"
+    )
+    parser.add_argument("--slots", type=int, default=60, help="slots per network with weak links")
+    parser.add_argument("--processes", type=int, help="default: one per core")
     options = parser.parse_args()
     with ProcessPoolExecutor(options.processes) as pool:
         for part in [PARTS[options.only]] if options.only else PARTS.values():

@@ -25,8 +25,8 @@ KEEP_SLOTS = (2, 10)
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=8)
-    parser.add_argument("--slots", type=int, default=300, help="for each of those")
-    parser.add_argument("--processes", type=int, help="default: one a core")
+    parser.add_argument("--slots", type=int, default=300, help="slots per seed")
+    parser.add_argument("--processes", type=int, help="default: one per core")
     options = parser.parse_args()
     slots, seeds = options.slots, range(1, options.seeds + 1)
     with ProcessPoolExecutor(options.processes) as pool:

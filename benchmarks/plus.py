@@ -68,7 +68,7 @@ def run(algorithm: str, settings: Settings, runtime: Any = "virtual") -> qguard.
 def measure(
     pool: Executor, algorithm: str, points: list[Settings]
 ) -> tuple[list[float], list[float]]:
-    """The qualified pairs and the served requests a slot, for each point."""
+    """The qualified pairs and the served requests per slot, for each point."""
     summaries = list(pool.map(run, [algorithm] * len(points), points))
     return (
         [each.qualified_per_slot.mean for each in summaries],
@@ -209,7 +209,7 @@ def rivals_in(number: int) -> list[Entry]:
 def play(
     pool: Executor, rivals: list[Entry], seeds: range
 ) -> dict[Entry, tuple[list[float], list[float]]]:
-    """Our pairs a slot and the rival's, by seed. The scenario's network stays the same."""
+    """Our pairs per slot and the rival's, by seed. The scenario's network stays the same."""
     ours = {number: rivals_in(number)[0]._replace(algorithm=PLUS) for number, _, _ in rivals}
     pairs = {}
     for algorithm in (PLUS, *PAPER):
@@ -251,7 +251,7 @@ def small(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
                 signs = [(a > b) - (a < b) for a, b in runs]
                 over_all = gain([a for a, _ in runs], [b for _, b in runs], SMALL_SLOTS)
                 row(rival, *map(signs.count, (1, 0, -1)), percent(over_all, "+"))
-    head("Scenario", "Rival", "k", "Its pairs a slot", "Our lead", "Chance if level", "Behind")
+    head("Scenario", "Rival", "k", "Its pairs per slot", "Our lead", "p-value", "Behind")
     suspects = strongest(ahead)
     for entry, (ours, theirs) in play(pool, suspects, TRIAL).items():
         chance = chance_if_level([a - b for a, b in zip(ours, theirs, strict=True)])
@@ -263,7 +263,7 @@ def small(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
 
 
 def lone_requests(seed: int, slots: int) -> Settings:
-    """One request a slot, drawn evenly from the pairs of nodes that are `HOPS` hops apart."""
+    """One request per slot, drawn evenly from the pairs of nodes that are `HOPS` hops apart."""
     network = qguard.load_network(seed=seed)
     labels, draw = network.labels, random.Random(seed).random
     ends = [
@@ -304,7 +304,7 @@ def slot_seconds(algorithm: str, seed: int, slots: int, runtime: str) -> float:
 
 
 def cost(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
-    head("Runtime", "q-guard, CPU ms a slot", f"{PLUS}, CPU ms a slot", "Ratio")
+    head("Runtime", "q-guard, CPU ms per slot", f"{PLUS}, CPU ms per slot", "Ratio")
     run(PLUS, {"slots": 1})  # imports
     for runtime in ("virtual", "zmq"):
         # In turns, so that a change in the machine's load falls on both alike.
@@ -321,7 +321,7 @@ def cost(pool: Executor, options: argparse.Namespace) -> Iterable[str]:
 
 def run_parts(parser: argparse.ArgumentParser, parts: dict[str, Part]) -> int:
     parser.add_argument("--only", choices=parts, help="measure one table")
-    parser.add_argument("--processes", type=int, help="default: one a core")
+    parser.add_argument("--processes", type=int, help="default: one per core")
     options = parser.parse_args()
     with ProcessPoolExecutor(options.processes) as pool:
         chosen = [parts[options.only]] if options.only else parts.values()

@@ -21,7 +21,7 @@ def main(slots: int = 2000) -> bool:
             found, wanted = row[f"{name}_per_slot"], expected[row["algorithm"]][name]
             figure = f"{found:.2f} against {wanted:.2f} ({found / wanted - 1:+.1%})"
             close = abs(found / wanted - 1) <= TOLERANCE
-            met &= show(f"{row['algorithm']}, {name} a slot", figure, "within 3%", close)
+            met &= show(f"{row['algorithm']}, {name} per slot", figure, "within 3%", close)
     return met
 
 

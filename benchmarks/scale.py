@@ -70,7 +70,7 @@ def main() -> bool:
     peak = whole_run_mb(3, [part for each in (*line, request) for part in ("--set", each)])
     met &= show("One request along 5,000 nodes", f"{peak:.0f} MB", "500 MB", peak <= 500)
     real = run(reference(slots=5, network={"nodes": 1000}), "zmq", 2)
-    figures = f"{real.seconds_per_slot:.1f} s a slot, {real.startup_seconds:.1f} s to start"
+    figures = f"{real.seconds_per_slot:.1f} s per slot, {real.startup_seconds:.1f} s to start"
     met &= show("1,000 agents on zmq", figures, "5 slots complete", real.slots == 5)
 
     short, long = whole_run_mb(1_000), whole_run_mb(10_000)

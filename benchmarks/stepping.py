@@ -45,7 +45,7 @@ def ratio(what, runtime, settings, slots, drive):
         ratios.append(2 * stepped / (before + after))
         before = after
     found = statistics.median(ratios)
-    return show(what, f"{found:.2f} times a slot", "1.2 times", found <= 1.2)
+    return show(what, f"{found:.2f} times as long as a slot", "1.2 times", found <= 1.2)
 
 
 def long_run(slots):

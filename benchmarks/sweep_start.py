@@ -46,7 +46,7 @@ def main() -> None:
         each_kb = 1_000 * (later_mb - middle_mb) / (FINISHED[2] - FINISHED[1])
         print(
             f"{points:,} points: the first after {seconds:.1f} s and {first_mb:.0f} MB; "
-            f"{later_mb:.0f} MB after {FINISHED[2]}, growing by {each_kb:.0f} kB a finished point"
+            f"{later_mb:.0f} MB after {FINISHED[2]}, growing by {each_kb:.0f} kB per finished point"
         )
         if seconds > TARGET_SECONDS or later_mb > TARGET_MB:
             sys.exit(f"The targets are {TARGET_SECONDS:g} s and {TARGET_MB:g} MB.")

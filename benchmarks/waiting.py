@@ -1,7 +1,7 @@
 """Kept pairs on a chain against exact values: the table in docs/demand.md.
 
 Run `python -m benchmarks.waiting`. A job of one pair comes again as soon as it ends, on a chain
-with one channel a link whose repeaters hear of every link. The solver shares no code with the
+with one channel per link whose repeaters hear of every link. The solver shares no code with the
 emulator. The exit code is 1 if a figure is over `MOST_ERRORS` standard errors from its exact value.
 """
 
@@ -109,7 +109,7 @@ def agrees(value: float, mean: float, error: float) -> bool:
 
 def main() -> bool:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--slots", type=int, default=8_000, help="on each chain")
+    parser.add_argument("--slots", type=int, default=8_000, help="slots per chain")
     options, met = parser.parse_args(), True
     titles = ("Slots, exact", "Emulated", "Share left, exact", "Emulated")
     head("Link successes", "Swap success", "`keep_slots`", *titles)

@@ -141,7 +141,7 @@ class Contender:
         self.wall += time.perf_counter() - began
 
     def finish(self) -> tuple[float, float, str]:
-        """The wall and processor seconds a slot, and the digest."""
+        """The wall and processor seconds per slot, and the digest."""
         self.release()
         self.run.wait()
         count, wall, busy = (after - before for before, after in zip(*self.marks, strict=True))
@@ -150,7 +150,7 @@ class Contender:
 
 
 def race(place: Path, runtime: str, pages: Opener) -> list[tuple[float, float, str]]:
-    """An unwatched run and a watched one take short turns, so both meet the machine's moods."""
+    """An unwatched run and a watched one take short turns, so both meet the same load."""
     slots = SLOTS[runtime]
     options = ("--runtime", runtime, "--slots", slots)
     place.mkdir()
@@ -179,7 +179,7 @@ def slowdown(place: Path, runtime: str, pages: Opener, repeats: int) -> bool:
         shares = [watched / plain - 1 for plain, watched in seconds]
         spread = f"{median(shares):+.1%} ({min(shares):+.1%} to {max(shares):+.1%})"
         plain_ms = 1000 * median(plain for plain, _ in seconds)
-        what = f"{runtime}: {kind} time, from {plain_ms:.0f} ms a slot"
+        what = f"{runtime}: {kind} time, from {plain_ms:.0f} ms per slot"
         met.append(show(what, spread, f"under {MOST_SLOWDOWN:.0%}", median(shares) < MOST_SLOWDOWN))
     return all(met)
 

@@ -1,4 +1,4 @@
-"""The yardstick Y, timed beside each figure so that the machine's speed and mood cancel out."""
+"""The yardstick Y, timed beside each figure so that the machine's speed and load cancel out."""
 
 import json
 import re

@@ -94,7 +94,7 @@ def draw(path, panels, xs, x_label, y_label=None):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("runs/demand"))
-    parser.add_argument("--processes", type=int, help="default: one a core")
+    parser.add_argument("--processes", type=int, help="default: one per core")
     options = parser.parse_args()
     runs = {(line, km): measure(options, line, km) for line in LOOKS for km in LENGTHS_KM}
     by_length = {
