@@ -1,4 +1,4 @@
-"""`python -m benchmarks`: the speed and memory figures of docs/performance.md."""
+"""`python -m benchmarks`: the speed and memory figures of docs/studies/speed.md."""
 
 import sys
 

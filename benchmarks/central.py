@@ -1,4 +1,4 @@
-"""The central algorithms: the figures in docs/central.md.
+"""The central algorithms: the figures in docs/studies/central-control.md.
 
 Run `python -m benchmarks.central`. Algorithms meet the same networks, requests and chance, and a
 95% interval comes from the spread between networks. central-plus was tuned on seeds from 101 up, so

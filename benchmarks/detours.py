@@ -1,4 +1,4 @@
-"""What k and EXG are worth: the tables on detours in docs/algorithms.md.
+"""What k and EXG are worth: the tables on detours in docs/studies/k-and-detours.md.
 
 Run `python -m benchmarks.detours`. Each plug-in here switches one mechanism off or replaces it.
 All variants meet the same networks, requests and chance, so their differences are paired.

@@ -3,6 +3,7 @@
 Run `python -m benchmarks.far`. The exit code is 1 if a target is missed.
 
 The held-out chains and meshes come from a seeded generator, and none of them shaped the algorithm.
+Its seeds below 3,000 were used in tuning.
 The rival is q-guard with each order and working fidelity. Its best setting is picked on some seeds
 and measured on another, so that luck does not flatter it.
 """

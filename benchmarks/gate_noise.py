@@ -1,4 +1,4 @@
-"""Q-GUARD's lead over Q-CAST as gates get noisy: the table in docs/hardware.md.
+"""Q-GUARD's lead over Q-CAST as gates get noisy: the table in docs/studies/gate-noise.md.
 
 Run `python -m benchmarks.gate_noise`. Each algorithm has its best k in each cell.
 """

@@ -1,4 +1,4 @@
-"""q-guard-plus against the paper's five algorithms: the tables of docs/algorithms.md.
+"""q-guard-plus against the paper's five algorithms: the tables of docs/studies/q-guard-plus.md.
 
 Run `python -m benchmarks.plus`. Algorithms meet the same networks, requests and chance, and a 95%
 interval comes from the spread between networks. q-guard-plus was tuned on networks 101 to 108 and

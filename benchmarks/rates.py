@@ -1,4 +1,4 @@
-"""q-guard-plus against q-guard in pairs per second: the table in docs/algorithms.md.
+"""q-guard-plus against q-guard in pairs per second: the table in docs/studies/q-guard-plus.md.
 
 Run `python -m benchmarks.rates`. Messages take fibre's time, and nothing else takes any.
 """

@@ -1,4 +1,4 @@
-"""qguard's physics beside SeQUeNCe's: the table in docs/hardware.md.
+"""qguard's physics beside SeQUeNCe's: the table in docs/studies/sequence.md.
 
 Run `python -m benchmarks.sequence python3.12`, naming a Python that SeQUeNCe supports. It installs
 SeQUeNCe into a scratch environment and runs `sequence_side.py` there. The exit code is 1 if two

@@ -1,4 +1,4 @@
-"""A plug-in that shows how much of Q-GUARD's lead is due to purification: docs/hardware.md."""
+"""A plug-in that shows how much of Q-GUARD's lead is due to purification: docs/studies/gate-noise.md."""
 
 import qguard
 

@@ -1,4 +1,4 @@
-"""Kept pairs on a chain against exact values: the table in docs/demand.md.
+"""Kept pairs on a chain against exact values: the table in docs/studies/exact-waiting.md.
 
 Run `python -m benchmarks.waiting`. A job of one pair comes again as soon as it ends, on a chain
 with one channel per link whose repeaters hear of every link. The solver shares no code with the

@@ -2,6 +2,6 @@
 
 from qguard_core.build import BUILD
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
 
 BUILD.install()

@@ -1,4 +1,4 @@
-"""Laws that the run's clock must obey. docs/faults.md says where each one applies.
+"""Laws that the run's clock must obey. docs/studies/fault-campaign.md says where each one applies.
 
 The first is checked in every slot of a case. Each of the others compares two runs.
 """

@@ -1,4 +1,7 @@
-"""msgpack frames. Every frame starts with the protocol version, and is validated on arrival."""
+"""msgpack frames. Every frame starts with the protocol version, and is validated on arrival.
+
+msgspec checks types and ranges while it decodes, which would otherwise take a second pass.
+"""
 
 from collections.abc import Mapping
 from typing import Any, TypeVar

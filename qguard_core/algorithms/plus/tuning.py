@@ -1,4 +1,4 @@
-"""The constants of q-guard-plus. docs/algorithms.md names the networks that they were tuned on.
+"""The constants of q-guard-plus. benchmarks/plus.py names the networks that they were tuned on.
 
 A change to any of them, except in the last section, changes the algorithm's results.
 "Pairs" are qualified pairs per slot. "Budgets" are multiples of the loss that a threshold allows.
