@@ -1,4 +1,4 @@
-"""What kept pairs are worth, for docs/studies/k-and-detours.md.
+"""What k is worth when links are weak and pairs are kept: docs/studies/k-and-detours.md.
 
 Run `python -m benchmarks.kept_pairs`. One request crosses a line of weak links. A line has no
 detour and one plan, so k decides only which gaps a repeater sees. Every k meets the same chance,

@@ -1,4 +1,4 @@
-"""A plug-in that shows how much of Q-GUARD's lead is due to purification: docs/studies/gate-noise.md."""
+"""A plug-in that shows what Q-GUARD's lead owes to purification: docs/studies/gate-noise.md."""
 
 import qguard
 

@@ -79,7 +79,7 @@ def run_agents(settings: HostSettings, announce: Callable[[str], None] = lambda 
             if is_worker or error is loss:
                 raise
             loss = error
-            announce(f"the connection to {settings.controller} broke, so calling again")
+            announce(f"the connection to {settings.controller} broke, so reconnecting")
 
 
 class Host:
@@ -174,7 +174,7 @@ class Host:
                 while (answer := await knock(address)) is not Answer.ZEROMQ:
                     await asyncio.sleep(KNOCK_PAUSE_SECONDS)
                 return
-        hint = ". Something else takes the calls there: if it is a forwarder, check where it leads."
+        hint = ". Another program is listening there: if it is a forwarder, check where it leads."
         raise loss or RunError(
             f"no controller answered at {address} within {seconds:g} s"
             + (hint if answer is Answer.OTHER else "")

@@ -169,7 +169,7 @@ class Experiment:
     def _tell_of(self, tree: Tree, chosen: bool) -> None:
         name = self.network.labels[tree.root]
         if not chosen:
-            self.notes += (f"The coordinator is node {name}, the nearest to the farthest node.",)
+            self.notes += (f"The coordinator is node {name}, the most central by delay.",)
         if cut_off := tree.depths.count(None):
             self.warnings += (
                 f"No route joins {cut_off:,} of the nodes to the coordinator, node {name}, so they "

@@ -55,7 +55,9 @@ def read_inputs(path: str) -> Iterator[tuple[str, Input]]:
                     is_last = not (line.endswith("\n") or file.read(1))
                     if is_last and "truncated" in str(error):
                         return
-                    raise InputError(f"{place}: this is not as qguard wrote it ({error})") from None
+                    raise InputError(
+                        f"{place}: the file is damaged or was edited ({error})"
+                    ) from None
                 if found.slot < slot:
                     raise InputError(
                         f"{place}: slot {found.slot} comes after slot {slot}. Keep them in order."

@@ -69,7 +69,7 @@ def notes_on_stretches(rules: Rules, scenario: Scenario, name: str) -> list[str]
         return []
     if rules.keep_slots:
         return [
-            f"{name} keeps pairs for as long as they are of use. To limit that, set "
+            f"{name} keeps pairs for as long as they are useful. To limit that, set "
             "protocol.keep_slots to 1 or more, or protocol.cutoff_ms."
         ]
     return [

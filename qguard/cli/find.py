@@ -33,8 +33,8 @@ def find(
             "--goal",
             metavar="'MEASURE>=N'",
             help=(
-                "The goal to meet, with >= or <=. A goal in percent is relative to the measure at "
-                "the better end of the range."
+                "The goal to meet, with >= or <=. A goal in percent is a share of the measure at "
+                "the higher end of the curve, or above 100% at the lower end."
             ),
         ),
     ] = None,

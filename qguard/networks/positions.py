@@ -112,9 +112,8 @@ def _embed(network: Network, part: list[int]) -> list[Point]:
     axes, weights, _ = np.linalg.svd(squares, full_matrices=False)
     points = (axes[:, :2] * np.sqrt(weights[:2])) @ np.array([1, 1j])  # x + iy
     points *= max(rows[0]) / max(np.abs(points - points[0]).max(), 1e-9)
-    points += 0.25 * np.exp(
-        1j * GOLDEN_ANGLE * np.arange(len(part))
-    )  # separates nodes at the same position
+    # This separates nodes at the same position.
+    points += 0.25 * np.exp(1j * GOLDEN_ANGLE * np.arange(len(part)))
     if len(part) <= MOST_NODES_TO_REFINE:
         wanted = np.array([hops_from(index) for index in range(len(part))], dtype=float)
         pull = np.where(wanted > 0, 1 / np.maximum(wanted, 1) ** 2, 0)

@@ -130,15 +130,15 @@ def _injected(faults: FaultsInForce, network: Network) -> Iterator[Episode]:
     crashes, partitions, stale, uninformed = faults.on_nodes
     yield from (_on_nodes("crash", each, "down", network) for each in crashes)
     yield from (_on_nodes("partition", each, "cut off", network) for each in partitions)
-    yield from (_on_nodes("stale", each, "on stale requests", network) for each in stale)
-    yield from (_on_nodes("stale", each, "without the news", network) for each in uninformed)
+    yield from (_on_nodes("stale", each, "with stale requests", network) for each in stale)
+    yield from (_on_nodes("stale", each, "with stale news", network) for each in uninformed)
 
     directions = []
     for each in (entries := faults.general["links"])[: MOST_APART + 1]:
         near, far = (network.labels[network.find(end, "")] for end in (each.sender, each.receiver))
         values = each.model_dump(include=set(Impairment.__struct_fields__), exclude_none=True)
         directions.append(f"From {near} to {far}: {_impairments(values) or 'no faults'}")
-    yield from _on_links("messages", directions, entries, "link directions set apart")
+    yield from _on_links("messages", directions, entries, "link directions with separate faults")
     cuts = (f"{name(link)} cut" for link in sorted(faults.cuts))
     yield from _on_links("cut", cuts, faults.cuts, "links cut")
     changes = (

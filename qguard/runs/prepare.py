@@ -78,7 +78,7 @@ def _check_inputs(path: str, experiment: Experiment) -> None:
         experiment.take_paths()
     nouns = {Submit: "submitted job", Cancel: "cancellation", Paths: "plan"}
     if told := [counted(counts[kind], noun) for kind, noun in nouns.items() if counts[kind]]:
-        instead = (" Those plans replace the algorithm's own path selection (Phase 2).") * bool(
+        instead = " Those plans replace the algorithm's own path selection (Phase 2)." * bool(
             counts[Paths]
         )
         experiment.notes += (f"Repeated from {Path(path).name}: {', '.join(told)}.{instead}",)

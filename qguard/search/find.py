@@ -136,7 +136,7 @@ class Search:
             self.status = f"{len(self._answers):,} of {len(self._curves):,} settings are answered"
         elif runs:
             stage = (
-                ("Narrowing the range")
+                "Narrowing the range"
                 if runs[0].seeds == Seeds.SCAN
                 else "Confirming on fresh seeds"
             )

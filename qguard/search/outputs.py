@@ -24,9 +24,7 @@ def files_of(key: str, found: list[Found], answers: Plotted) -> Iterator[tuple[s
     yield FOUND, table_csv(answers.table)
     curves = curves_plot(key, found, answers)
     yield from curves.files("curve")
-    share = (", as a share of its value at the better end of the range") * found[
-        0
-    ].curve.aim.is_relative
+    share = ", as a share of its value at one end" * found[0].curve.aim.is_relative
     captions = (
         f"curve: {curves.label} against {key}{share}. Means with 95% intervals over the "
         "seeds that first explored the range. Stars and their bars are the answers and their 95% "
@@ -92,7 +90,7 @@ def _point(curve: Curve, value: float) -> dict[str, float | None]:
 
 
 def _percent(ours: Repeats, whole: Repeats, curve: Curve) -> dict[str, float]:
-    """Paired seed by seed, so the better end itself is exactly 100%."""
+    """Paired seed by seed, so the reference end itself is exactly 100%."""
     measure = curve.aim.measure
     part, full = ours.mean(measure), whole.mean(measure)
     if not (part and full and full.mean):

@@ -108,7 +108,7 @@ def test_a_device_that_turns_failures_into_successes_is_refuted(operation, thres
     requests = request("S", "D", threshold)
     summary = play(LINE, chance=Unlucky(TWO_PAIRS), agent=Lucky, requests=requests).summary
     assert summary.audit.confirmed == 0
-    assert "that it rests on failed" in summary.audit.refutations[0].reason
+    assert "that it depends on failed" in summary.audit.refutations[0].reason
 
 
 def test_a_true_pair_below_the_threshold_is_refuted():
@@ -215,7 +215,7 @@ BETWEEN_ENDS = {"algorithm": "q-cast-pur", "threshold": 0.89}
 
 def test_a_purification_that_only_one_end_ran_is_refuted():
     summary = run({D}, lambda report: replace(report, purifications=(), claims=()), **BETWEEN_ENDS)
-    assert reasons(summary) == {("S", "only one end ran a purification that it rests on")}
+    assert reasons(summary) == {("S", "only one end ran a purification that it depends on")}
 
 
 def test_a_purification_whose_output_is_not_of_its_inputs_is_refuted():
@@ -224,7 +224,7 @@ def test_a_purification_whose_output_is_not_of_its_inputs_is_refuted():
         return replace(report, purifications=(replace(done, first=done.first + 1),))
 
     assert reasons(run({S}, falsify, **BETWEEN_ENDS)) == {
-        ("D", "only one end ran a purification that it rests on")
+        ("D", "only one end ran a purification that it depends on")
     }
     assert reasons(run({S, D}, falsify, **BETWEEN_ENDS)) == {
         ("D", "a purification's output does not derive from its inputs")

@@ -27,7 +27,7 @@ def test_a_node_that_missed_the_news_of_a_cut_plans_on_the_static_network(runtim
     (dissent,) = agreement.dissent
     assert (dissent.node, dissent.slots) == ("S", [4, 5])
     assert dissent.reason == (
-        "it took the link from A to D for up, though it was announced as down; "
+        "it believed the link from A to D was up, but the news said down; "
         "its path 0 is S > A > D for request 0, with width 1, "
         "and should be S > B > C > D for request 0, with width 1"
     )
@@ -53,7 +53,7 @@ def test_a_dissenter_on_no_path_costs_nothing():
     faults = {"crash": [{"node": "A"}], "stale_network": [{"node": "X"}]}
     result = run(two_routes("SA AD SB BD BX"), protocol=ON | {"k": 0}, faults=faults, slots=4)
     (dissent,) = result.summary.agreement.dissent
-    assert dissent.reason.startswith("it took node A for up, though it was announced as down")
+    assert dissent.reason.startswith("it believed node A was up, but the news said down")
     assert result.summary.agreement.dissent_cost == 0
 
 

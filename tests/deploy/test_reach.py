@@ -110,7 +110,7 @@ def test_an_agent_outlasts_a_service_that_refuses_its_calls(roles, forwarder, ou
 
     forwarder.server_close()
     forwarder.outage = outage
-    behind.await_saying("calling again")
+    behind.await_saying("reconnecting")
     time.sleep(1)  # for several calls
     assert behind.process.poll() is None, behind.said
     with Forwarder(forwarder.port, forwarder.far_port):

@@ -74,7 +74,7 @@ def test_a_run_outlasts_a_short_partition_and_a_long_one(hosts, roles):
 
     hosts.cut_off("gamma")
     await_reporting(roles.out, NODES - SHARES["gamma"])
-    agents["gamma"].await_saying("calling again")
+    agents["gamma"].await_saying("reconnecting")
     hosts.heal()
     await_reporting(roles.out, NODES)
     healed = len(rows(roles.out))

@@ -273,7 +273,7 @@ def test_the_folder_of_a_killed_run_opens_and_repeats(tmp_path):
 @pytest.mark.parametrize(
     ("line", "said"),
     [
-        ("no", "line 2: this is not as qguard wrote it"),
+        ("no", "line 2: the file is damaged or was edited"),
         ('{"input":"cancel","slot":0,"job":0}', "line 2: slot 0 comes after slot 1"),
         ('{"input":"cancel","slot":1,"jobs":0}', "line 2: .*jobs"),
         (

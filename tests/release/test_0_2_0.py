@@ -195,7 +195,7 @@ def test_a_watched_run_has_either_agents_of_the_release_or_cuts(roles, released_
     client.send("reroute")
     again = roles.agent(code=released_code)
     until(lambda: step(client) and again.process.poll() is not None, "the refusal")
-    assert "protocol.reroute, which it has not said that it can do" in again.said
+    assert "protocol.reroute, which this agent does not support" in again.said
     assert "qguard_nodes_believed_down 2.0" in client.ask("/metrics")[1].decode()
     stop(role, client)
     assert "Node 0 sent no report, in slots" in (roles.out / "report.html").read_text("utf-8")

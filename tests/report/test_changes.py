@@ -194,6 +194,6 @@ def test_an_invalid_run_opens_on_the_slot_at_fault(visit, tmp_path, trace):
     assert sampled(tmp_path)[slot].get("is_outline", False) != trace
     page = visit(tmp_path)
     assert page.inner_text("#panel h3") == f"Slot {slot}"
-    assert "Node 1: it took request 0 for" in page.inner_text(".violation")
+    assert "as request 0, not" in page.inner_text(".violation")
     page.select_option("#node", "0")
     assert ("reasons were not kept" in page.inner_text("#panel")) != trace

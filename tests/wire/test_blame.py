@@ -43,7 +43,7 @@ async def test_needless_messages_are_counted_by_their_receivers(roles):
     assert [(each["node"], each["count"]) for each in agreement["extra_senders"]] == [
         ("Foreign", 5 * SLOTS)
     ]
-    assert f"node Foreign sent {5 * SLOTS}; first a needless" in table
+    assert f"node Foreign sent {5 * SLOTS}; first an unexpected" in table
     assert "with 0 messages" not in table
     saved = rows(roles.out, "violations.csv")
     assert sum(int(row["count"]) for row in saved if row["kind"] == "extra_message") == 5 * SLOTS
@@ -100,7 +100,7 @@ async def test_a_dissenter_that_cannot_tell_its_plan_is_not_asked(roles):
     found, _ = await beside_real_agents(roles, Miscounts)
     (dissent,) = found["agreement"]["dissent"]
     assert (dissent["node"], found["agreement"]["dissent_cost"]) == ("Foreign", 0)
-    assert "did not tell what it planned" in dissent["reason"]
+    assert "did not report its plan" in dissent["reason"]
 
 
 def test_a_dissenter_on_sockets_is_asked_for_its_plan(roles):
@@ -122,7 +122,7 @@ qguard_agents.core.agent.VERSION = "9.9"
     (dissent,) = summary(roles.out)["agreement"]["dissent"]
     assert dissent["reason"] == (
         f"it runs qguard 9.9, and the controller {qguard.__version__}; "
-        "it took request 0 for Real to Tail at 0.75, not Real to Foreign at 0.75; "
+        "it had Real to Tail at 0.75 as request 0, not Real to Foreign at 0.75; "
         "its path 0 is Real > Foreign > Tail for request 0, with width 4, "
         "and should be Real > Foreign for request 0, with width 5"
     )

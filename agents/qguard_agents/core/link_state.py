@@ -159,7 +159,7 @@ class Heard:
             names = " and ".join([str(network.labels[end]) for end in (ends.source, ends.target)])
             raise AlgorithmError(
                 f"it reads the link between {names}, which is on none of this node's paths or "
-                'their detours. With protocol.link_state = "needed" it is not heard: set "all"'
+                'their detours. With protocol.link_state = "needed" it is not sent here: set "all"'
             )
 
     def origins(self) -> list[int]:

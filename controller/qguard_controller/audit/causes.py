@@ -21,7 +21,7 @@ from qguard_wire.control import Setup
 from qguard_wire.reports import Routing
 
 CAUSES = {
-    "no_route": "no route joins its ends through nodes that have the two qubits to swap",
+    "no_route": "no route joins its ends through nodes with the two qubits needed for a swap",
     "other_requests": "other requests took the path",
     "loss": "loss on the links left some hop without a pair",
     "swap": "its swaps failed",

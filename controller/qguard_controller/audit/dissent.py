@@ -12,7 +12,7 @@ from qguard_core.planning.plan import Path, Plan
 from qguard_wire.control import Explanation
 from qguard_wire.reports import Report
 
-UNTOLD = "its plan is not that of the slot's requests, and its agent did not tell what it planned"
+UNTOLD = "its plan is not that of the slot's requests, and its agent did not report its plan"
 
 
 def explanations(
@@ -53,18 +53,18 @@ class Words:
     def inputs(self, told: Explanation, plan: Plan, news: News) -> Iterator[str]:
         for index, (its, right) in enumerate(zip_longest(told.requests, plan.requests)):
             if its != right:
-                yield f"it took request {index} for {self.request(its)}, not {self.request(right)}"
+                yield f"it had {self.request(its)} as request {index}, not {self.request(right)}"
         believed = told.news or NO_NEWS
         for node in sorted({*believed.nodes_down} ^ {*news.nodes_down}):
             its, right = ("down", "up") if node in believed.nodes_down else ("up", "down")
-            yield f"it took node {self.node(node)} for {its}, though it was announced as {right}"
+            yield f"it believed node {self.node(node)} was {its}, but the news said {right}"
         for link, ends in enumerate(self.network.links):
             its, right = self.link_state(believed, link), self.link_state(news, link)
             if its != right:
                 name = f"{self.node(ends.source)} to {self.node(ends.target)}"
-                yield f"it took the link from {name} for {its}, though it was announced as {right}"
+                yield f"it believed the link from {name} was {its}, but the news said {right}"
         if believed != news:
-            yield "it had other news of the network"
+            yield "it had different news of the network"
 
     def results(self, told: Explanation, plan: Plan) -> Iterator[str]:
         theirs = Plan(told.requests, told.majors, 0).paths()
@@ -73,7 +73,7 @@ class Words:
                 if (one := say(its)) != (other := say(right)):
                     yield f"its path {index} is {one}, and should be {other}"
         if told.bound != plan.bound:
-            yield "it has other channels try that no path holds"
+            yield "it tries different channels outside the paths"
         if told.k != plan.k:
             yield f"it limits link state to {told.k} rounds, and not {plan.k}"
 

@@ -141,4 +141,4 @@ def _named(each: Unused) -> str:
     name = f"{KIND_NAMES[each.wanted]} of step {each.step}"
     if each.kind == RETRY:
         return f"a retry for the {name}"
-    return f"a repeated {name}" if each.was_awaited and each.copies > 1 else f"a needless {name}"
+    return f"a repeated {name}" if each.was_awaited and each.copies > 1 else f"an unexpected {name}"

@@ -262,7 +262,7 @@ class Replay:
         second = self.shared(near.second, holder, other)
         far = self.operations(other).purifications.get(pair)
         if far is None or pair != ids.purified_id(far.first, far.second):
-            raise Refuted("only one end ran a purification that it rests on")
+            raise Refuted("only one end ran a purification that it depends on")
         for each in (far.first, far.second):
             self.shared(each, other, holder)
         touched_ms = {holder: near.at_ms, other: far.at_ms}
@@ -279,7 +279,7 @@ class Replay:
         a, b = self.aged(first, touched_ms), self.aged(second, touched_ms)
         success, state = self.physics.purified(a, b, holder, other)
         if not self.chance.purifies(self.slot, pair, success):
-            raise Refuted("a purification that it rests on failed")
+            raise Refuted("a purification that it depends on failed")
         undecayed = state
         if self.decays:
             undecayed = self.physics.purified(first.undecayed, second.undecayed, holder, other)[1]
@@ -310,10 +310,10 @@ class Replay:
         for hop in range(1, len(pairs)):
             at_ms = self.operations(nodes[hop]).swapped_ms.get((pairs[hop - 1], pairs[hop]))
             if at_ms is None:
-                raise Refuted("a repeater did not report a swap that it rests on")
+                raise Refuted("a repeater did not report a swap that it depends on")
             odds = self.physics.swap_odds[nodes[hop]]
             if not self.chance.swaps(self.slot, pairs[hop - 1], pairs[hop], odds):
-                raise Refuted("a swap that it rests on failed")
+                raise Refuted("a swap that it depends on failed")
             check_known(parts[hop - 1], nodes[hop], at_ms, self.physics.operation_ms)
             check_known(parts[hop], nodes[hop], at_ms, self.physics.operation_ms)
             times_ms.append(at_ms)

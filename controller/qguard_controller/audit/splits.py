@@ -149,7 +149,7 @@ def _of_couples(
         # A slow host can cost one end a reply, and the two then rightly differ in later rounds.
         if mine and theirs and any(reports[each].counts.get(missed) for each in (node, other)):
             continue
-        reason = f"{method} had it purify other couples than node {network.labels[other]}"
+        reason = f"{method} made it purify different pairs from node {network.labels[other]}"
         yield (
             node,
             f"{reason}: {len(mine)} against {len(theirs)}, with {len(mine & theirs)} in common",

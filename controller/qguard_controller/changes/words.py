@@ -22,7 +22,9 @@ GENERAL_WORDS: dict[str, Callable[[Any], str]] = {
     "broadcast_latency_ms": lambda ms: f"{ms:g} ms broadcast latency",
     "broadcast_loss": lambda share: f"{100 * share:g}% broadcast loss",
     "skew_us": lambda us: f"{us:g} µs skew",
-    "links": lambda links: f"{len(links):,} link direction{'s' * (len(links) > 1)} set apart",
+    "links": lambda links: (
+        f"{len(links):,} link direction{'s' * (len(links) > 1)} with separate faults"
+    ),
 }
 
 
@@ -60,7 +62,7 @@ def faults_in_words(faults: FaultsInForce, gone: Collection[int], network: Netwo
     parts = nodes(frozenset[int]().union(*crashes), "down") + nodes(gone, "gone")
     parts += [part for side in partitions[:MOST_NAMED] for part in nodes(side, "cut off")]
     parts += links(faults.cuts, "cut") + links(faults.changed, "changed")
-    parts += nodes(frozenset[int]().union(*stale), "on stale requests")
-    parts += nodes(frozenset[int]().union(*uninformed), "without the news")
+    parts += nodes(frozenset[int]().union(*stale), "with stale requests")
+    parts += nodes(frozenset[int]().union(*uninformed), "with stale news")
     parts += [say(value) for key, say in GENERAL_WORDS.items() if (value := faults.general[key])]
     return "; ".join(parts) or NO_FAULTS

@@ -68,7 +68,7 @@ class Workload:
         most = min(ends // 2, limits.MAX_REQUESTS_PER_SLOT)
         wanted = max(1, min(DEFAULT_COUNT, most)) if settings.count is None else settings.count
         if wanted > most and not (settings.pairs and most):
-            but = " that are no repeaters" if ends < nodes else ""
+            but = " that are not repeaters" if ends < nodes else ""
             raise InputError(
                 f"requests.count: {wanted} random requests need {2 * wanted} different "
                 f"nodes, and the network has {ends}{but}. Ask for at most {most}."

@@ -65,6 +65,6 @@ def container_warnings(network: Network, arp_allowed: int | None) -> list[str]:
     if len(network.nodes) >= BRIDGE_PORTS:
         warnings.append(
             f"a Linux bridge takes {BRIDGE_PORTS:,} containers, the controller among them. "
-            "Use `qguard run`, or several agents a container."
+            "Use `qguard run`, or several agents per container."
         )
     return warnings

@@ -252,7 +252,7 @@ class Roster:
             return None
         return (
             f"this run uses {'; and '.join(ABILITIES[each] for each in lacking)}, "
-            "which it has not said that it can do. Upgrade its qguard."
+            "which this agent does not support. Upgrade its qguard."
         )
 
     def _seat(self, identity: bytes, registration: Register, since: float) -> None:
