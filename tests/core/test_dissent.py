@@ -45,7 +45,7 @@ def test_without_news_there_is_none_to_miss():
 def test_the_example_names_the_link_and_the_cost():
     scenario = qguard.load_scenario(ROOT / "examples" / "faults" / "stale-network.toml")
     agreement = qguard.run(scenario, runtime="virtual").summary.agreement
-    assert "the link from Delft to Leiden for up" in agreement.dissent[0].reason
+    assert "the link from Delft to Leiden was up" in agreement.dissent[0].reason
     assert (agreement.dissent[0].slots, agreement.dissent_cost > 0) == ([10, 11], True)
 
 

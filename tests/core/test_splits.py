@@ -32,8 +32,8 @@ class OddEnds(qguard.QCastPur):
     ("algorithm", "network", "settings", "method"),
     [
         (OddDetours, DENSE, BREAKING, "choose_detour gave"),
-        (OddCouples, None, PURIFYING, "purify_link or targets had"),
-        (OddEnds, None, PURIFYING, "purify_ends or purify_request had"),
+        (OddCouples, None, PURIFYING, "purify_link or targets made"),
+        (OddEnds, None, PURIFYING, "purify_ends or purify_request made"),
     ],
 )
 def test_a_split_names_its_method_unless_a_fault_may_excuse_it(
