@@ -122,9 +122,11 @@ class RunClock:
             return turn_ms - self.now_ms if is_stuck else usual_ms
         # The next slot may be given a path, or be the first after an episode.
         may_differ = true.reserved is not None or rules.delay_bounds_ms != self._usual_delays_ms
-        event_ms = self.queue.next_event_ms()
-        if event_ms == inf or (true.requests and may_differ):
+        if true.requests and may_differ:
             return usual_ms or NOMINAL_SLOT_MS
+        if (event_ms := self.queue.next_event_ms()) == inf:
+            # A program may step an idle run until its clock reaches some time.
+            return usual_ms if true.requests else usual_ms or NOMINAL_SLOT_MS
         return least_ms or min(event_ms, turn_ms) - self.now_ms
 
 
