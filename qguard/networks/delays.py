@@ -123,14 +123,19 @@ def _with_implied_delays(
             f"These delays reach {max(delays_ms):.4g} ms, so messages will miss the "
             f"protocol.timeout_ms of {timeout_ms:g}. Raise it, or leave it out."
         )
+    as_own = tuple(OwnDelay(not_tiny(ms)) for ms in delays_ms)
     if faults.times_ms:  # as keys they would wait for a clock that only they can move
-        return _holding(faults, tuple(OwnDelay(not_tiny(ms)) for ms in delays_ms))
+        return _holding(faults, as_own)
 
     update: dict[str, Any] = {"latency_us_per_km": FIBRE_US_PER_KM}
     if in_file:
         update = _as_keys(delays_ms, lengths_km, faults, network, remarks)
     last = scenario.slots - 1
-    if faults.from_slot > 0 or (faults.to_slot is not None and faults.to_slot < last):
+    is_ranged = faults.from_slot > 0 or (faults.to_slot is not None and faults.to_slot < last)
+    by_length = any("latency_us_per_km" in each.values for each in faults.episodes)
+    if "links" in update and not (is_ranged or by_length):
+        return _holding(faults, as_own)  # entries of `links` would override an episode's latency
+    if is_ranged:
         if bounded_keys(faults):
             remarks.warnings.append(
                 "faults.from_slot and faults.to_slot also limit these delays, so outside that "

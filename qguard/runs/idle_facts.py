@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from qguard.networks import LoadedNetwork
+from qguard_controller.changes.in_force import ON_NODES
 from qguard_controller.run_clock import takes_time
 from qguard_core.scenario.faults import LinkFault, SlotRange
 from qguard_core.scenario.settings import Scenario
@@ -47,7 +48,7 @@ class Run:
         self.takes_time = bool(hop_ms) or any(takes_time(scenario, each) for each in in_force)
         # A bound on how long a node waits for a neighbour's message.
         self.most_wait_ms = hop_ms + fibre_ms + most("skew_us") / 1000 + setup.rules.busy_ms
-        outages = (*faults.crash, *faults.partition, *faults.stale_requests, *faults.cut)
+        outages = (*faults.cut, *(each for name in ON_NODES for each in getattr(faults, name)))
         timeout_ms = scenario.protocol.timeout_ms
         # Whether every message arrives in time, so that no agent waits for a deadline.
         self.is_calm = (

@@ -11,9 +11,11 @@ from msgspec.structs import asdict, replace
 from qguard.inputs import load_scenario
 from qguard.networks import LoadedNetwork, load_network
 from qguard.networks.changes import load_changes, read_table_of_changes
+from qguard.networks.delays import with_delays
 from qguard.networks.draft import Remarks
 from qguard.runs.row_counts import BETWEEN_SLOTS, check_row_counts
 from qguard.runs.versioned import read_versioned
+from qguard.shown import has_ranks
 from qguard_controller.emulation import INTERRUPTED
 from qguard_controller.experiment import Experiment, slots_depend
 from qguard_controller.results import run_folder
@@ -231,6 +233,8 @@ def _added_up(folder: Path, first: Summary, scenario: Scenario, loaded: LoadedNe
     # Adding rows up needs no algorithm, and opening a folder must not run a plug-in's code.
     algorithm = "slmp" if is_central(first) else "q-guard"
     stand_in = scenario.model_copy(update={"algorithm": algorithm, "algorithm_options": {}})
+    if scenario.faults.file_delays:  # the timeout follows from them
+        stand_in = stand_in.model_copy(update={"faults": with_delays(scenario, loaded, Remarks())})
     experiment = Experiment(stand_in, loaded.network)
     if (folder / run_folder.JOBS).exists():  # a program may have submitted the first
         experiment.take_jobs()
@@ -240,6 +244,7 @@ def _added_up(folder: Path, first: Summary, scenario: Scenario, loaded: LoadedNe
     rules = experiment.setup.rules
     if first.keeps_pairs:  # which the algorithm itself may have chosen
         rules = replace(rules, keep_slots=rules.keep_slots or 1, carries_over=True)
+    rules = replace(rules, has_ranks=has_ranks(first))  # and so may this
     experiment.setup = replace(experiment.setup, algorithm=named, rules=rules)
     totals = Totals(experiment)
     for result in read_slots(folder, loaded.network, scenario):

@@ -16,6 +16,7 @@ from qguard.sweeps.measures import blocks_kept
 from qguard_agents.factory import AgentFactory
 from qguard_controller.experiment import Experiment
 from qguard_controller.results.records import Ends, Outcome, SlotResult, Violation
+from qguard_controller.results.statistics import Histogram
 from qguard_controller.results.summary import Summary
 from qguard_controller.results.summing_up import summarise
 from qguard_controller.results.totals import Totals
@@ -67,6 +68,7 @@ class Record(Struct, frozen=True):
     are_ends_listed: bool = False
     has_schedule: bool = False
     outage_cycle_slots: float = 0.0  # the mean from one random outage of a link to the next
+    median_slot_ms: float | None = None  # of the slots with a request
 
 
 def has_schedule(experiment: Experiment) -> bool:
@@ -168,11 +170,14 @@ def add_up(
     network, slots = experiment.network, experiment.scenario.slots
     kept = blocks_kept(experiment.workload.has_jobs)
     blocks = {name: [0.0] * len(block_sizes(slots)) for name in kept}
-    batched = Batched()
+    batched, lengths = Batched(), Histogram()
     for batch in batches:
         startup_seconds += batch.startup_seconds
         for result in results_of(batch):
-            amounts = totals.add(result if experiment.slots_depend else batched.retimed(result))
+            result = result if experiment.slots_depend else batched.retimed(result)
+            amounts = totals.add(result)
+            if result.row.requests:
+                lengths.add(result.row.duration_ms or result.row.final_end_ms)
             block = result.row.slot // _block_slots(slots)
             for name, amount in kept.items():
                 blocks[name][block] += attrgetter(amount)(amounts)
@@ -208,6 +213,7 @@ def add_up(
         are_ends_listed=not experiment.workload.is_random,
         has_schedule=has_schedule(experiment),
         outage_cycle_slots=(faults.link_up_slots or 0.0) + (faults.link_down_slots or 0.0),
+        median_slot_ms=lengths.median_and_worst().median,
     )
 
 

@@ -324,7 +324,7 @@ def _columns(record: Record) -> dict[str, Any]:
         "disagreeing_slots": summary.agreement.disagreeing_slots,
         "missed_deadlines": summary.missed_deadlines,
         "messages_per_slot": sum(summary.messages.values()) / summary.slots,
-        "median_slot_ms": summary.phase_ends_ms["final"].median,
+        "median_slot_ms": record.median_slot_ms or summary.phase_ends_ms["final"].median,
         "median_stored_ms": summary.stored_ms.median,
         "pairs_planned": summary.pairs_planned,
         **{f"pairs_{fate}": summary.pair_fates.get(fate, 0) for fate in ALL_FATES},

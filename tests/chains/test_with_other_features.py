@@ -278,3 +278,10 @@ def test_q_guard_far_allows_for_the_decay_while_nodes_compute():
         return result.summary.pair_fates["purification"] > 0
 
     assert (purified(0), purified(1000)) == (False, True)
+
+
+@pytest.mark.parametrize(("cutoff_ms", "is_warned"), [(9, True), (10, False)])
+def test_a_cut_off_that_is_shorter_than_a_slot_is_warned_of(cutoff_ms, is_warned):
+    protocol = {"swaps": "asap", "cutoff_ms": cutoff_ms, "slot_ms": 10}
+    warnings = run(network("SA AD", success=0.5), protocol=protocol).summary.warnings
+    assert any("No pair was kept" in each for each in warnings) == is_warned

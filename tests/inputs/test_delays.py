@@ -164,7 +164,7 @@ def test_the_saved_scenario_lists_only_what_fits(scenario, monkeypatch, links, l
     rows = "".join(f"{name}{n},{name}{n + 1},5,{1 + n / 1000}\n" for n in range(links))
     experiment = prepare(scenario("source,target,km,latency_ms\n" + rows))
     assert len(scenario_toml(experiment).encode()) < 10_000
-    assert bool(experiment.scenario.faults.links) == listed
+    assert bool(experiment.scenario.faults.from_files.delays) == listed
     assert said(experiment.warnings, "off by up to 0.0345 ms") != listed
 
 

@@ -146,7 +146,7 @@ def test_under_decay_a_ranged_link_changes_nothing_outside_its_range(scenario, l
     slow = {"from": "A", "to": "B", "latency_ms": 7, "from_slot": 2}
     experiment = prepare(scenario(DECAY | {"faults": late | {"links": [slow]}}))
     assert in_slot(experiment, 1)["AB"] == (1, 0, 0)
-    assert [in_slot(experiment, 2)[way] for way in ("AB", "BA")] == [(7, 0, 0), (1, 0, 0)]
+    assert [in_slot(experiment, 2)[way] for way in ("AB", "BA")] == [(1 + 7, 0, 0), (1, 0, 0)]
 
 
 def test_a_file_s_latency_that_outruns_light_is_named(scenario):

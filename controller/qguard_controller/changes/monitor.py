@@ -25,6 +25,7 @@ DEAD_CHANCE = 1e-9  # a link is down if its known success gives its run of failu
 PROBE_EVERY, PROBE_SILENT_EVERY = 2, 4
 
 State = Literal["down", "up", "changed"]
+Sign = Literal["messages", "success", "fidelity"]
 
 
 class Finding(Struct, frozen=True):
@@ -33,6 +34,8 @@ class Finding(Struct, frozen=True):
     state: State
     node: int | None = None
     link: int | None = None
+    sign: Sign = "messages"  # what showed it, for a link
+    was: float = 0.0  # the success or fidelity that was believed until now
 
 
 class LinkWatch:
@@ -87,7 +90,7 @@ class Monitor:
             for sample in each.samples:
                 if self._is_between(sample.link, node, measured):
                     self._judge_pairs(sample, sample.tried < reserved.get(sample.link, 0), states)
-        found += [Finding(state, link=link) for link, state in sorted(states.items())]
+        found += [states[link] for link in sorted(states)]
         if found:
             self.news = self._news()
         return found
@@ -113,7 +116,7 @@ class Monitor:
                 found.append(Finding("up", node=node))
         return found
 
-    def _judge_messages(self, measured: Mapping[int, Measurements]) -> dict[int, State]:
+    def _judge_messages(self, measured: Mapping[int, Measurements]) -> dict[int, Finding]:
         network = self.static.given
         failed = {
             network.neighbours[node][far]
@@ -121,7 +124,7 @@ class Monitor:
             for far in each.silent
             if far in measured and far in network.neighbours[node]
         }
-        states: dict[int, State] = {}
+        states: dict[int, Finding] = {}
         for link in (self._silent | self._silent_slots.keys()) - failed:
             ends = network.links[link].source, network.links[link].target
             heard = [a in measured and b in measured[a].heard for a, b in (ends, ends[::-1])]
@@ -130,17 +133,19 @@ class Monitor:
             if all(heard) and link in self._silent:
                 self._silent.remove(link)
                 if link not in self._dead:
-                    states[link] = "up"
+                    states[link] = Finding("up", link=link)
         for link in failed - self._silent:
             self._silent_slots[link] += 1
             if self._silent_slots[link] >= self.detect_slots:
                 del self._silent_slots[link]
                 self._silent.add(link)
                 if link not in self._dead:
-                    states[link] = "down"
+                    states[link] = Finding("down", link=link)
         return states
 
-    def _judge_pairs(self, sample: LinkSample, holds_pairs: bool, states: dict[int, State]) -> None:
+    def _judge_pairs(
+        self, sample: LinkSample, holds_pairs: bool, states: dict[int, Finding]
+    ) -> None:
         """While some channels hold pairs, the others' failures do not show that a link is dead."""
         link = sample.link
         if link in self._silent or (link in self._dead and not sample.made):
@@ -148,17 +153,20 @@ class Monitor:
         if (watch := self._watches.get(link)) is None:
             watch = self._watches[link] = LinkWatch(self.static, link)
         watch.failures = 0 if sample.made else watch.failures + sample.tried * (not holds_pairs)
+        success, fidelity = watch.success.known, watch.fidelity.known
         if link in self._dead:
             self._dead.remove(link)
-            states[link] = "up"
+            states[link] = Finding("up", None, link, "success", 0.0)
         elif watch.failures and watch.seems_dead():
             self._dead.add(link)
-            states[link] = "down"
+            states[link] = Finding("down", None, link, "success", success)
             return
         has_moved = watch.success.add(sample.made, sample.tried)
         if (sample.made and watch.fidelity.add(sample.fidelities, sample.made)) or has_moved:
             self._changed = self._changed | {link} if watch.has_changed else self._changed - {link}
-            states[link] = "changed" if watch.has_changed else "up"
+            state: State = "changed" if watch.has_changed else "up"
+            sign: Sign = "success" if has_moved else "fidelity"
+            states[link] = Finding(state, None, link, sign, success if has_moved else fidelity)
 
     def _news(self) -> News:
         news = News(

@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from qguard_controller.results.records import SlotResult
 from qguard_controller.results.summary import Detection, Period
+from qguard_core.network import Label
 from qguard_core.scenario.faults import SlotRange
 from qguard_core.schedule import ROUNDING_MS
 
@@ -28,6 +29,7 @@ class PeriodTotals:
         self._announced = self._false_alarms = self._noticed = 0
         self._total_slots = self._most_slots = 0
         self._total_ms = 0.0
+        self._last_noticed: dict[tuple[Label, Label | None], int] = {}  # when it happened
 
     def add(self, result: SlotResult) -> None:
         row = result.row
@@ -45,6 +47,9 @@ class PeriodTotals:
             if each.state != "up" and each.since_slot is None:
                 self._false_alarms += 1
             elif each.state != "up" and each.since_slot is not None:
+                if self._last_noticed.get((each.source, each.target)) == each.since_slot:
+                    continue  # only a better estimate of a failure that is known
+                self._last_noticed[each.source, each.target] = each.since_slot
                 self._noticed += 1
                 self._total_slots += each.slot - each.since_slot
                 self._most_slots = max(self._most_slots, each.slot - each.since_slot)

@@ -181,6 +181,13 @@ def on_changes(totals: Totals) -> list[str]:
 
 
 def on_kept_pairs(totals: Totals) -> list[str]:
+    cutoff_ms = totals.experiment.scenario.protocol.cutoff_ms
+    slot_ms = totals.busy_ms / max(totals.busy_slots, 1)
+    if cutoff_ms and cutoff_ms < slot_ms and not totals.sums["kept_pairs"]:
+        return [
+            f"No pair was kept, because protocol.cutoff_ms = {cutoff_ms:g} is shorter than a slot, "
+            f"which lasts {slot_ms:.3g} ms. Raise it."
+        ]
     blocked, planned = totals.sums["pairs_blocked"], totals.sums["pairs_planned"]
     if not blocked or blocked < BLOCKED_SHARE * planned:
         return []

@@ -116,7 +116,7 @@ class Period(Struct, frozen=True):
 class Detection(Struct, frozen=True):
     announcements: int
     false_alarms: int
-    failures_noticed: int  # true announcements of "down" or "changed"
+    failures_noticed: int  # each once, however often it was announced as "down" or "changed"
     # From such a failure to its announcement. None if there was none
     mean_slots: float | None
     most_slots: int | None

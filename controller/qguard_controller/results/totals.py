@@ -56,6 +56,7 @@ class Totals:
         self._sums: Counter[str] = Counter()
         self._unsized: set[str] = set()  # the columns that were unknown at some time
         self._phase_ends = {phase: Histogram() for phase in PHASES}
+        self._idle_phase_ends = {phase: Histogram() for phase in PHASES}
         self.samples = {name: Samples() for name in HEADLINES}
         self.wall_seconds = self.emulated_ms = self.last_start_ms = 0.0
         # These leave out idle slots, which may last until the next arrival.
@@ -152,9 +153,11 @@ class Totals:
                 column = tuple([value for value in column if value is not None])
             if column and name in COUNTED:
                 sums[name] += sum(column)
-        for phase, histogram in self._phase_ends.items():
-            for value, times in Counter(columns[f"{phase}_end_ms"]).items():
-                histogram.add(value, times)
+        is_busy = list(map(bool, columns["requests"]))
+        for phase in PHASES:
+            ends = Counter(zip(is_busy, columns[f"{phase}_end_ms"], strict=True))
+            for (busy, value), times in ends.items():
+                (self._phase_ends if busy else self._idle_phase_ends)[phase].add(value, times)
         costs = [row.dissent_cost for row in rows if row.dissenters]
         sums.update(disagreeing=len(costs), cost_unknown=costs.count(None))
         sums["slots_through_dead"] += len(rows) - columns["dead_links_planned"].count(0)
@@ -167,8 +170,9 @@ class Totals:
 
     @property
     def phase_ends(self) -> dict[str, Histogram]:
+        """Of the slots with a request, if any. Under light load half of all slots have none."""
         self._add_rows()
-        return self._phase_ends
+        return self._phase_ends if self.busy_slots else self._idle_phase_ends
 
     @property
     def burst(self) -> int:
