@@ -31,6 +31,7 @@ from qguard_wire.faults import Injector
 
 SLOTS = 3
 SCALE = 4  # a power of two, so that scaling rounds nothing
+NODE_MEANS = ("coherence_ms", "swap_success")
 DEAD_END_KM = 500.0  # longer than any other link of a case
 
 
@@ -124,8 +125,11 @@ def _dead_end(values: dict[str, Any], network: Network, dice: Dice) -> bool:
     if values["algorithm"] == "central-plus" and decays:
         return False  # it plans as if the coordinator had to wait for every link
     near, new = dice.pick(range(len(network.nodes))), len(network.nodes)
+    # Algorithms may plan by the nodes' means, so the new node must leave those as they are.
+    rules = Experiment(Scenario.model_validate(values), network).setup.rules
+    means = {key: getattr(rules, key) for key in network.uneven_keys() if key in NODE_MEANS}
     larger = Network(
-        (*network.nodes, replace(network.nodes[near], id="dead end", name=None)),
+        (*network.nodes, replace(network.nodes[near], id="dead end", name=None, **means)),
         (*network.links, Link(near, new, DEAD_END_KM, 2, 0.5, 9.5)),
     )
     plans: tuple[list[Plan], list[Plan]] = [], []
