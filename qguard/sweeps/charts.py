@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from math import ceil, floor, inf, log10
+from textwrap import fill
 from typing import Any, Literal
 
 import matplotlib.style
@@ -172,8 +173,10 @@ def legend_inside(
     axes: Axes, handles: Sequence[Any], names: Sequence[str], title: str = ""
 ) -> None:
     """Call it last. If every place for it would hide a line, the axis grows to make room."""
-    for columns in range(ceil(len(names) / MOST_LEGEND_ROWS), 0, -1):
-        legend = axes.legend(handles, names, title=title or None, ncols=columns, alignment="left")
+    shapes = [(columns, names) for columns in range(ceil(len(names) / MOST_LEGEND_ROWS), 0, -1)]
+    shapes += [(1, [fill(name, letters) for name in names]) for letters in (28, 22, 16)]
+    for columns, texts in shapes:
+        legend = axes.legend(handles, texts, title=title or None, ncols=columns, alignment="left")
         if legend.get_window_extent().width < 0.97 * axes.bbox.width:
             break
     legend.set_in_layout(False)

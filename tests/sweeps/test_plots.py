@@ -7,7 +7,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import qguard
-from qguard.sweeps import layout
+from qguard.sweeps import charts, layout
 from qguard.sweeps.labels import AXIS_LABELS
 from qguard.sweeps.results import manifest_of
 from qguard_core.scenario.section import Section
@@ -53,6 +53,15 @@ def test_the_legend_lies_inside_and_hides_no_line():
     box = axes.get_legend().get_window_extent()
     assert axes.bbox.count_contains(box.corners()) == 4
     assert box.y0 > axes.transData.transform((0, 7))[1]
+
+
+def test_a_long_name_is_wrapped_to_keep_the_legend_within_a_narrow_panel():
+    axes = Figure(figsize=(2.3, 2.5)).add_subplot()
+    charts.legend_inside(
+        axes, axes.plot([0, 1], [0, 0]), ["A name that is wider than the panel is"]
+    )
+    axes.figure.draw_without_rendering()
+    assert axes.bbox.count_contains(axes.get_legend().get_window_extent().corners()) == 4
 
 
 def test_a_plot_goes_onto_the_users_axes_with_all_its_panels():
