@@ -175,5 +175,5 @@ def test_ends_of_a_link_that_disagree_are_pointed_out(tmp_path, method, line):
     assert found.audit.refuted == 0
     assert any("chose differently" in warning for warning in found.warnings)
     assert found.verdict == "invalid"
-    assert found.agreement.splits[0].reason.startswith("purify_link or targets had it purify")
+    assert found.agreement.splits[0].reason.startswith("purify_link or targets made it purify")
     assert summary(plugin_file(tmp_path, "pass")).warnings == []
