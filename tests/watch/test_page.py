@@ -134,7 +134,7 @@ def test_cut_a_link_reroute_and_mend_it(roles, watched, visit):
     role, client = watched(*VIRTUAL)
     client.run_for(5)
     page = visit(client.address)
-    page.wait_for_selector("#beliefs:has-text('All is up')")
+    page.wait_for_selector("#beliefs:has-text('Every node and link is up')")
     page.mouse.click(*map(mean, zip(centre(page, 0), centre(page, 1), strict=True)))
     page.click("#sever:text('Cut link')")
     page.wait_for_selector("#in-force .severed:has-text('Link 0 to 1 cut')")
@@ -160,7 +160,7 @@ def test_cut_a_link_reroute_and_mend_it(roles, watched, visit):
     page.click("#sever:text('Mend link')")
     page.wait_for_selector("#in-force .note")
     step(client, 6)
-    page.wait_for_selector("#beliefs:has-text('All is up')")
+    page.wait_for_selector("#beliefs:has-text('Every node and link is up')")
     stop(role, client)
 
 
