@@ -179,7 +179,8 @@ class Roster:
                 identity, *frames = self.socket.recv_multipart(zmq.DONTWAIT)
             except zmq.Again:
                 return
-            self._handle(identity, frames[0])
+            if frames:  # Ctrl-C between a message's two frames leaves the second one alone
+                self._handle(identity, frames[0])
 
     def _handle(self, identity: bytes, frame: bytes) -> None:
         try:
