@@ -97,7 +97,7 @@ class Unplanned:
         k = 0 if self.plans_once else tables.rules.k
         self.tables = replace(tables, rules=replace(tables.rules, recovery_paths=0, k=k))
         self._alone = lru_cache(maxsize=10_000)(self._cause_alone)
-        self._reaches = lru_cache(maxsize=10_000)(self._is_in_reach)
+        self._reaches = lru_cache(maxsize=200)(self._is_in_reach)  # its keys hold whole paths
 
     def in_slot(
         self, rules: Rules, plan: Plan, routed: Plan, routing: Routing | None, is_given: bool
