@@ -22,13 +22,13 @@ CASES = ROOT / "tests" / "cases"
 SMALL = {"nodes": 16, "degree": 4}
 
 
-def network_of(links, qubits=30):
+def network_of(links, qubits=30, eta=9.5):
     """`links` maps "AB" to (channels, success). Nodes are single letters."""
     names = list(dict.fromkeys("".join(links)))
     return Network(
         tuple(Node(name, qubits) for name in names),
         tuple(
-            Link(names.index(a), names.index(b), 10.0, channels, success, 9.5)
+            Link(names.index(a), names.index(b), 10.0, channels, success, eta)
             for (a, b), (channels, success) in links.items()
         ),
     )

@@ -1,28 +1,17 @@
 """Searches, bounds and stepped runs where they meet the clock, failures and stretches."""
 
+from functools import partial
 from math import log, log2
 
 import pytest
 
 import qguard
 from qguard_core.network import Link, Network, Node
+from tests.core import harness
 
 SURE = {"swap_success": 1, "fidelity_noise": 0}
 NO_LINK_STATE = {"k": 0}
-
-
-def network_of(links, qubits=40):
-    """`links` maps "AB" to (channels, success). Each is 10 km long, and its pairs are perfect."""
-    names = list(dict.fromkeys("".join(links)))
-    return Network(
-        tuple(Node(name, qubits) for name in names),
-        tuple(
-            Link(names.index(a), names.index(b), 10.0, channels, success, 1e9)
-            for (a, b), (channels, success) in links.items()
-        ),
-    )
-
-
+network_of = partial(harness.network_of, qubits=40, eta=1e9)  # its pairs are perfect
 LINK = network_of({"AB": (1, 1.0)})
 
 
