@@ -132,18 +132,24 @@ def _with_implied_delays(
         update = _as_keys(delays_ms, lengths_km, faults, network, remarks)
     last = scenario.slots - 1
     is_ranged = faults.from_slot > 0 or (faults.to_slot is not None and faults.to_slot < last)
-    by_length = any("latency_us_per_km" in each.values for each in faults.episodes)
-    if "links" in update and not (is_ranged or by_length):
-        return _holding(faults, as_own)  # entries of `links` would override an episode's latency
+    if is_ranged and not bounded_keys(faults):  # the range has nothing else to bound
+        faults, is_ranged = faults.model_copy(update=NO_RANGE), False
     if is_ranged:
-        if bounded_keys(faults):
+        remarks.warnings.append(
+            "faults.from_slot and faults.to_slot also limit these delays, so outside that "
+            "range messages take no time, and cost no fidelity. To compare with and without "
+            "the other faults, make two runs with no range."
+        )
+    if "links" in update:  # such entries override an episode's latency
+        in_episodes = {key for each in faults.episodes for key in each.values}
+        if not is_ranged and "latency_us_per_km" not in in_episodes:
+            return _holding(faults, as_own)
+        if "latency_ms" in in_episodes:
             remarks.warnings.append(
-                "faults.from_slot and faults.to_slot also limit these delays, so outside that "
-                "range messages take no time, and cost no fidelity. To compare with and without "
-                "the other faults, make two runs with no range."
+                "An episode's latency_ms replaces only the file's most common delay, "
+                f"{update['latency_ms']:g} ms, and leaves the other links as they are. To add it "
+                "to every link, set faults.file_delays = true."
             )
-        else:
-            update |= NO_RANGE  # it had nothing else to bound
     return faults.model_copy(update=update)
 
 

@@ -75,11 +75,32 @@ def test_a_slight_change_of_fidelity_does_not_make_false_alarms_true():
         assert (found.false_alarms, found.failures_noticed) == (3, 0)
 
 
-def test_an_episodes_latency_acts_on_a_link_whose_own_delay_is_unusual(tmp_path):
-    # A slot is one herald: 0.3 ms, and at least 5 ms in the episode (5.3 with file_delays).
-    faults = {"episodes": [{"from_slot": 2, "to_slot": 3, "latency_ms": 5}]}
+EPISODE = {"from_slot": 2, "to_slot": 3, "latency_ms": 5}
+
+
+@pytest.mark.parametrize("idle_range", [{}, {"from_slot": 1}, {"to_slot": 2}])
+def test_an_episodes_latency_acts_on_a_link_whose_own_delay_is_unusual(tmp_path, idle_range):
+    # A slot is one herald: 0.3 ms, and 5 ms more in the episode.
+    faults = {"episodes": [EPISODE]} | idle_range
     result = qguard.run(from_file(tmp_path, faults=faults), runtime="virtual")
-    assert [ms >= 5 for ms in column(result, "duration_ms")] == [0, 0, 1, 1, 0, 0]
+    assert column(result, "duration_ms") == pytest.approx([0.3, 0.3, 5.3, 5.3, 0.3, 0.3])
+    assert "most common delay" not in str(result.summary.warnings)
+
+
+@pytest.mark.parametrize(
+    ("faults", "missed_ms"),
+    [
+        ({"from_slot": 1, "duplicate": 0.1, "episodes": [EPISODE]}, 0.3),
+        ({"episodes": [EPISODE | {"latency_us_per_km": 10}]}, 0.3 + 0.1),
+    ],
+)
+def test_an_episodes_latency_that_misses_a_link_is_warned_of(tmp_path, faults, missed_ms):
+    result = qguard.run(from_file(tmp_path, faults=faults), runtime="virtual")
+    assert column(result, "duration_ms")[2] == pytest.approx(missed_ms)
+    assert "most common delay, 0.5 ms" in str(result.summary.warnings)
+
+    advised = from_file(tmp_path, faults=faults | {"file_delays": True})
+    assert column(qguard.run(advised, runtime="virtual"), "duration_ms")[2] == pytest.approx(5.3)
 
 
 def test_the_delays_of_a_file_are_no_fault_in_a_repeated_run_either(tmp_path):
