@@ -2,7 +2,7 @@
 
 from msgspec.structs import replace
 
-from qguard_core.algorithms.base import Algorithm, replaces
+from qguard_core.algorithms.base import Algorithm, ignored_by, replaces
 from qguard_core.algorithms.paper import QCast
 from qguard_core.errors import InputError
 from qguard_core.network import Network
@@ -83,9 +83,18 @@ def warnings_on_stretches(rules: Rules, algorithm: Algorithm, name: str) -> list
         "purify_stretch": replaces(algorithm, "purify_stretch"),
         "stretches_to_keep": _drops_its_own(algorithm),
     }
-    return [
+    never_called = [
         f"{name}'s {method} is never called, because all repeaters swap together. Set "
         "protocol.swaps, or replace swap_ranks."
         for method, is_own in own.items()
         if is_own and not rules.has_ranks
+    ]
+    keys = (
+        ("protocol.swaps", rules.swaps != "together", "swap_ranks"),
+        ("protocol.working_fidelity", rules.working_fidelity, "fidelity_to_hold"),
+    )
+    return never_called + [
+        f"{name} has its own {method}, so {key} acts only if that method uses it."
+        for key, is_set, method in keys
+        if is_set and replaces(algorithm, method) and key not in ignored_by(algorithm)
     ]

@@ -1,5 +1,7 @@
 """Plug-ins that choose for stretches, what is refused, and what a run says."""
 
+import re
+
 import pytest
 
 import qguard
@@ -114,6 +116,27 @@ def test_a_method_that_is_never_called_is_warned_of():
     warnings = scripted(2, NONE, swaps="together", algorithm=Uneven).summary.warnings
     assert "Uneven's purify_stretch is never called" in warnings[0]
     assert "never called" not in str(scripted(2, NONE, algorithm=Uneven).summary.warnings)
+
+
+class Holding(qguard.Algorithm):
+    def fidelity_to_hold(self, view, path, start, end):
+        return 0.0
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "protocol", "warned_of"),
+    [
+        (FromTheDestination, {"swaps": "doubling"}, ["protocol.swaps"]),
+        (FromTheDestination, {}, []),
+        (Holding, {"swaps": "doubling", "working_fidelity": 0.9}, ["protocol.working_fidelity"]),
+        (Holding, {"swaps": "doubling"}, []),
+        ("q-guard", {"swaps": "doubling", "working_fidelity": 0.9}, []),
+        ("q-guard-far", {"swaps": "doubling"}, []),  # it declares the key idle
+    ],
+)
+def test_a_key_that_an_algorithms_own_method_overrides_is_warned_of(algorithm, protocol, warned_of):
+    warnings = run(algorithm=algorithm, protocol=protocol).warnings
+    assert re.findall(r"so (\S+) acts only if", str(warnings)) == warned_of
 
 
 def run(links=4, channels=2, km=50.0, success=0.1, slots=3, **settings):
