@@ -130,10 +130,10 @@ class RequestEnd(Rounds):
         return [self.as_of(pair, self.agreed_ms) for pair in pairs]
 
     def choose(self, span: Span) -> Sequence[Couple]:
-        agreed, held = self.as_agreed(span.pairs), {pair.id: pair for pair in span.pairs}
-        self.waited = set(held)
+        agreed = self.as_agreed(span.pairs)
+        self.waited = {pair.id for pair in span.pairs}
         chosen = self.slot.algorithm.purify_request(self.view, self.request, agreed)
-        return [(held[first.id], held[second.id]) for first, second in chosen]
+        return self.as_held(span, chosen)
 
     def exchange(self, outputs: tuple[int, ...]) -> None:
         slot, route, at_ms, span = self.slot, self.route, self.measured_ms, self.spans[0]

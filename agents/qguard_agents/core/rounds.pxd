@@ -11,6 +11,7 @@ cdef class Rounds:
 
     cdef choose(self, Span span)
     cdef chosen_by(self, method, Span span)
+    cdef as_held(self, Span span, couples)
     cdef exchange(self, tuple outputs)
     cdef finish(self, at_ms)
 

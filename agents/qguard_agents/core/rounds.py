@@ -28,11 +28,12 @@ class Rounds:
         raise NotImplementedError
 
     def chosen_by(self, method: Callable[..., Sequence[Couple]], span: Span) -> Sequence[Couple]:
-        """The algorithm sees the pairs as judged, and the round takes them as they are held."""
         judged = self.slot.as_judged(span)
         couples = method(span.known, judged, self.most - self.round)
-        if judged is span.pairs:
-            return couples
+        return couples if judged is span.pairs else self.as_held(span, couples)
+
+    def as_held(self, span: Span, couples: Sequence[Couple]) -> Sequence[Couple]:
+        """The algorithm sees the pairs as judged, and the round takes them as they are held."""
         held = {pair.id: pair for pair in span.pairs}
         return [(held[first.id], held[second.id]) for first, second in couples]
 
