@@ -158,7 +158,7 @@ class Losses:
                 return
             records.append(record)
         if not records:
-            self.on_one_hop(major, kept)
+            self.on_one_hop(major, route[0][0], kept)
             return
         along = tuple(records)
         followed = follow([left for left, _ in along[0].joined], along, (), False)
@@ -183,15 +183,18 @@ class Losses:
         if pairs:
             self.lose(major.request, pairs - len(self.arrived(major)))
 
-    def on_one_hop(self, major: Path, pairs: int) -> None:
-        """With kept pairs, the ends take back as link pairs those that did not qualify."""
+    def on_one_hop(self, major: Path, taken: Path, pairs: int) -> None:
+        """With kept pairs, the ends take back as link pairs those that did not qualify.
+
+        `taken` is the major path, or a detour that joins its two ends directly.
+        """
         index, request = major.request, self.plan.requests[major.request]
         near, far = _chains_at_ends(request, [major.index], self.reports)
         if not self.replay.bounds.keep_slots:
             self.lose(index, pairs - len(near & far))
             return
         source = self.reports[request.source]
-        left = {ids.fresh_id(major.links[0], channel) for channel in major.channels[0]}
+        left = {ids.fresh_id(taken.links[0], channel) for channel in taken.channels[0]}
         for each in source.purifications:
             if each.first in left and each.second in left:
                 left ^= {each.first, each.second, each.output}
