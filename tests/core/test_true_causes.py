@@ -7,8 +7,9 @@ import pytest
 import qguard
 from qguard_controller import trials
 from qguard_core.algorithms.built_in import BUILT_IN
+from qguard_core.algorithms.paper import QCast
 from tests.clock.support import case
-from tests.core.harness import network_of, play, request
+from tests.core.harness import Scripted, network_of, play, request
 
 LINE = network_of({"AB": (4, 0.9), "BC": (4, 0.9), "CD": (4, 0.9)})
 
@@ -148,6 +149,25 @@ def test_a_useless_kept_pair_counts_once_and_earns_a_warning():
     assert 50 * (fates["decay"] - 1) <= fates["blocked"] <= 50 * fates["decay"]
     assert fates["below_threshold"] == 0 < fates["decay"]
     assert ["protocol.keep_slots" in each for each in summary.warnings] == [True]
+
+
+def test_a_useless_kept_pair_counts_the_same_on_a_detour_of_one_hop():
+    """Only A-C makes pairs. Each falls short, and then blocks the channel for one more slot."""
+
+    class ShortCut(QCast):
+        def reserve(self, planner):
+            planner.reserve_detour(planner.reserve_path(0, (0, 1, 2), 1), (0, 2), 1)
+
+    played = play(
+        network_of({"AB": (1, 0.9), "BC": (1, 0.9), "AC": (1, 0.9)}),
+        chance=Scripted([[], [], [0.8]]),
+        algorithm=ShortCut,
+        slots=4,
+        requests=request("A", "C", 0.85),
+        protocol={"keep_slots": 1},
+    )
+    fates = {fate: pairs for fate, pairs in played.summary.pair_fates.items() if pairs}
+    assert fates == {"below_threshold": 2, "blocked": 2}
 
 
 def test_a_pair_that_is_dropped_at_once_is_booked_to_decay_too():
