@@ -10,8 +10,8 @@ from qguard_core.scenario import limits
 from qguard_core.scenario.errors import Key
 
 STRING_OR_COMMENT = re.compile(
-    r'"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}' r"|'''.*?(?:'{3,5}|\Z)"
-    r'|"(?:[^"\\\n]|\\.)*+"?' r"|'[^'\n]*+'?" r"|#[^\n]*+",
+    r'"""(?>[^"\\]|\\.|"(?!""))*+"{0,5}' r"|'''.*?(?:'{3,5}|\Z)"
+    r'|"(?>[^"\\\n]|\\.)*+"?' r"|'[^'\n]*+'?" r"|#[^\n]*+",
     re.DOTALL,
 )  # fmt: skip
 REMEDIES = (

@@ -110,7 +110,7 @@ FOR_ALL = {
 }
 LOSSES = {"success", "loss_db", "loss_db_per_km"}  # any of them stands for the others
 OF_NODES = {meaning.field for meaning in HARDWARE_KEYS.values()}
-STATEMENT = re.compile(r"([^\W\d](?:[^\d:=,;]|(?<=T)[12]){0,60}+)[:=,\s]*+(\d[\d.]*+ ?[^\s,;]*+)")
+STATEMENT = re.compile(r"([^\W\d](?>[^\d:=,;]|(?<=T)[12]){0,60}+)[:=,\s]*+(\d[\d.]*+ ?[^\s,;]*+)")
 MOST_VALUES = 1_000  # of one attribute, that are looked at
 
 

@@ -7,8 +7,8 @@ from qguard.networks.formats.packages import topohub_match
 from qguard_core.errors import InputError
 
 WITHIN_CHARACTERS = 2**16
-COMMENTS = r"(?:\s++|(?://|\#)[^\n]*+|/\*.*?\*/)*+"
-XML_PROLOGUE = r"(?:\s++|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>\[]*+>)*+"
+COMMENTS = r"(?>\s++|(?://|\#)[^\n]*+|/\*.*?\*/)*+"
+XML_PROLOGUE = r"(?>\s++|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>\[]*+>)*+"
 XML_ROOT = re.compile(rf"{XML_PROLOGUE}<(?:\w++:)?([\w.-]++)", re.DOTALL)
 SNDLIB = re.compile(r"\A\s*+\?SNDlib|\A\s*+<.*sndlib\.zib\.de/network|^NODES \($", re.M | re.S)
 FROM_MAP = (

@@ -11,13 +11,13 @@ from qguard.networks.draft import RawGraph, RawNode, Remarks
 from qguard_core.errors import InputError
 from qguard_core.scenario import limits
 
-GAP = r"(?:\s++|\#[^\n]*+)*+"
+GAP = r"(?>\s++|\#[^\n]*+)*+"
 ENTRY = re.compile(
     rf"""{GAP} (?:
         (?P<close> \] )
       | (?P<key> [^\W\d][\w.-]*+ ) {GAP} (?:
             (?P<open> \[ )
-          | " (?P<string> (?: [^"\\]++ | \\"(?=[^\n"]*+") (?![ \t]+\w+[ \t]+") | \\ )*+ ) "
+          | " (?P<string> (?> [^"\\]++ | \\"(?=[^\n"]*+") (?![ \t]+\w+[ \t]+") | \\ )*+ ) "
           | (?P<word> [^\s\[\]"\#]++ )
         )
       | (?P<end> \Z )

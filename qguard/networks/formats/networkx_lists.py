@@ -17,7 +17,7 @@ from qguard_core.errors import InputError
 from qguard_core.scenario import limits
 
 EDGE_WITH_DATA = re.compile(
-    r"""\s*+(#.*+\s*+)*+[^{\n]++(?<=[\s,;|])\{(\}|\s*+['"].*\})[ \t]*$""", re.M
+    r"""\s*+(?>#.*+\s*+)*+[^{\n]++(?<=[\s,;|])\{(\}|\s*+['"].*\})[ \t]*$""", re.M
 )
 ADJACENCY_START = re.compile(r"\s*+#.*+\n\s*+# GMT .*+\n")
 NUMPY_NUMBER = re.compile(r"\b(?:np|numpy)\.\w+\(([^()]*+)\)")

@@ -11,7 +11,7 @@ from qguard.networks.draft import RawGraph, Remarks
 from qguard_core.errors import InputError
 from qguard_core.scenario import limits
 
-STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+STRING = re.compile(r'"(?>[^"\\]++|\\.)*+"?', re.DOTALL)
 STRUCTURE = ("nodes", "edges", "links", "graph", "directed", "multigraph")
 
 
