@@ -170,6 +170,26 @@ def test_a_useless_kept_pair_counts_the_same_on_a_detour_of_one_hop():
     assert fates == {"below_threshold": 2, "blocked": 2}
 
 
+def test_pairs_that_one_end_alone_purified_are_not_also_lost_to_a_fault():
+    """On B-C, both purify two pairs. C alone uses up the other two, which B then swaps."""
+
+    class OnlyC(QCast):
+        def purify_link(self, hop, pairs, rounds_left):
+            if hop.index == 0 or len(pairs) < 4:
+                return []
+            return [tuple(pairs[:2]), tuple(pairs[2:])][: 2 if hop.view.node == 2 else 1]
+
+    played = play(
+        network_of({"AB": (4, 0.9), "BC": (4, 0.9), "XY": (1, 0.9)}),
+        chance=Scripted([[0.9] * 4, [0.9] * 4, []]),
+        algorithm=OnlyC,
+        requests=request("A", "C", 0.6),
+        faults={"crash": [{"node": "X"}]},
+    )
+    fates = {fate: pairs for fate, pairs in played.summary.pair_fates.items() if pairs}
+    assert fates == {"purification": 3, "delivered": 1}
+
+
 def test_a_pair_that_is_dropped_at_once_is_booked_to_decay_too():
     summary = case("stale.toml", algorithm="q-guard-plus", slots=200).summary
     assert summary.pair_fates["below_threshold"] == summary.pair_fates["blocked"] == 0

@@ -167,11 +167,13 @@ class Losses:
         # Pairs that cannot be kept are held back only if they are below a working fidelity.
         held_back = "waiting" if self.replay.bounds.keep_slots else "below_threshold"
         self.book(request, held_back, kept - swapped)
-        self.book(request, "swap", swapped - min(swapped, len(runs)))
+        # A repeater may also have swapped pairs that an end alone used up in purification.
+        joined = min(swapped, len(runs))
+        self.book(request, "swap", swapped - joined)
         if self.is_disturbed:  # the swaps made these, but an end may never have heard
             parts = [parts_of(along, run) for run in runs]
             made = {ids.chain_id([pair.id for pair in each]) for each in parts}
-            self.lose(request, len(made - self.arrived(major)))
+            self.lose(request, joined - len(made & self.arrived(major)))
 
     def arrived(self, major: Path) -> set[int]:
         """The path's swapped pairs that both ends know of."""
