@@ -128,18 +128,19 @@ def _dead_end(values: dict[str, Any], network: Network, dice: Dice) -> bool:
     # Algorithms may plan by the nodes' means, so the new node must leave those as they are.
     rules = Experiment(Scenario.model_validate(values), network).setup.rules
     means = {key: getattr(rules, key) for key in network.uneven_keys() if key in NODE_MEANS}
-    larger = Network(
-        (*network.nodes, replace(network.nodes[near], id="dead end", name=None, **means)),
-        (*network.links, Link(near, new, DEAD_END_KM, 2, 0.5, 9.5)),
+    nodes = (*network.nodes, replace(network.nodes[near], id="dead end", name=None, **means))
+    long, short = (
+        Network(nodes, (*network.links, Link(near, new, length_km, 2, 0.5, 9.5)))
+        for length_km in (DEAD_END_KM, min(link.length_km for link in network.links))
     )
     plans: tuple[list[Plan], list[Plan]] = [], []
-    without, with_dead_end = _play(values, network, plans[0]), _play(values, larger, plans[1])
+    without, with_dead_end = _play(values, network, plans[0]), _play(values, long, plans[1])
     if any(len(network.links) in plan.reserved_channels() for plan in plans[1]):
         return False  # some algorithms have every link try
-    for both in zip(*plans, strict=True):
-        before, after = ([major.nodes for major in plan.majors] for plan in both)
-        if before != after and sorted(before) == sorted(after):
-            return False  # the same paths in another order may serve a job from another one
+    before, after = ([[major.nodes for major in plan.majors] for plan in run] for run in plans)
+    if before != after:
+        # One more node in a search can decide between two equal routes. Its distance must not.
+        without = _play(values, short)
     if not _is_same(without, with_dead_end):
         raise BrokenRule("clock", f"a dead end at node {near} changed a delivery or a rate")
     return True

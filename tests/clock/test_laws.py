@@ -10,6 +10,7 @@ from qguard.campaign import checking
 from qguard.campaign.cases import case
 from qguard.campaign.checking import check_seed
 from qguard.campaign.laws import check_a_law
+from qguard.campaign.rules import BrokenRule
 from qguard_controller import run_clock
 from qguard_controller.audit.losses import Losses
 from qguard_controller.run_clock import RunClock
@@ -73,6 +74,19 @@ def test_the_campaign_finds_a_planted_fault(plant, said, monkeypatch):
     (finding,) = islice(failed, 1)
     monkeypatch.undo()
     assert check_seed(finding.seed).failure is None
+
+
+def test_a_dead_end_that_decides_a_tie_between_routes_must_still_cost_no_time(monkeypatch):
+    tied = case(11039949)
+    assert check_a_law(tied) == "dead_ends"
+    of = Signalling.of
+
+    def waits_for_the_longest_link(self, tables, plan):
+        return max(link.length_km for link in tables.network.links), of(self, tables, plan)[1]
+
+    monkeypatch.setattr(Signalling, "of", waits_for_the_longest_link)
+    with pytest.raises(BrokenRule, match="a dead end"):
+        check_a_law(tied)
 
 
 def test_most_seeds_try_a_law_that_compares_two_runs():
