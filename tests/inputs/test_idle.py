@@ -1,20 +1,12 @@
 """Each claim that a setting does nothing is true, and is not made where the setting acts."""
 
-from pathlib import Path
-
 import pytest
 
 import qguard
-from qguard.campaign.cases import Dice, case
-from qguard.inputs import load_scenario, with_overrides
-from qguard.runs.idle_settings import idle_settings
-from qguard.runs.prepare import prepare, prepare_run
-from qguard.sweeps.grid import grid
-from qguard.sweeps.idle_keys import same_deliveries
-from qguard.sweeps.points import PointMaker
+from qguard.inputs import load_scenario
+from qguard.runs.prepare import prepare
+from tests.inputs.idle import SMALL, scenario
 
-BASE = {"slots": 3, "seed": 2, "requests.threshold": 0.85}
-GRID = {"network.generator": "grid", "network.nodes": 9}
 FILES = {
     "plain.csv": "source,target,length_km,channels,eta\n0,1,5,4,9\n1,2,9,4,9\n",
     "bare.csv": "source,target,length\n0,1,5\n1,2,1.200\n",
@@ -42,7 +34,6 @@ LATE = {"faults.from_slot": 3}
 PLUS = {"algorithm": "q-guard-plus"}
 CAST = {"algorithm": "q-cast", "requests.threshold": 0.5}
 INSTANT = {"faults.latency_ms": 0}
-SMALL = {"network.nodes": 4, "network.channels": 4, "requests.threshold": 0.5}  # links of 100 km
 WINDOW = SMALL | {"physics.generation_ms": 2}
 UNEVEN = SMALL | {"network.nodes_file": "nodes.csv"}
 DIRECT = ONE_HOP | SMALL | {"requests.threshold": 0.94}
@@ -188,10 +179,6 @@ def files(save, tmp_path, monkeypatch):
     save("nodes.csv", "id,coherence_ms\n0,50\n1,never\n2,30\n")
 
 
-def scenario(settings):
-    return load_scenario(None, BASE | ({} if "network.file" in settings else GRID) | settings)
-
-
 def compare(settings, key, value):
     """Whether the key is called idle, and whether it is."""
     without, given = (
@@ -257,121 +244,10 @@ def test_a_listed_job_that_the_clock_never_reached_earns_a_warning(arrival_ms, a
     assert (summary.jobs.arrived, warned) == (arrived, arrived == 1)
 
 
-def outcome(scenario):
-    summary = qguard.run(scenario, runtime="virtual").summary
-    return summary.deliveries_digest, summary.emulated_ms
-
-
-def claimed_idle(scenario):
-    idle = idle_settings(prepare_run(scenario, runtime="virtual"))
-    return [key for key, each in idle.items() if each.chosen]
-
-
-OUTAGES = {"faults.link_up_slots": 4, "faults.link_down_slots": 2}
-
-
-def changing(dice, given):
-    """Some of the keys by which a network changes. Each link is one of the scenario's own."""
-    network = prepare(given).network
-
-    def ends():
-        link = dice.pick(network.links)
-        return {"from": network.labels[link.source], "to": network.labels[link.target]}
-
-    when = dice.pick([{"from_slot": 1}, {"from_slot": 9}, {"from_ms": 0.2}, {"to_ms": 2}])
-    column = dice.pick(["success", "latency_ms", "message_loss", "loss_db"])
-    row = "{from},{to},{slot},0.5".format(**ends(), slot=dice.pick([0, 1, 9]))
-    Path("changes.csv").write_text(f"source,target,slot,{column}\n{row}", "utf-8")
-    options = {
-        "faults.cut": [[ends() | when]],
-        "faults.links": [[ends() | when | {dice.pick(["loss", "latency_ms"]): 0.5}]],
-        "faults.episodes": [[when | {dice.pick(["loss", "latency_us_per_km"]): 0.5}]],
-        "faults.changes": ["changes.csv"],
-        "faults.file_delays": [True],
-        "faults.skew_us": [300],
-        "faults.to_ms": [2],
-        "protocol.compute_us": [50],
-        "protocol.reroute": [True],
-        "protocol.reroute_from_slot": [1, 9],
-        "protocol.detect_slots": [1],
-    }
-    found = dice.some_of(options, 5) | (OUTAGES if dice.one_in(8) else {})
-    if "from_slot" not in when or "faults.to_ms" in found:  # something must move the clock
-        found["physics.operation_us"] = 100
-    return found
-
-
-def check_claims(seed):
-    """Takes each key that is called idle out of a random scenario. Returns those keys."""
-    dice, given = Dice(seed + 1), case(seed).scenario
-    if dice.one_in(2):  # most rules need a run that loses nothing
-        harmless = ("latency_ms", "jitter_ms", "broadcast_latency_ms", "duplicate", "episodes")
-        gone = [key for key, _ in given.faults if key not in harmless or dice.one_in(2)]
-        given = with_overrides(given, {f"faults.{key}": None for key in gone})
-    more = {"network.side_km": [30, 900], "protocol.slot_ms": [0.1, 3], "faults.from_slot": [1, 9]}
-    more |= {"physics.attempt_us": [5, 3_000], "protocol.keep_slots": [2], "slots": [1]}
-    given = with_overrides(given, {"faults.to_slot": None} | dice.some_of(more, 3))
-    given = with_overrides(given, changing(dice, given))
-    expected, keys = outcome(given), claimed_idle(given)
-    for key in keys:
-        name, _, index = key.removesuffix("]").partition("[")
-        rest = None
-        if index:
-            rest = list(getattr(given.faults, name.removeprefix("faults.")))
-            del rest[int(index)]
-        gone = dict.fromkeys(OUTAGES if name in OUTAGES else [name], rest)
-        assert outcome(with_overrides(given, gone)) == expected, (seed, key)
-    return keys
-
-
-@pytest.mark.slow
-def test_no_claim_is_false_in_random_scenarios():
-    assert len({key for seed in range(80) for key in check_claims(seed)}) > 15
-
-
-DECLARES = 'ignored_keys = ["protocol.path_search"]'
-
-
-@pytest.mark.parametrize(
-    ("base", "body", "idle"),
-    [
-        ("QCast", DECLARES, ["protocol.path_search"]),
-        ("QCast", f"def __init__(self): self.{DECLARES}", ["protocol.path_search"]),
-        ("QCast", "def purify_ends(self, pairs, threshold): return [pairs[:2]]", []),
-        ("Algorithm", 'ignored_keys = ["protocol.k"]', []),  # link state spreads all the same
-    ],
-)
-def test_a_plug_in_ignores_only_what_its_own_class_declares(save, base, body, idle):
-    save("mine.py", f"import qguard\nclass Mine(qguard.{base}):\n    {body}\n")
-    settings = {"protocol.path_search": "widest", "physics.purification": "dejmps", "protocol.k": 1}
-    assert claimed_idle(scenario(settings | {"algorithm": "mine.py:Mine"})) == idle
-
-
-def test_a_built_in_with_a_method_swapped_in_ignores_nothing():
-    patched = qguard.QCast()
-    patched.purify_ends = qguard.QGuard().purify_ends
-    assert not claimed_idle(scenario({"algorithm": patched, "physics.purification": "dejmps"}))
-
-
-@pytest.mark.parametrize("declared", ['"protocol.k"', '["k"]', '["faults.loss"]', "None"])
-def test_a_bad_declaration_is_refused(save, declared):
-    save("mine.py", f"import qguard\nclass Mine(qguard.QCast):\n    ignored_keys = {declared}\n")
-    with pytest.raises(qguard.InputError, match="Give a list of some of physics"):
-        prepare(scenario({"algorithm": "mine.py:Mine"}))
-
-
 def test_the_host_s_slack_is_idle_on_the_virtual_runtime_only():
     slack = scenario({"protocol.host_slack_ms": 50})
     assert "host_slack_ms has no effect" in qguard.run(slack, runtime="virtual").summary.warnings[0]
     assert not prepare(slack, runtime="zmq").warnings
-
-
-def test_a_plug_in_may_read_any_rule_and_any_length(save):
-    save("mine.py", "import qguard\n\nclass Mine(qguard.Algorithm):\n    pass\n")
-    settings = {"protocol": {"k": 0, "recovery_paths": 1, "plugin_timeout_s": 9}}
-    settings |= {"network.side_km": 7}
-    assert len(prepare(scenario(settings)).warnings) == 3
-    assert not prepare(scenario(settings | {"algorithm": "mine.py:Mine"})).warnings
 
 
 def test_an_encoding_is_not_idle_where_there_is_text_to_decode(save):
@@ -393,38 +269,3 @@ def test_a_resolved_scenario_s_defaults_earn_no_warning(tmp_path):
 def test_the_network_alone_tells_of_its_unused_keys():
     with pytest.warns(UserWarning, match="network.degree has no effect"):
         qguard.load_network("ring", nodes=5, degree=3)
-
-
-def warnings_ahead(settings, vary):
-    return grid(scenario(settings), vary, PointMaker()).warnings()
-
-
-def test_a_sweep_may_set_one_mean_of_the_outages_and_vary_the_other():
-    up = {"faults.link_up_slots": 50}
-    assert not warnings_ahead(up, {"faults.link_down_slots": [2, 9], "protocol.reroute": [True]})
-    with pytest.raises(qguard.InputError, match="need both"):
-        prepare(scenario(up))
-
-
-def test_a_sweep_says_why_a_varied_key_is_idle():
-    [warning] = warnings_ahead({}, {"network.side_km": [100, 900]})
-    assert warning.startswith("Varying network.side_km changes nothing in this scenario: success")
-
-
-def test_a_sweep_tells_of_a_key_that_moved_no_delivery():
-    vary = {"network.qubits": [200, 300], "physics.swap_success": [0.5, 1]}
-    [warning] = qguard.sweep(scenario({}), vary, processes=1).warnings
-    assert warning.startswith("Varying network.qubits changed no delivery")
-
-
-def test_a_sweep_tells_of_a_key_that_moved_only_the_clock():
-    values = [{"protocol.slot_ms": ms} for ms in (1, 2)]
-    summaries = [qguard.run(scenario(SMALL | each), runtime="virtual").summary for each in values]
-    [warning] = same_deliveries(values, summaries, [])
-    assert warning.endswith("only times and rates per second differ.")
-
-
-def test_a_sweep_tells_only_of_keys_that_are_idle_at_every_point():
-    settings = {"protocol.retries": 0, "protocol.plugin_timeout_s": 9}
-    [warning] = warnings_ahead(settings, {"faults.loss": [0, 0.1]})
-    assert warning.startswith("protocol.plugin_timeout_s has no effect")
