@@ -129,18 +129,19 @@ def _dead_end(values: dict[str, Any], network: Network, dice: Dice) -> bool:
     rules = Experiment(Scenario.model_validate(values), network).setup.rules
     means = {key: getattr(rules, key) for key in network.uneven_keys() if key in NODE_MEANS}
     nodes = (*network.nodes, replace(network.nodes[near], id="dead end", name=None, **means))
-    long, short = (
-        Network(nodes, (*network.links, Link(near, new, length_km, 2, 0.5, 9.5)))
-        for length_km in (DEAD_END_KM, min(link.length_km for link in network.links))
-    )
+
+    def extended(length_km: float) -> Network:
+        return Network(nodes, (*network.links, Link(near, new, length_km, 2, 0.5, 9.5)))
+
     plans: tuple[list[Plan], list[Plan]] = [], []
-    without, with_dead_end = _play(values, network, plans[0]), _play(values, long, plans[1])
+    without = _play(values, network, plans[0])
+    with_dead_end = _play(values, extended(DEAD_END_KM), plans[1])
     if any(len(network.links) in plan.reserved_channels() for plan in plans[1]):
         return False  # some algorithms have every link try
     before, after = ([[major.nodes for major in plan.majors] for plan in run] for run in plans)
     if before != after:
         # One more node in a search can decide between two equal routes. Its distance must not.
-        without = _play(values, short)
+        without = _play(values, extended(min(link.length_km for link in network.links)))
     if not _is_same(without, with_dead_end):
         raise BrokenRule("clock", f"a dead end at node {near} changed a delivery or a rate")
     return True

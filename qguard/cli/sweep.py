@@ -233,7 +233,8 @@ def _print_table(table: "Table", keys: list[str], labels: dict[str, str], suffix
     """Columns that do not fit go on in another table below."""
     from qguard.sweeps.measures import BY_NAME, QUEUE_WARNING, estimate_in
     from qguard.sweeps.values import shown
-    from qguard.wording import QUEUE_WARNINGS, plus_minus
+    from qguard.terms import QUEUE_WARNINGS
+    from qguard.wording import plus_minus
 
     sign = "+" if suffix else ""
     of_jobs = any(name not in BY_NAME or BY_NAME[name].is_of_jobs for name in labels)

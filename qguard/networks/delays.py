@@ -11,6 +11,7 @@ from qguard.inputs.quantities import FIBRE_US_PER_KM
 from qguard.networks.draft import Remarks
 from qguard.networks.loading import LoadedNetwork
 from qguard.wording import counted
+from qguard_controller.changes.words import FILE_DELAYS_TAKEN
 from qguard_core.errors import InputError
 from qguard_core.network import Label, Network
 from qguard_core.scenario import limits
@@ -108,12 +109,13 @@ def _with_implied_delays(
         delays_ms = [b if a is None else a for a, b in zip(given, delays_ms, strict=True)]
         delays_ms = list(map(not_tiny, delays_ms))
         gaps = len({way // 2 for way, delay in enumerate(given) if delay is None})
-        taken = "the network file's classical delays"
+        taken = FILE_DELAYS_TAKEN
         taken += f", and {FIBRE} on {counted(gaps, 'link')} without one" if gaps else ""
     else:
-        taken = FIBRE + (", since the file's delays are all 0" if loaded.latencies_ms else "")
+        taken = f"messages take {FIBRE}"
+        taken += ", since the file's delays are all 0" if loaded.latencies_ms else ""
     remarks.notes.append(
-        f"Memories decay and no latency is set, so messages take {taken}. "
+        f"Memories decay and no latency is set, so {taken}. "
         "Set faults.latency_ms or faults.latency_us_per_km to choose otherwise."
     )
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
-from qguard import shown, wording
+from qguard import shown, terms, wording
 from qguard.report.data import script_data
 from qguard.report.episodes import Episode, Episodes
 from qguard.report.hardware import delays_in_words, links_in_words, settings_in_use, unlike_nodes
@@ -109,7 +109,8 @@ def environment() -> Environment:
         lstrip_blocks=True,
     )
     made.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    made.globals |= {"wording": wording, "shown": shown, "Estimate": Estimate, "CAUSES": CAUSES}
+    made.globals |= {"wording": wording, "terms": terms, "shown": shown}
+    made.globals |= {"Estimate": Estimate, "CAUSES": CAUSES}
     made.filters |= {
         "counted": wording.counted,
         "sentence": wording.sentence,

@@ -12,7 +12,7 @@ from qguard.sweeps.labels import NOT_SET, label_of
 from qguard.sweeps.measures import Plotted
 from qguard.sweeps.results import SweepResult, manifest_of
 from qguard.sweeps.values import described, shown
-from qguard.wording import QUEUE_WARNINGS
+from qguard.terms import QUEUE_WARNINGS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

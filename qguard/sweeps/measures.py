@@ -9,7 +9,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from qguard.shown import has_ends, has_key, has_rate
-from qguard.wording import JOB_OUTCOMES, QUEUE_WARNINGS
+from qguard.terms import JOB_OUTCOMES, QUEUE_WARNINGS
 from qguard_controller.results.ends import key_of_unseen_pair
 from qguard_controller.results.job_totals import WAITS
 from qguard_controller.results.statistics import Estimate

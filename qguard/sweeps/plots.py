@@ -22,7 +22,7 @@ from qguard.sweeps.measures import (
     shown_in,
 )
 from qguard.sweeps.store import CAPTIONS
-from qguard.wording import QUEUE_WARNINGS
+from qguard.terms import QUEUE_WARNINGS
 from qguard_core.errors import InputError
 
 BOUND_CAPTION = (

@@ -11,7 +11,8 @@ from qguard_core.scenario.faults import Faults
 
 NO_FAULTS = "none"
 MOST_NAMED = 3
-FILE_DELAYS_TAKEN = "messages take the network file's classical delays"  # part of a run's note
+# Part of a run's note. Saved runs are recognised by it, so it must not be reworded.
+FILE_DELAYS_TAKEN = "messages take the network file's classical delays"
 # The delay of the fibre itself is no fault, so `latency_us_per_km` is not among these.
 GENERAL_WORDS: dict[str, Callable[[Any], str]] = {
     "loss": lambda share: f"{100 * share:g}% loss",
