@@ -16,7 +16,6 @@ from qguard.runs.emulate import make_runtime
 from qguard_controller.audit.extras import EXTRA_UNDER_FAULTS
 from qguard_controller.experiment import Experiment
 from qguard_controller.slot_loop import SlotLoop
-from qguard_core.errors import AlgorithmError
 from qguard_core.network import Network
 from qguard_core.scenario.faults import RANGE_KEYS
 from qguard_core.scenario.link_values import FromFiles
@@ -105,7 +104,7 @@ def run_shows_it(experiment: Experiment) -> bool:
             for slot in range(experiment.scenario.slots)
             for violation in loop.play(slot).violations
         )
-    except AlgorithmError:
+    except Exception:  # of the algorithm, or of qguard itself
         return True
 
 
@@ -121,7 +120,7 @@ class _Search:
         values |= {name: getattr(scenario, name) for name in ("algorithm", "slots", "seed")}
         self.case = Case(values, experiment.network, scenario.faults.from_files)
         self.best = Shrunk(experiment, finding, False)
-        with suppress(Exception):  # the failure may be one of qguard itself
+        with suppress(Exception):  # the failure may lie in setting the case up
             self.best = Shrunk(experiment, finding, run_shows_it(self.case.experiment()))
 
     def take_all(self, step: Callable[[Case], Iterator[Case]], seeds: int) -> None:

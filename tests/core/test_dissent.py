@@ -6,7 +6,7 @@ import qguard
 from qguard_agents.core.agent import Agent
 from qguard_controller.runtimes.virtual_runtime import VirtualRuntime
 from qguard_wire.messages import Herald, Send
-from tests.changes.support import column, cut, run
+from tests.changes.support import column, cut, network, run
 from tests.changes.test_rerouting import ON, two_routes
 from tests.core.harness import ROOT, network_of, play, request
 
@@ -116,3 +116,27 @@ def test_nobody_is_blamed_for_asking_a_node_that_missed_the_last_broadcast(runti
     summary = qguard.run(scenario, runtime=runtime).summary
     assert summary.mishaps["stray"] > 10
     assert summary.agreement.extra_messages == 0
+
+
+def under_two_coordinators(keep_slots, out=None):
+    """B is the centre until P and Q fail, and then C is. B misses that news, and gives orders too.
+
+    B numbers its paths B-A and B-C. C hears only of B-C, which is thus its path 0, as B-A is A's.
+    """
+    return run(
+        network("PQ QA AB BC CD DE"),
+        "BA BC",
+        algorithm="q-path",
+        protocol=ON | {"detect_slots": 1, "keep_slots": keep_slots},
+        faults={"crash": [{"node": "P"}, {"node": "Q"}], "stale_network": [{"node": "B"}]},
+        slots=2,
+        out=out,
+    )
+
+
+@pytest.mark.parametrize("keep_slots", [0, 1])
+def test_a_path_is_not_mistaken_for_another_coordinator_s_of_the_same_number(keep_slots):
+    """One hop needs no message after its heralds, so both pairs are delivered all the same."""
+    last = under_two_coordinators(keep_slots).slots[-1]
+    fates = {key: pairs for key, pairs in last.items() if key.startswith("pairs_") and pairs}
+    assert fates == {"pairs_planned": 2, "pairs_delivered": 2}

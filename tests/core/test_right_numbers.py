@@ -132,7 +132,10 @@ def test_a_seed_that_once_broke_a_rule_keeps_them(seed, unchanging_cases):
 
 @pytest.mark.parametrize(
     "seed",
-    [6012912, 6013058, 6016129, 6018417, 6019875, 8000003, 9017748, 11009822, 11030327, 11039949],
+    [
+        *(6012912, 6013058, 6016129, 6018417, 6019875, 8000003, 9017748),
+        *(11009822, 11030327, 11039949, 12050003),
+    ],
 )
 def test_a_changing_case_that_once_broke_a_rule_keeps_them(seed):
     assert check_seed(seed).failure is None

@@ -165,6 +165,13 @@ def test_shrinking_stops_after_its_tries(monkeypatch):
     assert len(tried) == 3
 
 
+def test_an_error_of_qguard_itself_is_said_to_show_in_a_plain_run(monkeypatch):
+    sound = detour_case(0, None)
+    assert not shrinking.run_shows_it(sound)
+    monkeypatch.setattr("qguard_controller.collector.Losses", lambda *_: 1 / 0)
+    assert shrinking.run_shows_it(sound)
+
+
 def test_only_a_failing_case_can_be_checked_again(tmp_path):
     assert check("--seed", 1, "--out", tmp_path).exit_code == 0
     assert "this is not a saved failing case" in str(check("--case", tmp_path).exception)

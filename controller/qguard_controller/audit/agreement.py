@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from qguard_core.planning.plan import Plan
 from qguard_core.recovery import zones_at
-from qguard_wire.reports import Report
+from qguard_wire.reports import HopCount, Report
 
 
 class Accord(Struct, frozen=True):
@@ -45,3 +45,17 @@ def compare(plan: Plan, digest: bytes, reports: Mapping[int, Report]) -> Accord:
         detour_choices=len(chosen),
         splits=splits,
     )
+
+
+def hop_counts(plan: Plan, followers: Mapping[int, Report]) -> list[HopCount]:
+    """What the two ends of each of the plan's hops counted there.
+
+    A node with the right plan may have obeyed a stale coordinator, which numbers other paths alike.
+    """
+    routes = {path.index: path.nodes for path in plan.paths()}
+    return [
+        count
+        for node, report in followers.items()
+        for count in report.hops
+        if node in routes.get(count.path, ())[count.hop : count.hop + 2]
+    ]

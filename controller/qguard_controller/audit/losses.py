@@ -14,6 +14,7 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 
 from qguard_agents.core.runs import follow, parts_of
+from qguard_controller.audit.agreement import hop_counts
 from qguard_controller.audit.replay import Replay
 from qguard_controller.audit.truth import Truth, Unproven, qubit_at
 from qguard_core.network import Request
@@ -76,10 +77,10 @@ class Losses:
         self.has_dissent = len(reports) < len(replay.reports)
         self.is_disturbed = len(reports) < len(replay.network.nodes)
         self.is_disturbed |= replay.bounds.carried.has_lone_ends
+        for count in hop_counts(plan, reports):
+            self.hops.setdefault((count.path, count.hop), []).append(count)
         for report in reports.values():
             self.chosen.update(report.detours)
-            for count in report.hops:
-                self.hops.setdefault((count.path, count.hop), []).append(count)
             for record in report.swaps:
                 self.swaps[record.path, record.node] = record
             self.is_disturbed |= report.missed_a_deadline()

@@ -6,6 +6,7 @@ from typing import Any
 
 import msgspec
 
+from qguard_controller.audit.agreement import hop_counts
 from qguard_controller.audit.claims import Findings
 from qguard_controller.audit.truth import Truth
 from qguard_controller.runtimes.runtime import Played
@@ -131,11 +132,10 @@ def slot_events(
     if played.plan.k is not None:
         plan["k"] = played.plan.k
     if true.detail == NO_EVENTS:
+        followers = {n: each for n, each in played.reports.items() if each.plan_digest == digest}
         plan["outline"] = [
             {"path": each.path, "hop": each.hop, "fresh": each.fresh, "kept": each.kept}
-            for report in played.reports.values()
-            if report.plan_digest == digest
-            for each in report.hops
+            for each in hop_counts(played.plan, followers)
         ]
     return [head | plan | more] + [
         head
