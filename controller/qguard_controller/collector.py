@@ -156,8 +156,10 @@ class Collector:
             wall_seconds=round(perf_counter() - began, 6),
             **columns,
         )
-        # A coordinator that is absent or dissents may have given orders that nobody here knows.
+        # Nodes may have obeyed other orders than these, if the coordinator is absent or dissents,
+        # or if a node that lacks the news took itself for the coordinator.
         is_known = self.tables.control.coordinator in (None, *accord.followers)
+        is_known &= all(reports[node].routing is None for node in accord.dissenters)
         due = Timetable(
             static=self.setup.network,
             tables=self.tables,

@@ -118,25 +118,27 @@ def test_nobody_is_blamed_for_asking_a_node_that_missed_the_last_broadcast(runti
     assert summary.agreement.extra_messages == 0
 
 
-def under_two_coordinators(keep_slots, out=None):
-    """B is the centre until P and Q fail, and then C is. B misses that news, and gives orders too.
-
-    B numbers its paths B-A and B-C. C hears only of B-C, which is thus its path 0, as B-A is A's.
-    """
+def under_two_coordinators(links, requests, algorithm, keep_slots=0):
+    """B is the centre until P and Q fail, and then C is. B misses that, and gives orders too."""
     return run(
-        network("PQ QA AB BC CD DE"),
-        "BA BC",
-        algorithm="q-path",
+        network(links),
+        requests,
+        algorithm=algorithm,
         protocol=ON | {"detect_slots": 1, "keep_slots": keep_slots},
         faults={"crash": [{"node": "P"}, {"node": "Q"}], "stale_network": [{"node": "B"}]},
         slots=2,
-        out=out,
     )
 
 
 @pytest.mark.parametrize("keep_slots", [0, 1])
 def test_a_path_is_not_mistaken_for_another_coordinator_s_of_the_same_number(keep_slots):
-    """One hop needs no message after its heralds, so both pairs are delivered all the same."""
-    last = under_two_coordinators(keep_slots).slots[-1]
+    """Path 0 is B-A for B and A, but B-C for C. One hop needs only heralds, so both deliver."""
+    last = under_two_coordinators("PQ QA AB BC CD DE", "BA BC", "q-path", keep_slots).slots[-1]
     fates = {key: pairs for key, pairs in last.items() if key.startswith("pairs_") and pairs}
     assert fates == {"pairs_planned": 2, "pairs_delivered": 2}
+
+
+def test_nobody_is_blamed_for_obeying_a_stale_coordinator():
+    """A gets B's orders, and swaps for B-A-D. D gets C's, and has no use for A's result."""
+    agreement = under_two_coordinators("CB CD BA AD BQ QP", "DB", "slmp").summary.agreement
+    assert ([each.node for each in agreement.dissent], agreement.extra_senders) == (["B"], [])
