@@ -5,10 +5,12 @@ from statistics import fmean
 import pytest
 
 import qguard
+from qguard_agents.core.agent import Agent
 from qguard_controller.changes.drift import FidelityDrift, SuccessDrift
 from qguard_core.algorithms.built_in import BUILT_IN
 from qguard_core.physics.chance import Chance
 from tests.changes.support import column, cut, network, news, run, scenario
+from tests.core.harness import play, request
 
 ON = {"reroute": True}
 # S and D have one qubit each, so a plan has one path: over A if it can, or else over B and C.
@@ -176,6 +178,27 @@ def test_a_false_alarm_has_no_slot_in_which_it_really_happened():
         ("up", None),
     }
     assert result.summary.detection.false_alarms > result.summary.detection.failures_noticed == 0
+
+
+@pytest.mark.parametrize("timeout_ms", [1.5, 2, 5])
+def test_a_message_that_nobody_waited_for_is_no_sign_of_life(timeout_ms):
+    """B gives up on C's herald at the timeout. C's swap result reaches it at 2 ms in any case."""
+
+    class LosesAHerald(Agent):
+        def start(self, *given):
+            sent = super().start(*given)
+            return [e for e in sent if (self.node, getattr(e, "receivers", ())) != (2, (1,))]
+
+    played = play(
+        network("AB BC CD"),
+        agent=LosesAHerald,
+        slots=2,
+        requests=request("A", "D"),
+        protocol=ON | {"detect_slots": 1, "k": 0, "retries": 0, "timeout_ms": timeout_ms},
+        faults={"latency_ms": 1},
+    )
+    announced = [(each.source, each.target, each.state) for each in played.results[1].news]
+    assert announced == [("B", "C", "down")]
 
 
 def test_without_faults_rerouting_changes_nothing():

@@ -76,7 +76,7 @@ class LinkSample(Record, frozen=True):
 
 
 class Measurements(Record, frozen=True):
-    heard: tuple[NodeId, ...]  # the neighbours from which any message came
+    heard: tuple[NodeId, ...]  # the neighbours from which a message came that it waited for
     silent: tuple[NodeId, ...]  # those from which none did, though one was sure to be sent
     samples: tuple[LinkSample, ...]  # of its links to neighbours with a higher number
 

@@ -13,7 +13,7 @@ cdef class Wait:
     cdef public object then
     cdef public list letters
     cdef public tuple upstream
-    cdef public bint is_probe, is_fetched
+    cdef public bint is_probe, is_fetched, is_blocking
     cdef public double since_ms, last_ms, deadline_ms
 
 @cython.final
@@ -21,6 +21,7 @@ cdef class Letter:
     cdef public Wait wait
     cdef public object message
     cdef public int sender, asks
+    cdef public bint is_needed
     cdef public double at_ms, next_ms, overdue_ms, round_trip_ms
 
 @cython.final

@@ -60,6 +60,7 @@ class Wait:
         self.deadline_ms = NEVER_MS
         self.is_probe = False
         self.is_fetched = False  # for another node
+        self.is_blocking = False  # it holds the report back
 
 
 class Letter:
@@ -70,6 +71,7 @@ class Letter:
         self.message: Message | None = None
         self.at_ms = -1.0  # its arrival, or when it was given up
         self.wait: Wait | None = None  # while it is awaited
+        self.is_needed = False  # the report waits for it
         self.asks = 0
         self.next_ms = NEVER_MS  # its next ask, or else its deadline
         self.overdue_ms = self.round_trip_ms = -1.0  # worked out when first needed
@@ -145,6 +147,7 @@ class Mailbox:
         wait.upstream = upstream
         wait.window = window
         wait.deadline_ms = self.start_ms + (window + windows) * self.timeout_ms
+        wait.is_blocking = True
         self.blocking += 1
         self.enter(wait, senders)
 
@@ -152,6 +155,7 @@ class Mailbox:
         """Await a probe's herald. It is not asked for again, and its absence is no mishap."""
         wait = Wait(HERALD, 0, self.start_ms, then)
         wait.is_probe, wait.deadline_ms = True, self.start_ms + self.timeout_ms
+        wait.is_blocking = True
         self.blocking += 1
         self.enter(wait, (sender,))
 
@@ -179,6 +183,7 @@ class Mailbox:
             if letter is None:
                 letter = self.letters[code] = Letter(sender)
             wait.letters.append(letter)
+            letter.is_needed |= wait.is_blocking
             if letter.message is not None:
                 self.capacity += 1
                 self.unawaited.pop(code, None)
@@ -214,7 +219,7 @@ class Mailbox:
             messages.append(letter.message)
         if wait.is_fetched:
             self.fetching -= 1
-        elif wait.deadline_ms < NEVER_MS:
+        elif wait.is_blocking:
             self.blocking -= 1
         wait.then(messages, wait.last_ms)
 

@@ -47,7 +47,9 @@ class Measuring:
 
     def close(self) -> Measurements:
         mailbox = self.slot.mailbox
-        heard = {each.sender for each in mailbox.letters.values() if each.message is not None}
+        # Whether any other message comes before the report can depend on the host's timing.
+        needed = [each for each in mailbox.letters.values() if each.is_needed]
+        heard = {each.sender for each in needed if each.message is not None}
         samples = sorted(self.samples, key=lambda each: each.link)
         return Measurements(
             tuple(sorted(heard)), tuple(sorted(mailbox.missed - heard)), tuple(samples)
