@@ -111,7 +111,8 @@ class CentralControl(Struct, frozen=True, eq=False):
         return decided_ms + rules.delay_bound_ms(network, self.tree.route_to(node))
 
     def own_choice_ms(self, rules: Rules, heard_ms: HeardMs, node: int) -> float:
-        return 0.0
+        """A node that no orders can reach sits the slot out, once it has its heralds."""
+        return heard_ms[0][node] if heard_ms and not self.reaches(node) else 0.0
 
     def longest_route(self, plan: Plan) -> int:
         return plan.active.bit_count()

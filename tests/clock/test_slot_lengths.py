@@ -3,6 +3,7 @@
 import pytest
 
 import qguard
+from tests.changes.support import network, run
 from tests.clock.support import NUMBERS, case, end_to_end, lengths, line
 
 
@@ -128,3 +129,16 @@ def test_where_nothing_takes_time_the_clock_stands_still():
     result = end_to_end(line("ABC"), faults={"latency_us_per_km": 0, "loss": 0.3})
     assert set(lengths(result)) == {0}
     assert (result.summary.qualified_per_second, result.summary.warnings) == (None, [])
+
+
+def test_heralds_take_their_time_beyond_the_coordinator_s_reach_too():
+    """C and D can get no orders. Their heralds take 2 ms, and an outage does not shorten that."""
+    result = run(
+        network("AB CD"),
+        "CD",
+        algorithm="q-path",
+        protocol={"coordinator": "A"},
+        faults={"latency_ms": 1.5, "crash": [{"node": node, "from_slot": 1} for node in "CD"]},
+        slots=2,
+    )
+    assert lengths(result) == lengths(result, "needed_ms") == [2, 2]
