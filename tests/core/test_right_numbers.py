@@ -134,7 +134,7 @@ def test_a_seed_that_once_broke_a_rule_keeps_them(seed, unchanging_cases):
     "seed",
     [
         *(6012912, 6013058, 6016129, 6018417, 6019875, 8000003, 9017748),
-        *(11009822, 11030327, 11039949, 12050003),
+        *(11009822, 11030327, 11039949, 12050003, 13035987),
     ],
 )
 def test_a_changing_case_that_once_broke_a_rule_keeps_them(seed):

@@ -42,6 +42,13 @@ def test_throughput_falls_as_latency_passes_a_fixed_timeout():
     assert runs[2].mishaps["late"] > 0 == runs[2].mishaps["host_late"]
 
 
+def test_the_host_is_not_blamed_for_a_message_that_jitter_put_just_past_its_deadline():
+    """Of the messages that leave at a deadline, a tenth arrive within a nanosecond of it."""
+    faults = {"jitter_ms": 1e-5, "loss": 0.5}
+    mishaps = play(slots=10, faults=faults, protocol={"timeout_ms": 30}).summary.mishaps
+    assert mishaps["late"] > 0 == mishaps["host_late"]
+
+
 def test_retries_keep_nine_tenths_of_the_throughput_at_five_percent_loss():
     whole, retried, bare = (
         play(METRO, slots=12, faults={"loss": loss}, protocol={"retries": retries}).summary

@@ -38,6 +38,7 @@ MOST_REJECTED = 500  # different messages of a slot, so that a flood cannot fill
 Then = Callable[[list[Any], float], None]
 
 LEAST_GAP = 0.01  # between asks, in timeouts, where messages take no time
+SUM_ERROR = 1e-14  # the share by which two sums of the same times may differ
 # Copies, which the compiled module holds as C numbers
 NEVER_MS, ROUNDING_MS = math.inf, schedule.ROUNDING_MS
 
@@ -258,7 +259,12 @@ class Mailbox:
             self.reject("duplicate", sender, message, at_ms)
             return
         self.reject("late", sender, message, at_ms)
-        if letter is not None and self.is_in_time(sender, at_ms, letter.at_ms):
+        # Jitter can bring in a message that left at the deadline a hair after it, on any host.
+        if (
+            letter is not None
+            and self.is_in_time(sender, at_ms, letter.at_ms)
+            and at_ms <= letter.at_ms * (1 + SUM_ERROR)
+        ):
             letter.at_ms = -1.0
             self.log.count("host_late", 1)
 
